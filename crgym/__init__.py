@@ -1,0 +1,29 @@
+"""Channel and power allocation in cognitive radio networks, as Gymnasium environments."""
+
+import gymnasium
+
+from crgym.model.problem import Allocation, Evaluation, Problem
+from crgym.model.reward import utility
+from crgym.model.topology import Topology
+from crgym.scenario import Scenario, ScenarioError
+
+__version__ = "0.1.0"
+__all__ = [
+    "Allocation",
+    "Evaluation",
+    "Problem",
+    "Scenario",
+    "ScenarioError",
+    "Topology",
+    "utility",
+]
+
+gymnasium.register(
+    "CRAlloc-v0",
+    entry_point="crgym.envs.single:CRAllocEnv",
+    disable_env_checker=True,  # the passive checker warns of every vector reward
+)
+gymnasium.register(
+    "CRAllocScalar-v0",
+    entry_point="crgym.envs.single:CRAllocScalarEnv",
+)

@@ -1,0 +1,1 @@
+"""The Gymnasium environments. Make them with `gymnasium.make` or `gymnasium.make_vec`."""

@@ -1,0 +1,91 @@
+"""What the single environments share: one world, its episode and its picture."""
+
+import os
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from crgym.model import scoring
+from crgym.model.arrays import Floats
+from crgym.model.problem import Allocation, Problem, evaluation_of
+from crgym.model.world import Worlds
+from crgym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from crgym.rendering.viewer import Viewer
+
+ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
+
+RESET_NEEDED = "call reset() first: the episode has ended or has not begun"
+
+
+class WorldEnv(gymnasium.Env[Any, Any]):
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise ValueError(f"render_mode must be 'rgb_array' or 'human', not {render_mode!r}")
+        self.scenario = Scenario.load(scenario)
+        self.render_mode = render_mode
+        self._worlds = Worlds(self.scenario, 1)
+        self._sinr_db, self._rate_mbps = scoring.link_columns(self.scenario.link_count)
+        self._started = self._running = False
+        self._viewer: Viewer | None = None
+        if render_mode is not None:
+            from crgym.rendering import viewer  # matplotlib is slow to import
+
+            self._viewer = viewer.Viewer(self.scenario, self.metadata["render_fps"])
+
+    @property
+    def problem(self) -> Problem:
+        """The slot that the next action will meet."""
+        if not self._started:
+            raise ResetNeeded(RESET_NEEDED)
+        return self._worlds.problem(0)
+
+    def render(self) -> NDArray[np.uint8] | None:
+        if self._viewer is None:
+            gymnasium.logger.warn("render() draws nothing; pass render_mode='rgb_array' to make()")
+            return None
+        if not self._started:
+            raise ResetNeeded(RESET_NEEDED)
+        if self.render_mode == "human":
+            self._viewer.show()
+            return None
+        return self._viewer.pixels()
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+
+    def _begin_episode(self, seed: int | None) -> None:
+        super().reset(seed=seed)
+        self._worlds.reset([self.np_random])
+        self._started = self._running = True
+        if self._viewer is not None:
+            self._viewer.begin(self.problem)
+            if self.render_mode == "human":
+                self._viewer.show()
+
+    def _end_slot(self, rows: Floats) -> tuple[Floats, bool, dict[str, Any]]:
+        """Move on from a slot that scored `rows`. Returns the reward, `truncated` and `info`."""
+        worlds, row = self._worlds, rows[0]
+        if self._viewer is not None:
+            played = Allocation(worlds.slots.channels[0], worlds.slots.power_mw[0])
+            self._viewer.record(self.problem, played, evaluation_of(row.copy()))
+            if self.render_mode == "human":
+                self._viewer.show()
+        worlds.advance()
+        self._running = worlds.slot < self.scenario.slots
+        outage = row.item(scoring.OUTAGE)
+        info = {
+            "objectives": row[scoring.OBJECTIVES],
+            "feasible": outage == 0,
+            "outage": outage,
+            "sinr_db": row[self._sinr_db],
+            "rate_mbps": row[self._rate_mbps],
+        }
+        return row[scoring.REWARD], not self._running, info

@@ -1,0 +1,27 @@
+"""The spaces of the one-slot-per-step environments."""
+
+import math
+
+import numpy as np
+from gymnasium import spaces
+
+from crgym.model.observation import observation_sizes
+from crgym.scenario import Scenario
+
+
+def action_space(scenario: Scenario) -> spaces.Box:
+    return spaces.Box(-1, 1, (2 * scenario.link_count,), np.float32)
+
+
+def observation_space(scenario: Scenario) -> spaces.Dict:
+    sizes = observation_sizes(scenario._blueprint)
+    return spaces.Dict({key: spaces.Box(0, 1, (size,), np.float32) for key, size in sizes.items()})
+
+
+def reward_space(scenario: Scenario) -> spaces.Box:
+    radio = scenario._blueprint.radio
+    best_gain = radio.antenna_gain / radio.min_distance_m**radio.path_loss_exponent
+    best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)
+    best_energy = 1000 * best_mbps / radio.min_power_mw / radio.energy_scale
+    high = np.array([math.ceil(best_energy), 1, radio.spectrum_scale])
+    return spaces.Box(np.full(3, -1.0), high, dtype=np.float64)

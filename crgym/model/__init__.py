@@ -1,0 +1,1 @@
+"""The physics: topology, spectrum and equations (1)-(13). Knows nothing of Gymnasium."""

@@ -1,0 +1,181 @@
+"""One slot's allocation problem, (14)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crgym.model import scoring
+from crgym.model.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
+from crgym.model.blueprint import HasBlueprint, network_of
+from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes
+from crgym.model.observation import check_observation, decode_topology
+from crgym.model.radio import NO_CHANNEL, Network, Radio, fill_path_gain, new_workspace
+from crgym.model.topology import Topology
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Allocation:
+    """The decision vector x(t) of (10): shape (L,), or (..., L) for a batch.
+
+    Attributes:
+        channels: a licensed channel's id for each link.
+        power_mw: each link's transmit power. One number stands for all links.
+    """
+
+    channels: Ints
+    power_mw: Floats
+
+    def __init__(self, channels: ArrayLike, power_mw: ArrayLike) -> None:
+        ids = frozen_indices(channels, "channels")
+        if np.shape(power_mw) not in ((), ids.shape[-1:], ids.shape):
+            raise ValueError(
+                f"channels has shape {ids.shape} but power_mw has {np.shape(power_mw)}; "
+                "give one power per link"
+            )
+        power = frozen(np.broadcast_to(power_mw, ids.shape), np.float64)
+        vars(self).update(channels=ids, power_mw=power)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How an allocation scores. For a batch, every field gains the batch's leading axes.
+
+    Attributes:
+        objectives: (3,) energy efficiency (11) in Mbit/J, fairness (12) in (Mbit/s)² (lower is
+            better), and spectrum utilization (13) in links per channel.
+        reward: (3,) the environment's reward vector.
+        feasible: whether every link is on an idle channel and meets the SINR threshold (6).
+        outage: the share of links that do not.
+        sinr_db: (L,); minus infinity for a link whose channel is not idle.
+        rate_mbps: (L,) equation (9).
+    """
+
+    objectives: Floats
+    reward: Floats
+    feasible: Any
+    outage: Any
+    sinr_db: Floats
+    rate_mbps: Floats
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Problem:
+    """One slot, as an agent may know it. `scenario` supplies the radio's constants.
+
+    Attributes:
+        topology: the network.
+        idle: the idle channels' ids, ascending.
+    """
+
+    topology: Topology
+    idle: Ints
+    _radio: Radio
+
+    def __init__(self, topology: Topology, idle: ArrayLike, scenario: HasBlueprint) -> None:
+        ids = np.sort(frozen_indices(idle, "idle"), axis=None)
+        if len(ids) and (ids[0] < 0 or (ids[1:] == ids[:-1]).any()):
+            raise ValueError("idle must list channel ids, each once and none negative")
+        ids.flags.writeable = False
+        vars(self).update(topology=topology, idle=ids, _radio=scenario._blueprint.radio)
+
+    @classmethod
+    def from_observation(cls, observation: Observation, scenario: HasBlueprint) -> "Problem":
+        """Rebuild the slot that an observation of `CRAlloc-v0` shows."""
+        blueprint = scenario._blueprint
+        check_observation(blueprint, observation)
+        idle = np.flatnonzero(observation["idle"])
+        return cls(decode_topology(blueprint, observation), idle, scenario)
+
+    @property
+    def power_range_mw(self) -> tuple[float, float]:
+        """P_min and P_max of (3)."""
+        return self._radio.min_power_mw, self._radio.max_power_mw
+
+    @property
+    def sinr_threshold_db(self) -> float:
+        """γ of (6)."""
+        return float(10 * np.log10(self._radio.min_sinr))
+
+    def evaluate(self, allocation: Allocation) -> Evaluation:
+        """Score an allocation, or a batch of them. A link on a busy channel is in outage."""
+        return self._evaluate_ranks(self._ranks_of(allocation), allocation.power_mw)
+
+    def encode(self, allocation: Allocation) -> Floats32:
+        """The `CRAlloc-v0` action that plays an allocation."""
+        ranks = self._ranks_of(allocation)
+        if len(self.idle) and (ranks == NO_CHANNEL).any():
+            busy = allocation.channels[ranks == NO_CHANNEL][0]
+            raise ValueError(f"channel {busy} is not idle; choose from {self.idle.tolist()}")
+        return encode_genes(np.maximum(ranks, 0), len(self.idle), allocation.power_mw, self._radio)
+
+    def decode(self, action: ArrayLike) -> Allocation:
+        """The allocation that an action plays. With no idle channel, its channels are -1."""
+        count = len(self.topology.links)
+        batch = np.shape(action)[:-1]
+        genes = as_genes(action, (*batch, 2 * count)).reshape(-1, 2 * count)
+        if not np.isfinite(genes).all():
+            raise ValueError(NOT_FINITE)
+        channels, power_mw = np.empty((len(genes), count), np.int64), np.empty((len(genes), count))
+        decode_all(genes, self.idle.copy(), self._radio, channels, power_mw)
+        return Allocation(channels.reshape(*batch, count), power_mw.reshape(*batch, count))
+
+    # Solvers number a channel by its rank in `idle`. What follows is their side of the class.
+
+    @cached_property
+    def _network(self) -> Network:
+        positions, links = self.topology.positions.copy(), self.topology.links.copy()
+        gain = np.empty((len(links), len(links)))
+        fill_path_gain(positions, links, self._radio, np.empty((2, len(links))), gain)
+        return network_of(self.topology, gain, self._radio)
+
+    def _same_up_to_channel_names(self, other: "Problem") -> bool:
+        return len(self.idle) == len(other.idle) and all(
+            np.array_equal(mine, theirs)  # type: ignore[arg-type]
+            for mine, theirs in zip(self._network, other._network, strict=True)
+        )
+
+    def _channels_of(self, ranks: Ints) -> Ints:
+        return self.idle[ranks] if len(self.idle) else np.full_like(ranks, NO_CHANNEL)
+
+    def _ranks_of(self, allocation: Allocation) -> Ints:
+        channels, power_mw = allocation.channels, allocation.power_mw
+        count = len(self.topology.links)
+        if channels.shape[-1:] != (count,):
+            raise ValueError(f"the allocation has shape {channels.shape} for {count} links")
+        low_mw, high_mw = self.power_range_mw
+        # The slack lets a bound through after it was rounded to float32.
+        if not ((power_mw >= low_mw * (1 - 1e-6)) & (power_mw <= high_mw * (1 + 1e-6))).all():
+            raise ValueError(f"every power must be from {low_mw:g} to {high_mw:g} mW")
+        if not len(self.idle):
+            return np.full_like(channels, NO_CHANNEL)
+        ranks = np.minimum(np.searchsorted(self.idle, channels), len(self.idle) - 1)
+        return np.where(self.idle[ranks] == channels, ranks, NO_CHANNEL)
+
+    def _evaluate_ranks(self, ranks: Ints, power_mw: Floats) -> Evaluation:
+        count = len(self.topology.links)
+        rows = np.empty((*ranks.shape[:-1], scoring.row_width(count)))
+        scoring.score_all(
+            self._network,
+            np.array(ranks, np.int64, order="C").reshape(-1, count),
+            np.array(power_mw, np.float64, order="C").reshape(-1, count),
+            new_workspace(count, len(self.idle)),
+            rows.reshape(-1, rows.shape[-1]),
+        )
+        return evaluation_of(rows)
+
+
+def evaluation_of(rows: Floats) -> Evaluation:
+    """Name the parts of one scoring row, or of a batch."""
+    sinr_db, rate_mbps = scoring.link_columns((rows.shape[-1] - scoring.PER_LINK) // 2)
+    outage = rows[..., scoring.OUTAGE] if rows.ndim > 1 else rows.item(scoring.OUTAGE)
+    return Evaluation(
+        objectives=rows[..., scoring.OBJECTIVES],
+        reward=rows[..., scoring.REWARD],
+        feasible=outage == 0,
+        outage=outage,
+        sinr_db=rows[..., sinr_db],
+        rate_mbps=rows[..., rate_mbps],
+    )

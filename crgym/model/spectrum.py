@@ -1,0 +1,49 @@
+"""Primary users: one two-state Markov chain per licensed channel, equation (1)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.model.arrays import Flags, Floats
+from crgym.model.compiled import kernel
+from crgym.model.streams import Stream, uniform
+
+AFTER_BUSY, AFTER_IDLE, AT_START = 0, 1, 2
+
+
+class Chain(NamedTuple):
+    idle_chance: Floats  # (3, channels): after a busy slot, after an idle one, and at the start
+    min_idle: int
+    max_idle: int
+
+
+def idle_chances(busy_rate_hz: Floats, idle_rate_hz: Floats, slot_s: float) -> Floats:
+    """The continuous-time chain's exact transition over one slot, and its stationary share."""
+    stationary = idle_rate_hz / (idle_rate_hz + busy_rate_hz)
+    memory = np.exp(-(idle_rate_hz + busy_rate_hz) * slot_s)
+    after_busy = stationary * (1 - memory)
+    return np.stack([after_busy, after_busy + memory, stationary])
+
+
+def chance_within_bounds(chain: Chain) -> float:
+    """How likely a stationary draw is to have an allowed number of idle channels."""
+    counts = np.ones(1)
+    for share in chain.idle_chance[AT_START]:
+        counts = np.convolve(counts, [1 - share, share])
+    return float(counts[chain.min_idle : chain.max_idle + 1].sum())
+
+
+@kernel
+def step_chains(streams: Stream, chain: Chain, start: bool, drawn: Flags, idle: Flags) -> None:
+    """Move each row of `idle` on by a slot, drawing again while its count is out of bounds."""
+    for world in range(len(idle)):
+        stream = streams[world]
+        count = -1
+        while not chain.min_idle <= count <= chain.max_idle:
+            count = 0
+            for channel in range(len(drawn)):
+                state = AT_START if start else int(idle[world, channel])
+                drawn[channel] = uniform(stream) < chain.idle_chance[state, channel]
+                count += drawn[channel]
+        for channel in range(len(drawn)):
+            idle[world, channel] = drawn[channel]

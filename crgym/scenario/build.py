@@ -1,0 +1,108 @@
+"""From a scenario's fields, in the user's units, to the model's blueprint."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crgym.model.arrays import Floats
+from crgym.model.blueprint import Blueprint
+from crgym.model.layout import LayoutRules
+from crgym.model.radio import Radio
+from crgym.model.spectrum import Chain, chance_within_bounds, idle_chances
+from crgym.model.topology import Topology
+from crgym.scenario.sections import TopologySection
+
+if TYPE_CHECKING:
+    from crgym.scenario.scenario import Scenario
+
+_RANDOM_AREA_M = 1000.0
+
+
+def build_blueprint(scenario: "Scenario") -> Blueprint:
+    section = scenario.topology
+    if isinstance(section.flows, int):
+        topology, layout = _random_routes(section, section.flows)
+        origin_m, area_m = np.zeros(2), layout.area_m
+    else:
+        topology, layout = _given_routes(section, section.flows), None
+        origin_m, area_m = _area_around(topology.positions, section.area_m)
+    return Blueprint(
+        radio=_radio(scenario),
+        topology=topology,
+        layout=layout,
+        origin_m=origin_m,
+        area_m=area_m,
+        channel_count=scenario.spectrum.channels,
+        chain=_chain(scenario),
+    )
+
+
+def _radio(scenario: "Scenario") -> Radio:
+    radio, reward = scenario.radio, scenario.reward
+    bandwidth_mhz = radio.bandwidth_hz / 1e6
+    return Radio(
+        min_power_mw=radio.min_power_mw,
+        max_power_mw=radio.max_power_mw,
+        noise_mw=10 ** (radio.noise_dbm / 10),
+        min_sinr=10 ** (radio.sinr_threshold_db / 10),
+        bandwidth_mhz=bandwidth_mhz,
+        path_loss_exponent=radio.path_loss_exponent,
+        antenna_gain=10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10),
+        min_distance_m=radio.min_distance_m,
+        energy_scale=reward.energy_scale_mbit_per_j or 4000 * bandwidth_mhz / radio.min_power_mw,
+        fairness_scale=reward.fairness_scale_mbps2 or 0.4 * bandwidth_mhz**2,
+        spectrum_scale=reward.spectrum_scale_channels,
+    )
+
+
+def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology, LayoutRules]:
+    nodes = np.arange(flow_count * (section.hops + 1)).reshape(flow_count, -1)
+    rules = LayoutRules(
+        nodes_per_flow=section.hops + 1,
+        area_m=section.area_m or _RANDOM_AREA_M,
+        min_hop_m=section.min_hop_m,
+        max_hop_m=section.max_hop_m,
+        max_turn_rad=math.radians(section.max_turn_deg),
+        min_separation_m=section.min_separation_m,
+        solvable_channels=section.solvable_channels,
+    )
+    return Topology.from_routes(np.zeros((nodes.size, 2)), nodes.tolist()), rules
+
+
+def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...]) -> Topology:
+    nodes = section.nodes or ()
+    index = {node[0]: number for number, node in enumerate(nodes)}
+    positions = [node[1:] for node in nodes]
+    return Topology.from_routes(positions, [[index[name] for name in route] for route in routes])
+
+
+def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float]:
+    """A square from (0, 0) if the nodes are in it, or else one centred on them."""
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    extent_m = float((high - low).max())
+    if area_m is None:
+        area_m = max(1.1 * extent_m, 1.0)
+    elif low.min() >= 0 and high.max() <= area_m:
+        return np.zeros(2), area_m
+    elif extent_m > area_m:
+        raise ValueError(
+            f"area_m is {area_m:g}, but the nodes span {extent_m:g} m; raise it or leave it out"
+        )
+    return np.minimum((low + high - area_m) / 2, low), area_m
+
+
+def _chain(scenario: "Scenario") -> Chain:
+    spectrum = scenario.spectrum
+    pace = np.ones(spectrum.channels)
+    chain = Chain(
+        idle_chances(spectrum.busy_rate_hz * pace, spectrum.idle_rate_hz * pace, spectrum.slot_s),
+        spectrum.min_idle,
+        spectrum.max_idle,
+    )
+    if chance_within_bounds(chain) < 1e-3:  # redrawing would all but hang
+        raise ValueError(
+            f"min_idle and max_idle ({spectrum.min_idle} to {spectrum.max_idle}) are almost never "
+            f"met, as {chain.idle_chance[-1].sum():.1f} channels are idle on average; widen them"
+        )
+    return chain

@@ -1,0 +1,18 @@
+"""Errors that name the cause and the fix."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ScenarioError(ValueError):
+    """A scenario, or a file that it names, cannot be used."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word, or failing that the first few of them."""
+    choices = list(known)
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")

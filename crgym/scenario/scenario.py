@@ -1,0 +1,84 @@
+"""The `Scenario` record."""
+
+import os
+from dataclasses import field
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+from pydantic.dataclasses import dataclass
+
+from crgym.model.blueprint import Blueprint
+from crgym.scenario import document
+from crgym.scenario.build import build_blueprint
+from crgym.scenario.limits import MAX_SLOTS
+from crgym.scenario.sections import (
+    CONFIG,
+    Count,
+    RadioSection,
+    RewardSection,
+    SpectrumSection,
+    TopologySection,
+)
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG, repr=False)
+class Scenario:
+    """Every constant of a simulation. docs/scenarios.md lists the fields.
+
+    >>> short = Scenario.load("paper").replace(slots=10, radio={"max_power_mw": 20})
+    """
+
+    name: str = "custom"
+    description: str = ""
+    slots: Annotated[Count, Field(ge=1, le=MAX_SLOTS)] = 50
+    radio: RadioSection = field(default_factory=RadioSection)
+    reward: RewardSection = field(default_factory=RewardSection)
+    topology: TopologySection = field(default_factory=TopologySection)
+    spectrum: SpectrumSection = field(default_factory=SpectrumSection)
+
+    def __post_init__(self) -> None:
+        self._blueprint  # noqa: B018 - building it checks the sections against each other
+
+    @classmethod
+    def load(cls, name_or_path: "str | os.PathLike[str] | Scenario") -> "Scenario":
+        """A preset by name, or a TOML file by path. A `Scenario` is returned as it is."""
+        if isinstance(name_or_path, Scenario):
+            return name_or_path
+        return document.load(name_or_path, _ADAPTER)
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Scenario":
+        """The inverse of `to_dict`."""
+        return document.validate(values, _ADAPTER)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole scenario as JSON types, with a format version. It names no other file."""
+        values = _ADAPTER.dump_python(self, mode="json", exclude_none=True)
+        return {"format": document.FORMAT, **values}
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with changes. A dict changes some of a section's fields and keeps the rest."""
+        return self.from_dict(document.merge(self.to_dict(), changes))
+
+    @property
+    def link_count(self) -> int:
+        return self._blueprint.link_count
+
+    @property
+    def channel_count(self) -> int:
+        """Licensed channels, idle or not."""
+        return self._blueprint.channel_count
+
+    @cached_property
+    def _blueprint(self) -> Blueprint:
+        return build_blueprint(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name!r}: {self.link_count} links, "
+            f"{self.channel_count} channels, {self.slots} slots>"
+        )
+
+
+_ADAPTER = TypeAdapter(Scenario)

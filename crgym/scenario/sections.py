@@ -1,0 +1,130 @@
+"""The sections of a scenario. Defaults are the paper's, where it gives one."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic.dataclasses import dataclass
+
+from crgym.scenario.errors import suggestion
+from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES
+
+CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+def _refuse_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_refuse_bool)]
+Count = Annotated[int, BeforeValidator(_refuse_bool)]
+Positive = Annotated[Number, Field(gt=0, le=1e12)]
+Metres = Annotated[Number, Field(ge=0, le=1e7)]
+Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
+
+
+def _check_order(section: object, low: str, high: str) -> None:
+    low_value, high_value = getattr(section, low), getattr(section, high)
+    if low_value > high_value:
+        raise ValueError(
+            f"{low} ({low_value:g}) is above {high} ({high_value:g}); "
+            "lower the first or raise the second"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class RadioSection:
+    """Equations (3)-(9)."""
+
+    min_power_mw: Annotated[Number, Field(ge=1e-6, le=1e9)] = 10.0
+    max_power_mw: Annotated[Number, Field(ge=1e-6, le=1e9)] = 30.0
+    noise_dbm: Annotated[Number, Field(ge=-200, le=50)] = -100.0
+    sinr_threshold_db: Annotated[Number, Field(ge=-50, le=100)] = 10.0
+    bandwidth_hz: Annotated[Number, Field(ge=1, le=1e12)] = 5e6
+    path_loss_exponent: Annotated[Number, Field(ge=1, le=8)] = 3.0
+    tx_gain_db: Annotated[Number, Field(ge=-100, le=50)] = 0.0
+    rx_gain_db: Annotated[Number, Field(ge=-100, le=50)] = 0.0
+    min_distance_m: Annotated[Number, Field(ge=0.01, le=1e4)] = 1.0
+
+    def __post_init__(self) -> None:
+        _check_order(self, "min_power_mw", "max_power_mw")
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class RewardSection:
+    """The reward's scales. Left out, the first two follow the radio: 4 B / P_min and 0.4 B²."""
+
+    energy_scale_mbit_per_j: Positive | None = None
+    fairness_scale_mbps2: Positive | None = None
+    spectrum_scale_channels: Positive = 7.0
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class TopologySection:
+    """Either `nodes` (id, x, y) with the ids along each of `flows`, or rules for random routes."""
+
+    nodes: tuple[tuple[str, Coordinate, Coordinate], ...] | None = None
+    flows: Count | tuple[tuple[str, ...], ...] = 5
+    area_m: Annotated[Metres, Field(gt=0)] | None = None
+    hops: Annotated[Count, Field(ge=1)] = 11
+    min_hop_m: Metres = 40.0
+    max_hop_m: Metres = 90.0
+    max_turn_deg: Annotated[Number, Field(ge=0, le=180)] = 35.0
+    min_separation_m: Metres = 40.0
+    solvable_channels: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 10
+
+    def __post_init__(self) -> None:
+        _check_order(self, "min_hop_m", "max_hop_m")
+        if not self.flows or (isinstance(self.flows, int) and self.flows < 0):
+            raise ValueError("flows needs at least one flow")
+        if isinstance(self.flows, int):
+            if self.nodes is not None:
+                raise ValueError("flows must list the node ids along each route")
+            link_count = self.flows * self.hops
+        else:
+            self._check_routes(self.flows)
+            link_count = len({hop for route in self.flows for hop in pairwise(route)})
+        if link_count > MAX_LINKS:
+            raise ValueError(f"flows make {link_count:,} links; the limit is {MAX_LINKS:,}")
+
+    def _check_routes(self, routes: tuple[tuple[str, ...], ...]) -> None:
+        if self.nodes is None:
+            raise ValueError("flows lists routes, so nodes must say where their nodes stand")
+        if len(self.nodes) > MAX_NODES:
+            raise ValueError(f"nodes has {len(self.nodes):,} entries; the limit is {MAX_NODES:,}")
+        if len(routes) > MAX_LINKS:
+            raise ValueError(f"flows has {len(routes):,} routes; the limit is {MAX_LINKS:,}")
+        ids = Counter(node[0] for node in self.nodes)
+        if repeated := [name for name, count in ids.items() if count > 1]:
+            raise ValueError(f"nodes has the id {repeated[0]!r} twice; give each node its own")
+        for number, route in enumerate(routes, 1):
+            if unknown := [name for name in route if name not in ids]:
+                raise ValueError(
+                    f"flows: route {number} names the unknown node {unknown[0]!r}; "
+                    + suggestion(unknown[0], ids)
+                )
+            if len(route) < 2:
+                raise ValueError(f"flows: route {number} needs at least two nodes")
+            if repeated := [name for name, count in Counter(route).items() if count > 1]:
+                raise ValueError(
+                    f"flows: route {number} visits node {repeated[0]!r} twice; remove the loop"
+                )
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class SpectrumSection:
+    """The primary users' Markov chains, (1)."""
+
+    channels: Annotated[Count, Field(ge=1, le=MAX_CHANNELS)] = 34
+    busy_rate_hz: Positive = 1.1  # μ, idle to busy
+    idle_rate_hz: Positive = 1.2  # λ, busy to idle
+    slot_s: Positive = 0.1
+    min_idle: Annotated[Count, Field(ge=0)] = 10
+    max_idle: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 25
+
+    def __post_init__(self) -> None:
+        _check_order(self, "min_idle", "max_idle")
+        _check_order(self, "min_idle", "channels")

@@ -1,0 +1,50 @@
+"""Released ids keep their trajectories. If this fails, the change needs a new id.
+
+Running this file records the cases that recorded.json lacks, and never rewrites one.
+"""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from crgym import Scenario
+from crgym.scenario.document import PRESETS
+
+RECORD = Path(__file__).with_name("recorded.json")
+CASES = [f"{env_id} {name}" for env_id in ("CRAlloc-v0", "CRAllocScalar-v0") for name in PRESETS]
+
+
+def checksum(values):
+    values = np.nan_to_num(np.ravel(values).astype(np.float64), neginf=-999)
+    return float(values @ (2 + np.cos(np.arange(len(values)))))
+
+
+def trajectory(case):
+    """One checksum per slot, over two episodes of alternately poor and sensible actions."""
+    env_id, name = case.split()
+    env = gym.make(env_id, scenario=Scenario.load(name).replace(slots=3))
+    links, sums = np.arange(env.unwrapped.scenario.link_count), []
+    for seed in (7, None):
+        env.reset(seed=seed)
+        for slot in range(3):
+            idle_count = len(env.unwrapped.problem.idle)
+            in_turn = 2 * (links % idle_count + 0.5) / idle_count - 1
+            action = np.r_[in_turn if slot % 2 else np.sin(links), np.cos(links + slot)]
+            observation, reward, _, _, info = env.step(action)
+            parts = [*map(observation.get, sorted(observation)), *map(info.get, sorted(info))]
+            sums.append([checksum(reward), checksum([*map(checksum, parts)])])
+    return sums
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_trajectory_is_as_recorded(case):
+    np.testing.assert_allclose(trajectory(case), json.loads(RECORD.read_text())[case], rtol=1e-8)
+
+
+if __name__ == "__main__":
+    known = json.loads(RECORD.read_text()) if RECORD.exists() else {}
+    lines = [f'"{case}": {known.get(case) or trajectory(case)}' for case in CASES]
+    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
