@@ -1,0 +1,1 @@
+"""Floors and comparators."""

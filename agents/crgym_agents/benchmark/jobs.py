@@ -1,0 +1,119 @@
+"""Runs independent jobs, one per player and seed, and saves each result as it arrives."""
+
+import hashlib
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from crgym_agents.benchmark.executors import core_count, local_processes
+from crgym_agents.files import Arrays, read_arrays, write_arrays
+from crgym_agents.options import check_count
+from crgym_agents.progress import progress_bar
+
+
+class Job(NamedTuple):
+    name: str
+    seed: int
+    run: Callable[[], Arrays]
+    fingerprint: str = ""  # of the user's code or weights behind it
+
+
+class Failure(NamedTuple):
+    message: str
+    traceback: str = ""
+
+
+class Outcome(NamedTuple):
+    results: dict[str, list[Arrays]]  # in seed order, for players whose jobs all succeeded
+    failures: dict[str, Failure]  # the first of each other player
+
+
+Finished = Iterator[tuple[Job, Arrays | Failure]]
+
+
+def run_jobs(jobs: Sequence[Job], folder: Path, workers: int | None, progress: bool) -> Outcome:
+    """Jobs whose results are already in `folder` are not run again."""
+    workers = core_count() if workers is None else workers
+    check_count("workers", workers, 1, 4096)
+    done: dict[tuple[str, int], Arrays | Failure] = {}
+    for job in jobs:
+        if saved := _read_saved(folder, job):
+            done[job.name, job.seed] = saved
+    todo = [job for job in jobs if (job.name, job.seed) not in done]
+    with progress_bar("Playing", len(jobs), len(done), progress) as advance:
+        for job, result in _run_locally(todo, workers):
+            if not isinstance(result, Failure):
+                write_arrays(_path(folder, job), {**result, "fingerprint": job.fingerprint})
+            done[job.name, job.seed] = result
+            advance(1)
+    outcome = Outcome({}, {})
+    for job in jobs:
+        result = done[job.name, job.seed]
+        if isinstance(result, Failure):
+            outcome.failures.setdefault(job.name, result)
+        else:
+            outcome.results.setdefault(job.name, []).append(result)
+    for name in outcome.failures:
+        outcome.results.pop(name, None)
+    return outcome
+
+
+def _path(folder: Path, job: Job) -> Path:
+    name_code = hashlib.sha256(job.name.encode()).hexdigest()[:12]  # a name may be any text
+    return folder / "episodes" / f"{name_code}-{job.seed}.npz"
+
+
+def _read_saved(folder: Path, job: Job) -> Arrays | None:
+    try:
+        saved = read_arrays(_path(folder, job))
+    except (FileNotFoundError, ValueError):  # a damaged episode is simply played again
+        return None
+    if saved.pop("fingerprint", np.array("")).item() != job.fingerprint:
+        raise ValueError(
+            f"{folder} holds results of {job.name} from before its file changed; "
+            "choose another --out, or delete that folder"
+        )
+    return saved
+
+
+def _attempt(job: Job) -> Arrays | Failure:
+    try:
+        with threadpool_limits(1):
+            return job.run()
+    except (Exception, SystemExit) as error:
+        message = f"{type(error).__name__}: {error} (seed {job.seed})"
+        return Failure(message, traceback.format_exc())
+
+
+def _run_on(executor: Executor, jobs: Sequence[Job]) -> Finished:
+    futures = {executor.submit(_attempt, job): job for job in jobs}
+    for future in as_completed(futures):
+        error = future.exception()
+        if isinstance(error, BrokenExecutor):
+            raise error
+        failure = error and Failure(f"{type(error).__name__}: {error}")
+        yield futures[future], failure or future.result()
+
+
+def _run_locally(jobs: Sequence[Job], workers: int) -> Finished:
+    if workers == 1 or not jobs:
+        yield from ((job, _attempt(job)) for job in jobs)
+        return
+    left = {(job.name, job.seed): job for job in jobs}
+    # A process that dies breaks the whole pool. Running each player apart then shows whose it was.
+    for name in (None, *dict.fromkeys(job.name for job in jobs)):
+        group = [job for job in left.values() if name in (None, job.name)]
+        if not group:
+            continue
+        try:
+            with local_processes(min(workers, len(group))) as executor:
+                for job, result in _run_on(executor, group):
+                    yield left.pop((job.name, job.seed)), result
+        except BrokenExecutor:
+            crash = Failure("its process died (a crash, an exit or too little memory)")
+            yield from ((job, crash) for job in left.values() if job.name == name)

@@ -1,0 +1,146 @@
+"""The benchmark, from its settings to its files."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from crgym import Scenario
+from crgym.envs.base import ScenarioLike
+from crgym.model.world import Worlds
+from crgym_agents import run_folder
+from crgym_agents.benchmark.episodes import PREFERENCES, play_seed
+from crgym_agents.benchmark.jobs import Job, run_jobs
+from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
+from crgym_agents.files import write_csv, write_json
+from crgym_agents.loading import AgentSpec, fingerprint, split_specs
+from crgym_agents.options import check_count
+from crgym_agents.seeds import evaluation_seeds
+from crgym_agents.versions import library_versions
+
+FORMAT = 1
+DEFAULT_SEEDS = 20
+MAX_SEEDS = 10_000
+MAX_ROWS = 20_000_000
+_OUTPUTS = ("summary.json", "slots.csv", "report.html", "episodes", "figures")
+
+Agents = str | Sequence[str | Path] | Mapping[str, AgentSpec]
+
+
+def run_benchmark(
+    agents: Agents | None = None,
+    scenario: ScenarioLike = "paper",
+    *,
+    seeds: int = DEFAULT_SEEDS,
+    slots: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """What `crgym benchmark` does. Returns the contents of summary.json.
+
+    `agents` lists names, `module:attribute`s and model paths, or maps your own names to those or to
+    agents, solvers and their classes. An agent that raises is listed under "failures".
+    """
+    return Benchmark.plan(agents, scenario, seeds, slots, out).run(workers, progress)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    agents: dict[str, AgentSpec]
+    fingerprints: dict[str, str]
+    scenario: Scenario
+    settings: dict[str, Any]
+    folder: Path
+
+    @classmethod
+    def plan(
+        cls,
+        agents: Agents | None,
+        scenario: ScenarioLike,
+        seeds: int,
+        slots: int | None,
+        out: str | os.PathLike[str] | None,
+    ) -> "Benchmark":
+        """Check everything that can be checked before a file is written."""
+        loaded = playable(scenario, slots)
+        named = _named(default_agents(loaded) if agents is None else agents)
+        check_count("seeds", seeds, 1, MAX_SEEDS)
+        if (rows := len(named) * seeds * len(PREFERENCES) * loaded.slots) > MAX_ROWS:
+            raise ValueError(
+                f"that makes {rows:,} decisions, and the limit is {MAX_ROWS:,}; "
+                "lower --seeds or --slots"
+            )
+        fingerprints = {name: fingerprint(spec) for name, spec in named.items()}
+        settings = {
+            "agents": list(named),
+            "specs": [_describe(spec) for spec in named.values()],
+            "seeds": seeds,
+            "first_seed": evaluation_seeds(1)[0],
+            "slots": loaded.slots,
+            "preferences": PREFERENCES.tolist(),
+            "scenario": loaded.to_dict(),
+        }
+        folder = out or run_folder.default_folder("benchmark", [settings, fingerprints])
+        return cls(named, fingerprints, loaded, settings, Path(folder))
+
+    def run(self, workers: int | None, progress: bool) -> dict[str, Any]:
+        run_folder.claim(self.folder, "benchmark", self.settings, _OUTPUTS)
+        seeds = evaluation_seeds(self.settings["seeds"])
+        jobs = [
+            Job(name, seed, partial(play_seed, spec, self.scenario, seed), self.fingerprints[name])
+            for seed in seeds
+            for name, spec in self.agents.items()
+        ]
+        results, failures = run_jobs(jobs, self.folder, workers, progress)
+        summary = {
+            "format": FORMAT,
+            "settings": self.settings,
+            "versions": library_versions(),
+            "agents": {name: summarise(by_seed) for name, by_seed in results.items()},
+            "failures": {name: failure._asdict() for name, failure in failures.items()},
+        }
+        rows = (
+            row
+            for name, by_seed in results.items()
+            for seed, played in zip(seeds, by_seed, strict=True)
+            for row in slot_rows(name, seed, played)
+        )
+        write_csv(self.folder / "slots.csv", SLOT_COLUMNS, rows)
+        write_json(self.folder / "summary.json", summary)
+        return summary
+
+
+def playable(scenario: ScenarioLike, slots: int | None) -> Scenario:
+    """The scenario with `slots` slots, or the error that an env would raise for it."""
+    loaded = Scenario.load(scenario)
+    if slots is not None:
+        loaded = loaded.replace(slots=slots)
+    Worlds(loaded, 1)
+    return loaded
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    paper = Scenario.load("paper")
+    knows_network = (scenario.topology, scenario.spectrum) == (paper.topology, paper.spectrum)
+    return ["random", "greedy", "moea", *["ppo"] * knows_network]
+
+
+def _named(agents: Agents) -> dict[str, AgentSpec]:
+    if not isinstance(agents, Mapping):
+        names = split_specs(agents) if isinstance(agents, str) else [*map(_describe, agents)]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise ValueError(f"the agent {repeated[0]} is listed twice; list each once")
+        agents = dict(zip(names, names if isinstance(agents, str) else agents, strict=True))
+    if not agents:
+        raise ValueError("no agent was given; `crgym list` shows the shipped ones")
+    return dict(agents)
+
+
+def _describe(spec: AgentSpec) -> str:
+    if isinstance(spec, str | Path):
+        return str(spec)
+    return getattr(spec, "__qualname__", type(spec).__qualname__)

@@ -1,0 +1,47 @@
+"""The `crgym` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import crgym
+from crgym_agents.cli import compare, play, train
+from crgym_agents.cli.output import complain
+from crgym_agents.extras import MissingExtraError
+
+app = typer.Typer(
+    help="Benchmark channel and power allocation in cognitive radio networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(compare.benchmark)
+app.command()(play.solve)
+app.command()(play.render)
+app.command("list")(play.list_names)
+app.add_typer(train.app, name="train")
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(crgym.__version__)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="crgym")
+    except Exception as error:
+        if os.environ.get("CRGYM_TRACEBACK"):
+            raise
+        if isinstance(error, OSError) and error.filename:
+            complain(f"{error.filename}: {error.strerror}")
+        elif isinstance(error, ValueError | OSError | MissingExtraError):
+            complain(str(error))
+        else:
+            complain(f"{type(error).__name__}: {error} (CRGYM_TRACEBACK=1 shows where)")
+        sys.exit(1)

@@ -1,0 +1,25 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from crgym.model.reward import scaled_preference
+
+ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset, or a scenario file.")]
+Seed = Annotated[int, typer.Option(min=0, help="Picks the episode.")]
+Seeds = Annotated[int, typer.Option(min=1, help="How many evaluation seeds to play.")]
+Slots = Annotated[
+    int | None, typer.Option(min=1, help="Slots per episode.", show_default="the scenario's")
+]
+Folder = Annotated[
+    Path | None, typer.Option(help="The output folder.", show_default="a folder in runs/")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="every core")]
+Preference = Annotated[str, typer.Option(help="Weights of energy, fairness and spectrum.")]
+
+
+def parse_preference(text: str) -> tuple[float, ...]:
+    scaled_preference(text.split(","))
+    return tuple(map(float, text.split(",")))

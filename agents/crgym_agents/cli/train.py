@@ -1,0 +1,62 @@
+"""`crgym train`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from crgym_agents import run_folder
+from crgym_agents.benchmark.runner import playable
+from crgym_agents.cli.options import Folder, Preference, ScenarioName, parse_preference
+from crgym_agents.cli.output import resumable, say
+from crgym_agents.extras import require_extra
+
+if TYPE_CHECKING:
+    from crgym_agents.learned.training import Recipe
+
+app = typer.Typer(
+    help="Train a policy with stable-baselines3. After Ctrl-C, the same command resumes.",
+    no_args_is_help=True,
+)
+
+Steps = Annotated[int, typer.Option(min=1, help="Env steps in all, rounded up to a rollout.")]
+TrainingSeed = Annotated[int, typer.Option(min=0, help="Seeds the weights and the episodes.")]
+Tensorboard = Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/tensorboard.")]
+
+
+@app.command()
+def ppo(
+    scenario: ScenarioName = "paper",
+    preference: Preference = "1,1,1",
+    steps: Steps = 2_000_000,
+    seed: TrainingSeed = 0,
+    out: Folder = None,
+    tensorboard: Tensorboard = False,
+) -> None:
+    """Stock PPO on the flat action, for one network and one preference."""
+    require_extra("rl", "Training")
+    from crgym_agents.learned.ppo_recipe import PpoRecipe
+
+    recipe = PpoRecipe(playable(scenario, None), parse_preference(preference))
+    _train(recipe, scenario, ["--preference", preference], steps, seed, out, tensorboard)
+
+
+def _train(
+    recipe: "Recipe",
+    scenario: str,
+    flags: list[str],
+    steps: int,
+    seed: int,
+    out: Path | None,
+    tensorboard: bool,
+) -> None:
+    from crgym_agents.learned.training import train
+
+    folder = out or run_folder.default_folder(recipe.kind, [recipe.settings(), seed])
+    flags = ["--scenario", scenario, *flags, "--steps", str(steps), "--seed", str(seed)]
+    command = shlex.join(["crgym", "train", recipe.kind, *flags])
+    with resumable(folder):
+        train(recipe, steps, seed, folder, command, tensorboard, progress=True)
+    say(f"The model and its learning curve are in {folder}. To score it:")
+    say(shlex.join(["crgym", "benchmark", "--scenario", scenario, "--agents", f"moea,{folder}"]))

@@ -1,0 +1,1 @@
+"""Learned policies. Playing a shipped one needs no torch; training does."""

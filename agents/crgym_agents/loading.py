@@ -1,0 +1,149 @@
+"""From what a user types (a name, `module:attribute` or a model's path) to an agent."""
+
+import ast
+import copy
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from crgym_agents.interface import Agent, Solver, SolverAgent
+from crgym_agents.registry import ENTRIES, make_agent, make_solver
+
+AgentSpec: TypeAlias = str | Path | Agent | Solver | Callable[..., Agent | Solver]
+
+_CALL = re.compile(r"([\w-]+)\((.*)\)")
+_ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
+
+
+def split_specs(text: str) -> list[str]:
+    """Split at the commas outside parentheses: `moea(delta=1,order=2),greedy` is two agents."""
+    return [spec.strip() for spec in re.split(r",(?![^()]*\))", text) if spec.strip()]
+
+
+def load_agent(spec: AgentSpec) -> Agent:
+    """A fresh agent, which shares no state with any other made from the same spec."""
+    if not isinstance(spec, str | Path):
+        return _agent_from(spec)
+    text = str(spec)
+    if path := _model_path(text):
+        from crgym_agents.learned.loading import load_model
+
+        return load_model(path)
+    if _ATTRIBUTE.fullmatch(text):
+        return _agent_from(_import_attribute(text))
+    name, options = _name_and_options(text)
+    return make_agent(name, **options)
+
+
+def load_solver(spec: str, seed: int) -> Solver:
+    if not _ATTRIBUTE.fullmatch(spec):
+        name, options = _name_and_options(spec)
+        return make_solver(name, seed, **options)
+    solver = _instantiate(_import_attribute(spec), seed)
+    if not isinstance(solver, Solver):
+        raise ValueError(f"{spec} is not a solver: it has no solve(problem)")
+    return solver
+
+
+def fingerprint(spec: AgentSpec) -> str:
+    """Changes when a user's model file or source file does. Refuses a spec that names nothing."""
+    if isinstance(spec, str | Path):
+        if path := _model_path(str(spec)):
+            return _digest(path)
+        if not (match := _ATTRIBUTE.fullmatch(str(spec))):
+            load_agent(spec)
+            return ""
+        _import_attribute(str(spec))
+        source = getattr(_import_module(match[1]), "__file__", None)
+    else:
+        owner = spec if inspect.isclass(spec) or inspect.isfunction(spec) else type(spec)
+        source = getattr(inspect.getmodule(owner), "__file__", None)
+    return _digest(Path(source)) if source and Path(source).is_file() else ""
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _model_path(text: str) -> Path | None:
+    path = Path(text)
+    if text in ENTRIES or _CALL.fullmatch(text) or _ATTRIBUTE.fullmatch(text):
+        return None
+    if path.is_dir():
+        path = path / "model.npz"
+    elif path.suffix == ".json":
+        path = path.with_suffix(".npz")
+    elif Path(f"{text}.zip").is_file():  # as given to SB3's save()
+        path = Path(f"{text}.zip")
+    if path.is_file():
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise ValueError(f"there is no trained model at {path}; check the path")
+    return None
+
+
+def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:
+    match = _CALL.fullmatch(text)
+    if not match:
+        return text, {}
+    try:
+        call: Any = ast.parse(f"f({match[2]})", mode="eval").body
+        if call.args or not all(word.arg for word in call.keywords):
+            raise ValueError
+        options = {
+            word.arg: getattr(word.value, "id", None) or ast.literal_eval(word.value)
+            for word in call.keywords
+        }
+    except (SyntaxError, ValueError):
+        raise ValueError(f"cannot read the options in {text}; write moea(delta=1)") from None
+    if "seed" in options:
+        raise ValueError(f"{text} sets a seed, but each episode gives its agent one; leave it out")
+    return match[1], options
+
+
+def _import_module(where: str) -> Any:
+    path = Path(where)
+    folder, name = (path.resolve().parent, path.stem) if path.suffix == ".py" else (None, where)
+    if str(folder or Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(folder or Path.cwd()))
+    try:
+        module = importlib.import_module(name)
+    except Exception as error:
+        raise ValueError(f"cannot import {where}: {type(error).__name__}: {error}") from error
+    if folder and Path(module.__file__ or "").resolve() != path.resolve():
+        raise ValueError(f"another module is already named {name!r}; rename {where}")
+    return module
+
+
+def _import_attribute(text: str) -> Any:
+    where, _, attribute = text.rpartition(":")
+    module = _import_module(where)
+    if not hasattr(module, attribute):
+        raise ValueError(f"{where} defines no {attribute!r}; check the name after the colon")
+    return getattr(module, attribute)
+
+
+def _instantiate(source: Any, seed: int) -> Any:
+    is_instance = not inspect.isclass(source) and isinstance(source, Agent | Solver)
+    if is_instance or not callable(source):
+        return copy.deepcopy(source)
+    return source(seed=seed) if "seed" in inspect.signature(source).parameters else source()
+
+
+def _agent_from(source: Any) -> Agent:
+    built = _instantiate(source, 0)
+    if isinstance(built, Agent):
+        return built
+    if isinstance(built, Solver):
+        return SolverAgent(partial(_instantiate, source))
+    raise ValueError(
+        f"a {type(built).__name__} is neither an agent, with reset(scenario, preference, seed) and "
+        "act(observation), nor a solver, with solve(problem)"
+    )

@@ -1,0 +1,62 @@
+"""The shipped agents and solvers, by name."""
+
+import inspect
+import pkgutil
+from functools import partial
+from typing import Any, NamedTuple
+
+from crgym.scenario.errors import suggestion
+from crgym_agents.extras import require_extra
+from crgym_agents.interface import Agent, Solver, SolverAgent
+
+
+class Entry(NamedTuple):
+    target: str  # within this package; imported on first use
+    is_solver: bool
+    summary: str
+    extra: str | None = None
+
+
+ENTRIES = {
+    "random": Entry("baselines.random:RandomAgent", False, "uniform random actions"),
+    "greedy": Entry(
+        "baselines.greedy:Greedy", True, "the constructive allocation at P_min, each channel count"
+    ),
+    "moea": Entry("moea.solver:Moea", True, "the paper's dynamic MOEA (Algorithm 5)"),
+    "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
+}
+
+
+def make_agent(name: str, **options: Any) -> Agent:
+    """A shipped agent. `crgym list` shows the names, and docs/agents.md the options."""
+    if _entry(name).is_solver:
+        make_solver(name, **options)  # refuse bad options now, not in the first episode
+        return SolverAgent(partial(make_solver, name, **options))
+    return _build(name, options)
+
+
+def make_solver(name: str, seed: int = 0, **options: Any) -> Solver:
+    """A shipped solver. The same seed and problems give the same fronts."""
+    if not _entry(name).is_solver:
+        solvers = ", ".join(key for key, entry in ENTRIES.items() if entry.is_solver)
+        raise ValueError(f"{name} plays one action and finds no front; the solvers are {solvers}")
+    return _build(name, {**options, "seed": seed})
+
+
+def _entry(name: str) -> Entry:
+    if name not in ENTRIES:
+        raise ValueError(f"there is no agent named {name!r}; {suggestion(name, ENTRIES)}")
+    return ENTRIES[name]
+
+
+def _build(name: str, options: dict[str, Any]) -> Any:
+    entry = ENTRIES[name]
+    if entry.extra:
+        require_extra(entry.extra, name)
+    build = pkgutil.resolve_name(f"crgym_agents.{entry.target}")
+    known = inspect.signature(build).parameters
+    if unknown := [option for option in options if option not in known]:
+        settable = [option for option in known if option != "seed"]
+        hint = suggestion(unknown[0], settable) if settable else "it takes none"
+        raise ValueError(f"{name} has no option {unknown[0]!r}; {hint}")
+    return build(**options)

@@ -1,0 +1,27 @@
+"""Train on the scalar id, then benchmark it: python examples/train_sb3.py [ppo|sac] [STEPS]"""
+
+import sys
+
+import gymnasium as gym
+from stable_baselines3 import PPO, SAC
+
+from crgym.wrappers import IdleCountObservation
+from crgym_agents import SB3Agent
+from crgym_agents.benchmark import run_benchmark
+
+name = sys.argv[1] if len(sys.argv) > 1 else "ppo"
+steps = int(sys.argv[2]) if len(sys.argv) > 2 else 20_000
+env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
+
+# gamma=0, because an action has no bearing on later slots.
+if name == "sac":
+    model = SAC("MlpPolicy", env, gamma=0, policy_kwargs={"net_arch": [64, 64]}, seed=0)
+else:
+    options = {"learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.5}}
+    model = PPO("MlpPolicy", env, gamma=0, n_steps=256, seed=0, **options)
+model.learn(steps)
+
+agents = {name: SB3Agent(model), "random": "random"}
+summary = run_benchmark(agents, "small", seeds=5, workers=1)
+for agent, result in summary["agents"].items():
+    print(f"{agent}: utility {result['utility']:.3f}, feasible {result['feasible']:.1%}")

@@ -1,0 +1,34 @@
+"""The README's code and the examples run, at a small size."""
+
+import re
+import runpy
+import sys
+
+import pytest
+
+from support import ROOT
+
+EXAMPLES = {
+    "play.py": ([], "mean reward"),
+    "own_agent.py": (["2"], "round-robin"),
+    "train_sb3.py": (["ppo", "64"], "utility"),
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example(name, tmp_path, monkeypatch, capsys):
+    arguments, expected = EXAMPLES[name]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+def test_every_example_is_run():
+    assert {path.name for path in ROOT.glob("examples/*.py")} == set(EXAMPLES)
+
+
+def test_readme_code(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    exec(code, {})
+    assert "True" in capsys.readouterr().out
