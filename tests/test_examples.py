@@ -10,6 +10,7 @@ from support import ROOT
 
 EXAMPLES = {
     "play.py": ([], "mean reward"),
+    "pymoo_algorithm.py": (["5"], "SMS-EMOA"),
     "own_agent.py": (["2"], "round-robin"),
     "train_sb3.py": (["ppo", "64"], "utility"),
 }

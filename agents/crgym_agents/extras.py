@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-_MODULES = {"rl": ("torch", "stable_baselines3", "sb3_contrib")}
+_MODULES = {"rl": ("torch", "stable_baselines3", "sb3_contrib"), "pymoo": ("pymoo",)}
 
 
 class MissingExtraError(ImportError):

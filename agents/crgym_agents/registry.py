@@ -23,6 +23,19 @@ ENTRIES = {
         "baselines.greedy:Greedy", True, "the constructive allocation at P_min, each channel count"
     ),
     "moea": Entry("moea.solver:Moea", True, "the paper's dynamic MOEA (Algorithm 5)"),
+    "nsga2": Entry("baselines.pymoo_solvers:Nsga2", True, "NSGA-II with a penalty", "pymoo"),
+    "nsga2-fixed": Entry(
+        "baselines.pymoo_solvers:Nsga2Fixed", True, "NSGA-II at fixed power, on (27)", "pymoo"
+    ),
+    "spea2-fixed": Entry(
+        "baselines.pymoo_solvers:Spea2Fixed", True, "SPEA2 at fixed power, on (27)", "pymoo"
+    ),
+    "dnsga2": Entry(
+        "baselines.pymoo_solvers:Dnsga2", True, "dynamic NSGA-II with a penalty", "pymoo"
+    ),
+    "eemax": Entry("baselines.single_objective:EeMax", True, "energy efficiency alone"),
+    "fairmin": Entry("baselines.single_objective:FairMin", True, "fairness alone"),
+    "specmax": Entry("baselines.single_objective:SpecMax", True, "spectrum utilization alone"),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
 }
 

@@ -1,5 +1,6 @@
 """Scenario documents: finding a preset or a TOML file, and laying it over its base."""
 
+import json
 import os
 import tomllib
 from pathlib import Path
@@ -26,6 +27,8 @@ def _read(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
     if not path.is_file():
         hint = suggestion(str(name_or_path), PRESETS)
         raise ScenarioError(f"{name_or_path} is neither a preset nor a file; {hint}")
+    if path.suffix == ".json":  # a run's record
+        return json.loads(path.read_text(encoding="utf-8"))["scenario"]
     values = {"name": path.stem, **tomllib.loads(path.read_text(encoding="utf-8"))}
     return merge(_read(values.pop("base")), values) if "base" in values else values
 

@@ -88,6 +88,8 @@ class Benchmark:
         return cls(named, fingerprints, loaded, settings, Path(folder))
 
     def run(self, workers: int | None, progress: bool) -> dict[str, Any]:
+        from crgym_agents.benchmark.report import write_report  # matplotlib is slow to import
+
         run_folder.claim(self.folder, "benchmark", self.settings, _OUTPUTS)
         seeds = evaluation_seeds(self.settings["seeds"])
         jobs = [
@@ -111,6 +113,7 @@ class Benchmark:
         )
         write_csv(self.folder / "slots.csv", SLOT_COLUMNS, rows)
         write_json(self.folder / "summary.json", summary)
+        write_report(self.folder)
         return summary
 
 

@@ -18,6 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(compare.benchmark)
+app.command()(compare.reproduce)
+app.command()(compare.report)
 app.command()(play.solve)
 app.command()(play.render)
 app.command("list")(play.list_names)

@@ -1,9 +1,12 @@
 """The commands that compare agents."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from crgym_agents.benchmark.paper import experiment
+from crgym_agents.benchmark.paper.tables import all_tables
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
 from crgym_agents.benchmark.tables import benchmark_table
 from crgym_agents.cli.options import Folder, ScenarioName, Seeds, Slots, Workers
@@ -29,12 +32,34 @@ def benchmark(
     with resumable(plan.folder):
         summary = plan.run(workers, progress=True)
     show(benchmark_table(summary))
-    say(f"Results are in {plan.folder}")
-    _exit_on_failures(summary)
-
-
-def _exit_on_failures(summary: dict[str, Any]) -> None:
+    _point_to_report(plan.folder)
     for name, failure in summary["failures"].items():
         complain(f"{name} failed: {failure['message']}")
     if summary["failures"]:
         raise typer.Exit(1)
+
+
+def reproduce(
+    seeds: Seeds = experiment.DEFAULT_SEEDS,
+    slots: Slots = None,
+    out: Folder = None,
+    workers: Workers = None,
+) -> None:
+    """Run the paper's experiment: Table II, Figures 3 to 6, and two ablations."""
+    plan = experiment.Reproduction.plan(seeds, slots, out)
+    with resumable(plan.folder):
+        findings = plan.run(workers, progress=True)
+    for table in all_tables(findings):
+        show(table)
+    _point_to_report(plan.folder)
+
+
+def report(folder: Annotated[Path, typer.Argument(help="A finished run's folder.")]) -> None:
+    """Draw a run's report and figures again, from its saved results."""
+    from crgym_agents.benchmark.report import write_report
+
+    say(f"Wrote {write_report(folder)}")
+
+
+def _point_to_report(folder: Path) -> None:
+    say(f"Results are in {folder}. To read them, open {folder / 'report.html'}")

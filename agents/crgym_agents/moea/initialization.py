@@ -51,6 +51,12 @@ class History:
             inherited = predict(rng, past, self._order, round(self._delta * size), (low, high))
         return _fill_up(rng, problem, inherited, size)
 
+    def last_start(self, rng: np.random.Generator, problem: Problem, size: int) -> Point:
+        """Not the paper's: the last population as it is, to measure Algorithm 1 against."""
+        if not self._populations:
+            return random_points(rng, problem, size)
+        return _fill_up(rng, problem, self._populations[-1], size)
+
 
 def _fill_up(rng: np.random.Generator, problem: Problem, inherited: Floats, size: int) -> Point:
     ranks, power_mw = to_discrete(inherited, problem)

@@ -30,6 +30,7 @@ class Moea:
         crossover_rate: μ. An offspring comes from either crossover or mutation.
         mutation_rate: 1 - μ unless given; the two rates act as odds.
         repair_passes: how often step 2 of Algorithm 4 is repeated at most.
+        start: "hybrid" for Algorithm 1, or "last" to keep the last population in its place.
     """
 
     def __init__(
@@ -43,7 +44,10 @@ class Moea:
         crossover_rate: float = CROSSOVER_RATE,
         mutation_rate: float | None = None,
         repair_passes: int = REPAIR_PASSES,
+        start: str = "hybrid",
     ) -> None:
+        if start not in ("hybrid", "last"):
+            raise ValueError(f"start must be 'hybrid' or 'last', not {start!r}")
         check_budget(population, generations)
         check_count("order", order, 1, 100)
         check_count("memory", memory, order + 2, 1_000)
@@ -60,6 +64,7 @@ class Moea:
             generations, float(crossover_rate), float(mutation_rate), repair_passes, ALL_OBJECTIVES
         )
         self._history = History(memory, order, delta)
+        self._start = History.hybrid_start if start == "hybrid" else History.last_start
         self._last: tuple[Problem, Point] | None = None
 
     def solve(self, problem: Problem, trace: Trace | None = None) -> Front:
@@ -71,7 +76,7 @@ class Moea:
         else:
             if self._last and len(self._last[0].topology.links) != len(problem.topology.links):
                 self._history.clear()
-            start = self._history.hybrid_start(self._rng, problem, self._size)
+            start = self._start(self._history, self._rng, problem, self._size)
             points = evolve(self._rng, problem, start, self._rules, trace)
         self._last = problem, points
         self._history.add(points, len(problem.idle))

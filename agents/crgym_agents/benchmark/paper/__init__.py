@@ -1,0 +1,1 @@
+"""The paper's experiment (section IV), and two ablations that it lacks."""

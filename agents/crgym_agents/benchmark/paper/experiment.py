@@ -1,0 +1,73 @@
+"""`crgym reproduce`, from its settings to its files."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from crgym import Scenario
+from crgym_agents import run_folder
+from crgym_agents.benchmark.jobs import Job, run_jobs
+from crgym_agents.benchmark.paper import analysis, methods
+from crgym_agents.benchmark.paper.recording import record_episode
+from crgym_agents.benchmark.runner import playable
+from crgym_agents.extras import require_extra
+from crgym_agents.files import write_json
+from crgym_agents.seeds import evaluation_seeds
+from crgym_agents.versions import library_versions
+
+FORMAT = 1
+DEFAULT_SEEDS = 8
+MAX_SEED_SLOTS = 20_000  # each takes about 0.2 MB to analyse
+_OUTPUTS = ("table2.json", "reproduction.json", "report.html", "episodes", "figures")
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    scenario: Scenario
+    settings: dict[str, Any]
+    folder: Path
+
+    @classmethod
+    def plan(cls, seeds: int, slots: int | None, out: Path | None) -> "Reproduction":
+        require_extra("pymoo", "The paper's experiment")
+        scenario = playable("paper", slots)
+        if seeds * scenario.slots > MAX_SEED_SLOTS:
+            raise ValueError(f"seeds × slots is limited to {MAX_SEED_SLOTS:,}; lower one of them")
+        settings = {
+            "methods": methods.SPECS,
+            "seeds": seeds,
+            "first_seed": evaluation_seeds(1)[0],
+            "slots": scenario.slots,
+            "scenario": scenario.to_dict(),
+        }
+        return cls(scenario, settings, out or run_folder.default_folder("reproduce", settings))
+
+    def run(self, workers: int | None, progress: bool) -> dict[str, Any]:
+        from crgym_agents.benchmark.report import write_report
+
+        run_folder.claim(self.folder, "reproduce", self.settings, _OUTPUTS)
+        jobs = [
+            Job(name, seed, partial(record_episode, spec, self.scenario, seed))
+            for seed in evaluation_seeds(self.settings["seeds"])
+            for name, spec in methods.SPECS.items()
+        ]
+        results, failures = run_jobs(jobs, self.folder, workers, progress)
+        for name, failure in failures.items():
+            raise ValueError(
+                f"{name} failed: {failure.message}; finished episodes are kept in {self.folder}"
+            )
+        findings = {
+            "format": FORMAT,
+            "settings": self.settings,
+            "versions": library_versions(),
+            **analysis.analyse(analysis.stack(results)),
+        }
+        table = {
+            name: {"format": FORMAT, **findings["methods"][name], "paper_percent": paper}
+            for name, paper in methods.PAPER_TABLE.items()
+        }
+        write_json(self.folder / "table2.json", table)
+        write_json(self.folder / "reproduction.json", findings)
+        write_report(self.folder)
+        return findings
