@@ -21,9 +21,11 @@ __all__ = [
 gymnasium.register(
     "CRAlloc-v0",
     entry_point="crgym.envs.single:CRAllocEnv",
+    vector_entry_point="crgym.envs.batched:CRAllocVectorEnv",
     disable_env_checker=True,  # the passive checker warns of every vector reward
 )
 gymnasium.register(
     "CRAllocScalar-v0",
     entry_point="crgym.envs.single:CRAllocScalarEnv",
+    vector_entry_point="crgym.envs.batched:CRAllocScalarVectorEnv",
 )

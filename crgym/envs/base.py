@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crgym.model import scoring
 from crgym.model.arrays import Floats
-from crgym.model.problem import Allocation, Problem, evaluation_of
+from crgym.model.problem import Problem
 from crgym.model.world import Worlds
 from crgym.scenario import Scenario
 
@@ -20,24 +20,34 @@ if TYPE_CHECKING:
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
 RESET_NEEDED = "call reset() first: the episode has ended or has not begun"
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
+
+
+def make_viewers(
+    worlds: Worlds, scenario: Scenario, render_mode: str | None, metadata: dict[str, Any]
+) -> list["Viewer"]:
+    """One for each world, or none."""
+    if render_mode is None:
+        return []
+    if render_mode not in metadata["render_modes"]:
+        raise ValueError(f"render_mode must be in {metadata['render_modes']}, not {render_mode!r}")
+    from crgym.rendering.viewer import Viewer  # matplotlib is slow to import
+
+    return [Viewer(scenario, metadata["render_fps"]) for _ in range(worlds.count)]
 
 
 class WorldEnv(gymnasium.Env[Any, Any]):
-    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    metadata = METADATA
 
     def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise ValueError(f"render_mode must be 'rgb_array' or 'human', not {render_mode!r}")
+        self.metadata = dict(METADATA)  # Gymnasium's stock vector envs write into it
         self.scenario = Scenario.load(scenario)
         self.render_mode = render_mode
         self._worlds = Worlds(self.scenario, 1)
         self._sinr_db, self._rate_mbps = scoring.link_columns(self.scenario.link_count)
         self._started = self._running = False
-        self._viewer: Viewer | None = None
-        if render_mode is not None:
-            from crgym.rendering import viewer  # matplotlib is slow to import
-
-            self._viewer = viewer.Viewer(self.scenario, self.metadata["render_fps"])
+        viewers = make_viewers(self._worlds, self.scenario, render_mode, self.metadata)
+        self._viewer = viewers[0] if viewers else None
 
     @property
     def problem(self) -> Problem:
@@ -74,8 +84,7 @@ class WorldEnv(gymnasium.Env[Any, Any]):
         """Move on from a slot that scored `rows`. Returns the reward, `truncated` and `info`."""
         worlds, row = self._worlds, rows[0]
         if self._viewer is not None:
-            played = Allocation(worlds.slots.channels[0], worlds.slots.power_mw[0])
-            self._viewer.record(self.problem, played, evaluation_of(row.copy()))
+            self._viewer.record(worlds, 0, row)
             if self.render_mode == "human":
                 self._viewer.show()
         worlds.advance()

@@ -22,6 +22,25 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def entry_point(function: F) -> F:
+    """A `kernel` that Python calls in every step, and always with the same types.
+
+    numba takes longer to work out the arguments' types than such a kernel takes to run, so they are
+    worked out once. Nothing checks them later: never pass a user's array unconverted.
+    """
+    dispatcher = _compile(function)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return dispatcher if numba.config.DISABLE_JIT else call  # type: ignore[return-value]
+
+
 def _compile(function: Any, **options: Any) -> Any:
     # numba drops a cache only when the function's own file changes. With the stamp in its name,
     # it also misses when a kernel that it calls in another file has changed.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.model.arrays import Flags, Floats
-from crgym.model.compiled import kernel
+from crgym.model.compiled import entry_point
 from crgym.model.streams import Stream, uniform
 
 AFTER_BUSY, AFTER_IDLE, AT_START = 0, 1, 2
@@ -33,7 +33,7 @@ def chance_within_bounds(chain: Chain) -> float:
     return float(counts[chain.min_idle : chain.max_idle + 1].sum())
 
 
-@kernel
+@entry_point
 def step_chains(streams: Stream, chain: Chain, start: bool, drawn: Flags, idle: Flags) -> None:
     """Move each row of `idle` on by a slot, drawing again while its count is out of bounds."""
     for world in range(len(idle)):

@@ -7,12 +7,12 @@ import numpy as np
 
 from crgym.model import scoring
 from crgym.model.arrays import Flags, Floats, Floats32, Ints
-from crgym.model.blueprint import HasBlueprint, network_of
-from crgym.model.compiled import inlined, kernel
+from crgym.model.blueprint import Blueprint, HasBlueprint, network_of
+from crgym.model.compiled import entry_point, inlined, kernel
 from crgym.model.constructive import new_construction
 from crgym.model.genes import NOT_FINITE, all_finite, decode
 from crgym.model.layout import draw_layout
-from crgym.model.observation import encode_flows, encode_links
+from crgym.model.observation import encode_flows, encode_links, observation_sizes
 from crgym.model.problem import Problem
 from crgym.model.radio import Network, Workspace, fill_path_gain, new_workspace
 from crgym.model.scoring import score
@@ -22,6 +22,8 @@ from crgym.model.streams import Stream, next_bits
 # Each process has a stream of its own, so that switching one on leaves the others as they were.
 _SPECTRUM, _LAYOUT = range(2)
 _PROCESS_COUNT = 2
+
+MAX_BATCH_BYTES = 8 * 2**30
 
 
 class Slots(NamedTuple):
@@ -42,6 +44,7 @@ class Worlds:
         self.blueprint = blueprint = scenario._blueprint
         topology, link_count = blueprint.topology, blueprint.link_count
         distinct = 1 if blueprint.layout is None else count
+        _check_memory(blueprint, count, distinct)
         self.positions = np.tile(topology.positions, (distinct, 1, 1))
         self.slots = Slots(
             np.empty((distinct, link_count, link_count)),
@@ -122,6 +125,18 @@ class Worlds:
         self._shown["links"] = encode_links(self.blueprint, self.positions)
 
 
+def _check_memory(blueprint: Blueprint, count: int, distinct: int) -> None:
+    links = blueprint.link_count
+    observed = sum(observation_sizes(blueprint).values())
+    # Gymnasium keeps four arrays of bounds for a batched space, beside ours and the copy we return.
+    needed = 8 * distinct * links**2 + count * (20 * observed + 100 * links + 2_000)
+    if needed > MAX_BATCH_BYTES:
+        raise ValueError(
+            f"{count:,} envs of {links:,} links need about {needed / 2**30:,.0f} GiB, and a batch "
+            f"is limited to {MAX_BATCH_BYTES // 2**30}; lower num_envs"
+        )
+
+
 @kernel
 def _split_keys(keys: Stream, streams: Stream) -> None:
     for world in range(len(keys)):
@@ -148,7 +163,7 @@ def _play(shared: Network, slots: Slots, work: Workspace, rows: Floats) -> None:
         _play_one(shared, slots, world, work, rows[world])
 
 
-@kernel
+@entry_point
 def _play_genes(
     shared: Network, slots: Slots, genes: Floats32, idle_ids: Ints, work: Workspace, rows: Floats
 ) -> bool:

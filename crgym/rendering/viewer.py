@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from crgym.model.arrays import Floats, Ints
-from crgym.model.problem import Allocation, Evaluation, Problem
+from crgym.model.problem import Allocation, Evaluation, Problem, evaluation_of
+from crgym.model.world import Worlds
 from crgym.rendering import panels
 from crgym.scenario import Scenario
 
@@ -45,7 +46,10 @@ class Viewer:
         self._topology = problem.topology
         self._played: tuple[Allocation, Evaluation] | None = None
 
-    def record(self, problem: Problem, allocation: Allocation, result: Evaluation) -> None:
+    def record(self, worlds: Worlds, world: int, row: Floats) -> None:
+        """Note the slot that a world has just played, with its scoring row."""
+        problem, result = worlds.problem(world), evaluation_of(row.copy())
+        allocation = Allocation(worlds.slots.channels[world], worlds.slots.power_mw[world])
         self._topology, self._played = problem.topology, (allocation, result)
         number = self._history[-1].number + 1 if self._history else 1
         used = allocation.channels[allocation.channels >= 0]

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from crgym.scenario.errors import ScenarioError, suggestion
 
 FORMAT = 1
-PRESETS = ("paper", "random", "small")
+PRESETS = ("paper", "random", "small", "large")
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 
 T = TypeVar("T")

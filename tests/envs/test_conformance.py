@@ -18,8 +18,8 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 pytestmark = pytest.mark.parametrize("preset", PRESETS)
 
 
-def make(env_id, preset, **options):
-    return gym.make(env_id, scenario=Scenario.load(preset).replace(slots=4), **options)
+def make(env_id, preset, slots=4):
+    return gym.make(env_id, scenario=Scenario.load(preset).replace(slots=slots))
 
 
 def run(env, actions):
@@ -69,6 +69,31 @@ def test_a_copy_goes_on_as_the_original_does(env_id, preset, clone):
     run(env, some_actions(env, 2))
     twin, actions = clone(env), some_actions(env, 70, seed=1)
     assert data_equivalence(run(env, actions), run(twin, actions), exact=True)
+
+
+@every_id
+def test_a_batch_gives_what_single_envs_give_across_resets(env_id, preset):
+    batch = gym.make_vec(env_id, 3, scenario=Scenario.load(preset).replace(slots=2))
+    singles = [make(env_id, preset, slots=2) for _ in range(3)]
+    assert batch.metadata["autoreset_mode"] == gym.vector.AutoresetMode.NEXT_STEP
+
+    def part(values, index):
+        return {key: value[index] for key, value in values.items() if not key.startswith("_")}
+
+    observations, _ = batch.reset(seed=10)
+    for index, env in enumerate(singles):
+        np.testing.assert_equal(part(observations, index), env.reset(seed=10 + index)[0])
+    truncated, resets = np.zeros(3, bool), 0
+    for actions in some_actions(batch, 7):
+        resetting = truncated.any()
+        resets += resetting
+        observations, rewards, terminated, truncated, info = batch.step(actions)
+        assert observations in batch.observation_space
+        for i, env in enumerate(singles):
+            got = part(observations, i), rewards[i], terminated[i], truncated[i], part(info, i)
+            first = resetting and (env.reset()[0], 0 * rewards[i], False, False, {})
+            np.testing.assert_equal(got, first or env.step(actions[i]))
+    assert resets >= 2
 
 
 def test_actions_do_not_move_the_world(preset):

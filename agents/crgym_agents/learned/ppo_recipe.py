@@ -4,13 +4,33 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import gymnasium
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from crgym import Scenario
-from crgym.wrappers import IdleCountObservation
+from crgym.wrappers.idle_count import idle_count_one_hot
 from crgym_agents.files import Arrays
+from crgym_agents.sb3 import SB3VecEnv
+
+
+class _IdleCount(VecEnvWrapper):
+    """`IdleCountObservation` for a whole batch."""
+
+    def __init__(self, envs: VecEnv) -> None:
+        size = envs.get_attr("scenario")[0].channel_count + 1
+        super().__init__(envs, gymnasium.spaces.Box(0, 1, (size,), np.float32))
+
+    def reset(self) -> Any:
+        return idle_count_one_hot(self.venv.reset())  # type: ignore[arg-type]
+
+    def step_wait(self) -> Any:
+        observation, rewards, ended, infos = self.venv.step_wait()
+        for index in np.flatnonzero(ended):
+            last = infos[index]["terminal_observation"]
+            infos[index]["terminal_observation"] = idle_count_one_hot(last)
+        return idle_count_one_hot(observation), rewards, ended, infos  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -23,13 +43,10 @@ class PpoRecipe:
         return {"scenario": self.scenario.to_dict(), "preference": self.preference}
 
     def build(self, seed: int) -> PPO:
-        def make_env() -> gymnasium.Env[Any, Any]:
-            options = {"scenario": self.scenario, "preference": self.preference}
-            return IdleCountObservation(gymnasium.make("CRAllocScalar-v0", **options))  # type: ignore[arg-type]
-
+        envs = SB3VecEnv("CRAllocScalar-v0", 8, scenario=self.scenario, preference=self.preference)
         return PPO(
             "MlpPolicy",
-            DummyVecEnv([make_env] * 8),
+            _IdleCount(envs),
             gamma=0.0,  # an action has no bearing on later slots
             n_steps=256,
             batch_size=512,

@@ -1,0 +1,166 @@
+"""The native vector environments: many worlds behind one kernel call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from crgym.envs import spaces
+from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, make_viewers
+from crgym.model import scoring
+from crgym.model.arrays import Floats, Observation
+from crgym.model.genes import as_genes
+from crgym.model.problem import Problem
+from crgym.model.reward import Scalarization, Scalarizer
+from crgym.model.world import Worlds
+from crgym.scenario import Scenario
+
+Step = tuple[Observation, Any, Any, Any, dict[str, Any]]
+
+_METADATA = {**METADATA, "render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+
+class WorldVectorEnv(VectorEnv[Any, Any, Any]):
+    """All envs of a batch are truncated together, and the step after that resets them."""
+
+    metadata = _METADATA
+    _reward_shape: tuple[int, ...] = ()
+
+    def __init__(self, num_envs: int, scenario: ScenarioLike, render_mode: str | None) -> None:
+        if num_envs < 1:
+            raise ValueError(f"num_envs must be at least 1, not {num_envs}")
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.scenario = Scenario.load(scenario)
+        self._worlds = Worlds(self.scenario, num_envs)
+        self._viewers = make_viewers(self._worlds, self.scenario, render_mode, self.metadata)
+        self._rngs: list[np.random.Generator] = []
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
+        # step's fresh arrays come from the operating system, at twice the cost of the step itself.
+        np.empty(30 * 2**20, np.uint8)
+
+    @property
+    def problems(self) -> list[Problem]:
+        """The slots that the next actions will meet."""
+        self._check_started()
+        return [self._worlds.problem(index) for index in range(self.num_envs)]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Env i takes the seed `seed + i`, or `seed[i]` from a list."""
+        if options and not np.all(options.get("reset_mask", True)):
+            raise ValueError("the envs of a batch move in step, so all must be reset together")
+        if seed is not None or not self._rngs:
+            self._seed(seed)
+        self._worlds.reset(self._rngs)
+        for index, viewer in enumerate(self._viewers):
+            viewer.begin(self._worlds.problem(index))
+        return self._first_observation(), {}
+
+    def step(self, actions: ArrayLike) -> Step:
+        self._check_started()
+        terminated = np.zeros(self.num_envs, np.bool_)
+        if self._worlds.slot == self.scenario.slots:
+            rewards = np.zeros((self.num_envs, *self._reward_shape))
+            return self.reset()[0], rewards, terminated, terminated.copy(), {}
+        observation, rewards, info = self._play(actions)
+        masks = {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
+        truncated = np.full(self.num_envs, self._worlds.slot == self.scenario.slots)
+        return observation, rewards, terminated, truncated, {**info, **masks}
+
+    def render(self) -> tuple[Any, ...] | None:
+        self._check_started()
+        return tuple(viewer.pixels() for viewer in self._viewers) or None
+
+    def _first_observation(self) -> Observation:
+        raise NotImplementedError
+
+    def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
+        raise NotImplementedError
+
+    def _set_spaces(self, observation_space: Any, action_space: Any) -> None:
+        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.observation_space = batch_space(observation_space, self.num_envs)
+        self.action_space = batch_space(action_space, self.num_envs)
+
+    def _end_slot(self, rows: Floats) -> tuple[Floats, dict[str, Any]]:
+        for index, viewer in enumerate(self._viewers):
+            viewer.record(self._worlds, index, rows[index])
+        self._worlds.advance()
+        sinr_db, rate_mbps = scoring.link_columns(self.scenario.link_count)
+        return rows[:, scoring.REWARD].copy(), {
+            "objectives": rows[:, scoring.OBJECTIVES],
+            "feasible": rows[:, scoring.OUTAGE] == 0,
+            "outage": rows[:, scoring.OUTAGE],
+            "sinr_db": rows[:, sinr_db],
+            "rate_mbps": rows[:, rate_mbps],
+        }
+
+    def _seed(self, seed: int | Sequence[int | None] | None) -> None:
+        if isinstance(seed, int | np.integer):
+            seed = range(seed, seed + self.num_envs)
+        seeds = [None] * self.num_envs if seed is None else list(seed)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"got {len(seeds)} seeds for {self.num_envs} envs; give one for each")
+        super().reset(seed=seeds[0])
+        self._rngs = [
+            self._rngs[index] if self._rngs and each is None else seeding.np_random(each)[0]
+            for index, each in enumerate(seeds)
+        ]
+
+    def _check_started(self) -> None:
+        if not self._rngs:
+            raise ResetNeeded(RESET_NEEDED)
+
+
+class CRAllocVectorEnv(WorldVectorEnv):
+    """`CRAlloc-v0` in a batch. Rewards have the shape (num_envs, 3)."""
+
+    reward_dim = 3
+    _reward_shape: tuple[int, ...] = (3,)
+
+    def __init__(
+        self, num_envs: int = 1, scenario: ScenarioLike = "paper", render_mode: str | None = None
+    ) -> None:
+        super().__init__(num_envs, scenario, render_mode)
+        self._set_spaces(
+            spaces.observation_space(self.scenario), spaces.action_space(self.scenario)
+        )
+        self.reward_space = spaces.reward_space(self.scenario)
+
+    def _first_observation(self) -> Observation:
+        return self._worlds.observe(slice(None))
+
+    def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
+        genes = as_genes(actions, (self.num_envs, 2 * self.scenario.link_count))
+        rewards, info = self._end_slot(self._worlds.play_genes(genes))
+        return self._worlds.observe(slice(None)), rewards, info
+
+
+class CRAllocScalarVectorEnv(CRAllocVectorEnv):
+    """`CRAllocScalar-v0` in a batch."""
+
+    _reward_shape = ()
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        preference: ArrayLike = (1, 1, 1),
+        scalarization: Scalarization = "chebyshev",
+    ) -> None:
+        super().__init__(num_envs, scenario, render_mode)
+        self._scalarizer = Scalarizer(preference, scalarization)
+
+    def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
+        observation, rewards, info = super()._play(actions)
+        return observation, self._scalarizer.many(rewards), {**info, "vector_reward": rewards}
