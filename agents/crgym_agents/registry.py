@@ -36,6 +36,7 @@ ENTRIES = {
     "eemax": Entry("baselines.single_objective:EeMax", True, "energy efficiency alone"),
     "fairmin": Entry("baselines.single_objective:FairMin", True, "fairness alone"),
     "specmax": Entry("baselines.single_objective:SpecMax", True, "spectrum utilization alone"),
+    "anneal": Entry("search.solver:Anneal", True, "simulated annealing, the strongest solver"),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
 }
 

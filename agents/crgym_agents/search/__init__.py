@@ -1,0 +1,1 @@
+"""`anneal`: simulated annealing over every channel count, into a Pareto archive."""
