@@ -2,7 +2,11 @@
 
 from importlib.util import find_spec
 
-_MODULES = {"rl": ("torch", "stable_baselines3", "sb3_contrib"), "pymoo": ("pymoo",)}
+_MODULES = {
+    "rl": ("torch", "stable_baselines3", "sb3_contrib"),
+    "pymoo": ("pymoo",),
+    "cluster": ("distributed",),
+}
 
 
 class MissingExtraError(ImportError):

@@ -1,5 +1,6 @@
 """Where jobs run. Each place is a `concurrent.futures.Executor`."""
 
+import logging
 import os
 import signal
 import threading
@@ -10,6 +11,10 @@ from contextlib import contextmanager
 
 import loky
 
+import crgym
+from crgym_agents.extras import require_extra
+
+_CONNECT_S = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -28,6 +33,30 @@ def local_processes(workers: int) -> Iterator[Executor]:
         yield executor
     finally:
         executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    """The scheduler gives a lost worker's jobs to the others."""
+    require_extra("cluster", "--scheduler")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError):
+        raise ValueError(
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
+            "and give the tcp://HOST:PORT that it prints"
+        ) from None
+    with client:
+        if not client.nthreads():
+            logging.getLogger("crgym").warning("Waiting for workers to join %s", address)
+        yield client.get_executor(pure=False)
+
+
+def check_same_release(version: str) -> None:
+    if version != crgym.__version__:
+        raise RuntimeError(f"a worker has crgym {crgym.__version__}; install {version} there")
 
 
 def _start_worker(parent_pid: int) -> None:

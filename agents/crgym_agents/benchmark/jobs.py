@@ -2,15 +2,22 @@
 
 import hashlib
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crgym_agents.benchmark.executors import core_count, local_processes
+import crgym
+from crgym_agents.benchmark.executors import (
+    check_same_release,
+    core_count,
+    dask_cluster,
+    local_processes,
+)
 from crgym_agents.files import Arrays, read_arrays, write_arrays
 from crgym_agents.options import check_count
 from crgym_agents.progress import progress_bar
@@ -33,20 +40,34 @@ class Outcome(NamedTuple):
     failures: dict[str, Failure]  # the first of each other player
 
 
-Finished = Iterator[tuple[Job, Arrays | Failure]]
+Finished = Generator[tuple[Job, Arrays | Failure], None, None]
 
 
-def run_jobs(jobs: Sequence[Job], folder: Path, workers: int | None, progress: bool) -> Outcome:
+class Where(NamedTuple):
+    """How jobs are run. None of this bears on their results."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: bool = False
+
+
+def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
     """Jobs whose results are already in `folder` are not run again."""
-    workers = core_count() if workers is None else workers
+    workers = core_count() if where.workers is None else where.workers
     check_count("workers", workers, 1, 4096)
     done: dict[tuple[str, int], Arrays | Failure] = {}
     for job in jobs:
         if saved := _read_saved(folder, job):
             done[job.name, job.seed] = saved
     todo = [job for job in jobs if (job.name, job.seed) not in done]
-    with progress_bar("Playing", len(jobs), len(done), progress) as advance:
-        for job, result in _run_locally(todo, workers):
+    finished = (
+        _run_on_cluster(todo, where.scheduler) if where.scheduler else _run_locally(todo, workers)
+    )
+    with (
+        progress_bar("Playing", len(jobs), len(done), where.progress) as advance,
+        closing(finished),
+    ):
+        for job, result in finished:
             if not isinstance(result, Failure):
                 write_arrays(_path(folder, job), {**result, "fingerprint": job.fingerprint})
             done[job.name, job.seed] = result
@@ -81,8 +102,9 @@ def _read_saved(folder: Path, job: Job) -> Arrays | None:
     return saved
 
 
-def _attempt(job: Job) -> Arrays | Failure:
+def _attempt(job: Job, version: str = crgym.__version__) -> Arrays | Failure:
     try:
+        check_same_release(version)
         with threadpool_limits(1):
             return job.run()
     except (Exception, SystemExit) as error:
@@ -91,13 +113,20 @@ def _attempt(job: Job) -> Arrays | Failure:
 
 
 def _run_on(executor: Executor, jobs: Sequence[Job]) -> Finished:
-    futures = {executor.submit(_attempt, job): job for job in jobs}
+    futures = {executor.submit(_attempt, job, crgym.__version__): job for job in jobs}
     for future in as_completed(futures):
-        error = future.exception()
+        error = (
+            CancelledError("the scheduler dropped it") if future.cancelled() else future.exception()
+        )
         if isinstance(error, BrokenExecutor):
             raise error
         failure = error and Failure(f"{type(error).__name__}: {error}")
         yield futures[future], failure or future.result()
+
+
+def _run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
+    with dask_cluster(address) as executor:
+        yield from _run_on(executor, jobs)
 
 
 def _run_locally(jobs: Sequence[Job], workers: int) -> Finished:

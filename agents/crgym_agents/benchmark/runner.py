@@ -13,7 +13,7 @@ from crgym.envs.base import ScenarioLike
 from crgym.model.world import Worlds
 from crgym_agents import run_folder
 from crgym_agents.benchmark.episodes import PREFERENCES, play_seed
-from crgym_agents.benchmark.jobs import Job, run_jobs
+from crgym_agents.benchmark.jobs import Job, Where, run_jobs
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
 from crgym_agents.files import write_csv, write_json
 from crgym_agents.loading import AgentSpec, fingerprint, split_specs
@@ -38,6 +38,7 @@ def run_benchmark(
     slots: int | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """What `crgym benchmark` does. Returns the contents of summary.json.
@@ -45,7 +46,9 @@ def run_benchmark(
     `agents` lists names, `module:attribute`s and model paths, or maps your own names to those or to
     agents, solvers and their classes. An agent that raises is listed under "failures".
     """
-    return Benchmark.plan(agents, scenario, seeds, slots, out).run(workers, progress)
+    return Benchmark.plan(agents, scenario, seeds, slots, out).run(
+        Where(workers, scheduler, progress)
+    )
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Benchmark:
         folder = out or run_folder.default_folder("benchmark", [settings, fingerprints])
         return cls(named, fingerprints, loaded, settings, Path(folder))
 
-    def run(self, workers: int | None, progress: bool) -> dict[str, Any]:
+    def run(self, where: Where) -> dict[str, Any]:
         from crgym_agents.benchmark.report import write_report  # matplotlib is slow to import
 
         run_folder.claim(self.folder, "benchmark", self.settings, _OUTPUTS)
@@ -97,7 +100,7 @@ class Benchmark:
             for seed in seeds
             for name, spec in self.agents.items()
         ]
-        results, failures = run_jobs(jobs, self.folder, workers, progress)
+        results, failures = run_jobs(jobs, self.folder, where)
         summary = {
             "format": FORMAT,
             "settings": self.settings,

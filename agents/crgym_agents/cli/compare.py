@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from crgym_agents.benchmark.jobs import Where
 from crgym_agents.benchmark.paper import experiment
 from crgym_agents.benchmark.paper.tables import all_tables
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
 from crgym_agents.benchmark.tables import benchmark_table
-from crgym_agents.cli.options import Folder, ScenarioName, Seeds, Slots, Workers
+from crgym_agents.cli.options import Folder, ScenarioName, Scheduler, Seeds, Slots, Workers
 from crgym_agents.cli.output import complain, resumable, say, show
 
 
@@ -26,11 +27,12 @@ def benchmark(
     slots: Slots = None,
     out: Folder = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Compare agents on the same episodes."""
     plan = Benchmark.plan(agents, scenario, seeds, slots, out)
     with resumable(plan.folder):
-        summary = plan.run(workers, progress=True)
+        summary = plan.run(Where(workers, scheduler, progress=True))
     show(benchmark_table(summary))
     _point_to_report(plan.folder)
     for name, failure in summary["failures"].items():
@@ -44,11 +46,12 @@ def reproduce(
     slots: Slots = None,
     out: Folder = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the paper's experiment: Table II, Figures 3 to 6, and two ablations."""
     plan = experiment.Reproduction.plan(seeds, slots, out)
     with resumable(plan.folder):
-        findings = plan.run(workers, progress=True)
+        findings = plan.run(Where(workers, scheduler, progress=True))
     for table in all_tables(findings):
         show(table)
     _point_to_report(plan.folder)

@@ -17,6 +17,9 @@ Folder = Annotated[
     Path | None, typer.Option(help="The output folder.", show_default="a folder in runs/")
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes.", show_default="every core")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not locally.")
+]
 Preference = Annotated[str, typer.Option(help="Weights of energy, fairness and spectrum.")]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from crgym import Scenario
 from crgym_agents import run_folder
-from crgym_agents.benchmark.jobs import Job, run_jobs
+from crgym_agents.benchmark.jobs import Job, Where, run_jobs
 from crgym_agents.benchmark.paper import analysis, methods
 from crgym_agents.benchmark.paper.recording import record_episode
 from crgym_agents.benchmark.runner import playable
@@ -17,7 +17,7 @@ from crgym_agents.seeds import evaluation_seeds
 from crgym_agents.versions import library_versions
 
 FORMAT = 1
-DEFAULT_SEEDS = 8
+DEFAULT_SEEDS = 5
 MAX_SEED_SLOTS = 20_000  # each takes about 0.2 MB to analyse
 _OUTPUTS = ("table2.json", "reproduction.json", "report.html", "episodes", "figures")
 
@@ -43,7 +43,7 @@ class Reproduction:
         }
         return cls(scenario, settings, out or run_folder.default_folder("reproduce", settings))
 
-    def run(self, workers: int | None, progress: bool) -> dict[str, Any]:
+    def run(self, where: Where) -> dict[str, Any]:
         from crgym_agents.benchmark.report import write_report
 
         run_folder.claim(self.folder, "reproduce", self.settings, _OUTPUTS)
@@ -52,7 +52,7 @@ class Reproduction:
             for seed in evaluation_seeds(self.settings["seeds"])
             for name, spec in methods.SPECS.items()
         ]
-        results, failures = run_jobs(jobs, self.folder, workers, progress)
+        results, failures = run_jobs(jobs, self.folder, where)
         for name, failure in failures.items():
             raise ValueError(
                 f"{name} failed: {failure.message}; finished episodes are kept in {self.folder}"

@@ -1,0 +1,52 @@
+"""Steps per second, resets included, beside CartPole-v1."""
+
+import gymnasium as gym
+from timing import median_seconds, report
+
+STEPS = 5_000
+BATCH, BATCH_STEPS = 1_024, 51  # one episode, and the step that resets
+
+
+def stepper(env_id, steps=STEPS, **options):
+    env = gym.make(env_id, **options)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def batch_stepper():
+    envs = gym.make_vec("crgym:CRAlloc-v0", BATCH)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(BATCH_STEPS)]
+
+    def run():
+        for action in actions:
+            envs.step(action)
+
+    return run
+
+
+TIMES_PAPER = {"large": 100}
+
+tasks = {"cartpole": stepper("CartPole-v1"), "paper": stepper("crgym:CRAlloc-v0")}
+tasks |= {name: stepper("crgym:CRAlloc-v0", scenario=name) for name in TIMES_PAPER}
+seconds = median_seconds({**tasks, "batch": batch_stepper()}, rounds=11)
+rate = {name: STEPS / value for name, value in seconds.items()}
+rate["batch"] = BATCH * (BATCH_STEPS - 1) / seconds["batch"]
+
+print(f"CartPole-v1 makes {rate['cartpole']:,.0f} steps/s")
+for name, what, target in (("paper", "One env", 0.5), ("batch", f"{BATCH:,} envs", 4)):
+    ratio = rate[name] / rate["cartpole"]
+    report(what, f"{ratio:.2f} × CartPole ({rate[name]:,.0f}/s)", f"≥ {target} ×", ratio >= target)
+for name, target in TIMES_PAPER.items():
+    ratio = rate["paper"] / rate[name]
+    report(f"A step of `{name}`", f"{ratio:.1f} × a `paper` step", f"≤ {target} ×", ratio <= target)

@@ -1,0 +1,51 @@
+"""Fresh solves: `moea` beside pymoo's NSGA-II, `anneal` beside `moea`, and both on `large`."""
+
+import resource
+import sys
+
+import gymnasium as gym
+import numpy as np
+from timing import median_seconds, report
+
+from crgym_agents import make_solver
+from crgym_agents.seeds import evaluation_seeds
+
+
+def first_slots(scenario, count):
+    env = gym.make("crgym:CRAlloc-v0", scenario=scenario).unwrapped
+    return [env.reset(seed=seed) and env.problem for seed in evaluation_seeds(count)]
+
+
+def solve_all(name, problems, **options):
+    return [make_solver(name, i, **options).solve(problem) for i, problem in enumerate(problems)]
+
+
+def race(names, problems):
+    tasks = {name: lambda name=name: solve_all(name, problems) for name in names}
+    return {name: 1000 * s / len(problems) for name, s in median_seconds(tasks, 3).items()}
+
+
+def volume(name, problems, **options):
+    return np.mean([front.hypervolume() for front in solve_all(name, problems, **options)])
+
+
+large = first_slots("large", 10)
+feasible = [len(front) > 0 for name in ("moea", "anneal") for front in solve_all(name, large)]
+report("`moea`, `anneal` on `large`", f"{np.mean(feasible):.0%} feasible", "all", all(feasible))
+peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+    1e6 if sys.platform == "darwin" else 1e3
+)
+report("Peak memory for that", f"{peak_mb:.0f} MB", "< 1 GB", peak_mb < 1000)
+
+ms = race(["moea", "nsga2"], first_slots("paper", 10))
+ratio = ms["nsga2"] / ms["moea"]
+times = f"({ms['moea']:.1f} and {ms['nsga2']:.0f} ms)"
+report("`moea`'s speed", f"{ratio:.1f} × pymoo's NSGA-II {times}", "≥ 15 ×", ratio >= 15)
+
+problems = first_slots("random", 60)
+ms, base = race(["moea", "anneal"], problems), volume("moea", problems)
+ratio = ms["anneal"] / ms["moea"]
+report("`anneal`'s time", f"{ratio:.2f} × `moea`'s ({ms['anneal']:.1f} ms)", "≤ 1 ×", ratio <= 1)
+ratio = volume("anneal", problems) / base
+report("`anneal`'s hypervolume", f"{ratio:.2f} × `moea`'s", "≥ 2.2 ×", ratio >= 2.2)
+print(f"With ten times the moves: {volume('anneal', problems, moves=4_400_000) / base:.2f} ×")
