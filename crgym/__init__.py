@@ -29,3 +29,8 @@ gymnasium.register(
     entry_point="crgym.envs.single:CRAllocScalarEnv",
     vector_entry_point="crgym.envs.batched:CRAllocScalarVectorEnv",
 )
+gymnasium.register(
+    "CRAllocSequential-v0",
+    entry_point="crgym.envs.sequential:CRAllocSequentialEnv",
+    vector_entry_point="crgym.envs.sequential:CRAllocSequentialVectorEnv",
+)

@@ -9,6 +9,7 @@ import pytest
 from support import ROOT
 
 EXAMPLES = {
+    "maskable_ppo.py": (["1"], "maskable-ppo: utility"),
     "play.py": ([], "mean reward"),
     "pymoo_algorithm.py": (["5"], "SMS-EMOA"),
     "own_agent.py": (["2"], "round-robin"),
@@ -23,6 +24,11 @@ def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+def test_sac_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(EXAMPLES, "train_sb3.py", (["sac", "110"], "sac: utility"))
+    test_example("train_sb3.py", tmp_path, monkeypatch, capsys)
 
 
 def test_every_example_is_run():

@@ -37,6 +37,10 @@ ENTRIES = {
     "fairmin": Entry("baselines.single_objective:FairMin", True, "fairness alone"),
     "specmax": Entry("baselines.single_objective:SpecMax", True, "spectrum utilization alone"),
     "anneal": Entry("search.solver:Anneal", True, "simulated annealing, the strongest solver"),
+    "policy": Entry("learned.policy:shipped_policy", False, "the learned link-by-link policy"),
+    "policy-untrained": Entry(
+        "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
+    ),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
 }
 

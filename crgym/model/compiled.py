@@ -22,6 +22,11 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def reordered(function: F) -> F:
+    """A `kernel` whose sums may be reordered, so that they vectorise. Last bits vary by CPU."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
 def entry_point(function: F) -> F:
     """A `kernel` that Python calls in every step, and always with the same types.
 

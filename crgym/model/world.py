@@ -20,8 +20,8 @@ from crgym.model.spectrum import step_chains
 from crgym.model.streams import Stream, next_bits
 
 # Each process has a stream of its own, so that switching one on leaves the others as they were.
-_SPECTRUM, _LAYOUT = range(2)
-_PROCESS_COUNT = 2
+_SPECTRUM, _LAYOUT, _PREFERENCE = range(3)
+_PROCESS_COUNT = 3
 
 MAX_BATCH_BYTES = 8 * 2**30
 
@@ -44,7 +44,7 @@ class Worlds:
         self.blueprint = blueprint = scenario._blueprint
         topology, link_count = blueprint.topology, blueprint.link_count
         distinct = 1 if blueprint.layout is None else count
-        _check_memory(blueprint, count, distinct)
+        check_memory(blueprint, count)
         self.positions = np.tile(topology.positions, (distinct, 1, 1))
         self.slots = Slots(
             np.empty((distinct, link_count, link_count)),
@@ -69,6 +69,10 @@ class Worlds:
         fill_path_gain(
             self.positions[0], self._links, blueprint.radio, self._receivers, self.slots.gain[0]
         )
+
+    @property
+    def preference_streams(self) -> Stream:
+        return self._streams[_PREFERENCE]
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         keys = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
@@ -125,11 +129,14 @@ class Worlds:
         self._shown["links"] = encode_links(self.blueprint, self.positions)
 
 
-def _check_memory(blueprint: Blueprint, count: int, distinct: int) -> None:
+def check_memory(blueprint: Blueprint, count: int, more_bytes_each: int = 0) -> None:
     links = blueprint.link_count
+    distinct = 1 if blueprint.layout is None else count
     observed = sum(observation_sizes(blueprint).values())
     # Gymnasium keeps four arrays of bounds for a batched space, beside ours and the copy we return.
-    needed = 8 * distinct * links**2 + count * (20 * observed + 100 * links + 2_000)
+    needed = 8 * distinct * links**2 + count * (
+        20 * observed + 100 * links + 2_000 + more_bytes_each
+    )
     if needed > MAX_BATCH_BYTES:
         raise ValueError(
             f"{count:,} envs of {links:,} links need about {needed / 2**30:,.0f} GiB, and a batch "

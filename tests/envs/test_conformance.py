@@ -13,7 +13,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 from crgym import Problem, Scenario
 from crgym.scenario.document import PRESETS
 
-IDS = ["CRAlloc-v0", "CRAllocScalar-v0"]
+IDS = ["CRAlloc-v0", "CRAllocScalar-v0", "CRAllocSequential-v0"]
 every_id = pytest.mark.parametrize("env_id", IDS)
 pytestmark = pytest.mark.parametrize("preset", PRESETS)
 
@@ -73,8 +73,12 @@ def test_a_copy_goes_on_as_the_original_does(env_id, preset, clone):
 
 @every_id
 def test_a_batch_gives_what_single_envs_give_across_resets(env_id, preset):
-    batch = gym.make_vec(env_id, 3, scenario=Scenario.load(preset).replace(slots=2))
-    singles = [make(env_id, preset, slots=2) for _ in range(3)]
+    scenario = Scenario.load(preset).replace(slots=2)
+    batch, singles = (
+        gym.make_vec(env_id, 2, scenario=scenario),
+        [make(env_id, preset, 2) for _ in range(2)],
+    )
+    steps_per_episode = 2 * (scenario.link_count if "Sequential" in env_id else 1)
     assert batch.metadata["autoreset_mode"] == gym.vector.AutoresetMode.NEXT_STEP
 
     def part(values, index):
@@ -83,8 +87,8 @@ def test_a_batch_gives_what_single_envs_give_across_resets(env_id, preset):
     observations, _ = batch.reset(seed=10)
     for index, env in enumerate(singles):
         np.testing.assert_equal(part(observations, index), env.reset(seed=10 + index)[0])
-    truncated, resets = np.zeros(3, bool), 0
-    for actions in some_actions(batch, 7):
+    truncated, resets = np.zeros(2, bool), 0
+    for actions in some_actions(batch, steps_per_episode + 3):
         resetting = truncated.any()
         resets += resetting
         observations, rewards, terminated, truncated, info = batch.step(actions)
@@ -93,7 +97,9 @@ def test_a_batch_gives_what_single_envs_give_across_resets(env_id, preset):
             got = part(observations, i), rewards[i], terminated[i], truncated[i], part(info, i)
             first = resetting and (env.reset()[0], 0 * rewards[i], False, False, {})
             np.testing.assert_equal(got, first or env.step(actions[i]))
-    assert resets >= 2
+            if "Sequential" in env_id:
+                assert np.array_equal(batch.action_masks()[i], env.unwrapped.action_masks())
+    assert resets == 1
 
 
 def test_actions_do_not_move_the_world(preset):

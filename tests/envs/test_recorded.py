@@ -14,12 +14,30 @@ from crgym import Scenario
 from crgym.scenario.document import PRESETS
 
 RECORD = Path(__file__).with_name("recorded.json")
-CASES = [f"{env_id} {name}" for env_id in ("CRAlloc-v0", "CRAllocScalar-v0") for name in PRESETS]
+IDS = "CRAlloc-v0", "CRAllocScalar-v0", "CRAllocSequential-v0"
+CASES = [f"{env_id} {name}" for env_id in IDS for name in PRESETS]
 
 
 def checksum(values):
     values = np.nan_to_num(np.ravel(values).astype(np.float64), neginf=-999)
     return float(values @ (2 + np.cos(np.arange(len(values)))))
+
+
+def play_at_once(env, links, slot):
+    idle_count = len(env.unwrapped.problem.idle)
+    in_turn = 2 * (links % idle_count + 0.5) / idle_count - 1
+    action = np.r_[in_turn if slot % 2 else np.sin(links), np.cos(links + slot)]
+    observation, reward, _, _, info = env.step(action)
+    return observation, reward, info
+
+
+def play_link_by_link(env, links, slot):
+    seen = []
+    for turn in links:
+        allowed = np.flatnonzero(env.unwrapped.action_masks())
+        observation, reward, _, _, info = env.step(allowed[(7 * turn + slot) % len(allowed)])
+        seen += [checksum(observation[key]) for key in sorted(observation)]
+    return {"seen": seen}, reward, info
 
 
 def trajectory(case):
@@ -30,10 +48,8 @@ def trajectory(case):
     for seed in (7, None):
         env.reset(seed=seed)
         for slot in range(3):
-            idle_count = len(env.unwrapped.problem.idle)
-            in_turn = 2 * (links % idle_count + 0.5) / idle_count - 1
-            action = np.r_[in_turn if slot % 2 else np.sin(links), np.cos(links + slot)]
-            observation, reward, _, _, info = env.step(action)
+            play = play_link_by_link if "Sequential" in env_id else play_at_once
+            observation, reward, info = play(env, links, slot)
             parts = [*map(observation.get, sorted(observation)), *map(info.get, sorted(info))]
             sums.append([checksum(reward), checksum([*map(checksum, parts)])])
     return sums

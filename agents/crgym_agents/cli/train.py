@@ -42,6 +42,21 @@ def ppo(
     _train(recipe, scenario, ["--preference", preference], steps, seed, out, tensorboard)
 
 
+@app.command()
+def policy(
+    scenario: ScenarioName = "random",
+    steps: Steps = 4_000_000,
+    seed: TrainingSeed = 0,
+    out: Folder = None,
+    tensorboard: Tensorboard = False,
+) -> None:
+    """The link-by-link policy, for any network and any preference."""
+    require_extra("rl", "Training")
+    from crgym_agents.learned.policy_recipe import PolicyRecipe
+
+    _train(PolicyRecipe(playable(scenario, None)), scenario, [], steps, seed, out, tensorboard)
+
+
 def _train(
     recipe: "Recipe",
     scenario: str,

@@ -1,13 +1,15 @@
 """From a trained model's path to an agent."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from crgym_agents.extras import require_extra
 from crgym_agents.interface import Agent
 from crgym_agents.learned.flat import FlatPolicy
-from crgym_agents.learned.model_file import read_model
+from crgym_agents.learned.model_file import ModelFile, read_model
+from crgym_agents.learned.policy import LinkPolicy
 
-_PLAYERS = {"ppo": FlatPolicy}
+_PLAYERS: dict[str, Callable[[ModelFile], Agent]] = {"ppo": FlatPolicy, "policy": LinkPolicy}
 
 
 def load_model(path: Path) -> Agent:

@@ -1,6 +1,7 @@
 """The adapter through which a user's stable-baselines3 model enters the benchmark."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -10,9 +11,13 @@ from gymnasium.wrappers import FlattenObservation
 
 from crgym import Scenario
 from crgym.envs import spaces
-from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.envs.sequential import CRAllocSequentialEnv
+from crgym.model.arrays import Flags, Floats, Floats32, Observation
 from crgym.model.problem import Allocation, Problem
+from crgym.model.reward import scaled_preference
 from crgym.wrappers import IdleCountObservation
+from crgym_agents.learned.sb3_sequential import allocate_link_by_link
+from crgym_agents.options import check_count
 
 Wrap: TypeAlias = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
@@ -45,13 +50,19 @@ class SB3Agent:
         wrap: applies the observation and action wrappers of training to an env. Not needed for
             `FlattenObservation` or `IdleCountObservation` alone, which are recognised.
         normalize: the `VecNormalize` of training. Not needed while the model still holds its env.
+        passes: for a MaskablePPO model of `CRAllocSequential-v0`, that env's `passes`.
     """
 
-    def __init__(self, model: Any, wrap: Wrap | None = None, normalize: Any = None) -> None:
+    def __init__(
+        self, model: Any, wrap: Wrap | None = None, normalize: Any = None, passes: int = 1
+    ) -> None:
+        check_count("passes", passes, 1, 1_000)
+        self._passes = passes
+        self._link_by_link = isinstance(model.policy.action_space, gymnasium.spaces.Discrete)
         self._policy, self._wrap = model.policy, wrap
         self._normalize = normalize or model.get_vec_normalize_env()
         # A model remembers its last observation, and a normalised one has left its space.
-        if not (self._normalize or wrap) and _has_negative(model._last_obs):
+        if not (self._normalize or wrap or self._link_by_link) and _has_negative(model._last_obs):
             raise ValueError(
                 "the model was trained on normalised observations; give it their statistics with "
                 "SB3Agent(model, normalize=...), as docs/training.md shows"
@@ -61,8 +72,11 @@ class SB3Agent:
         return copy.copy(self)  # the weights never change, and reset() replaces all the rest
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
+        self._scenario, self._preference = scenario, scaled_preference(preference)
+        if self._link_by_link:
+            self._check_sequential_fit(scenario)
+            return
         wrap = self._fitting_wrap(scenario)
-        self._scenario = scenario
         # An action is needed before the next observation exists, so each has its own stack of
         # wrappers, and a wrapper with memory sees one step per slot.
         self._relays = _Relay(scenario), _Relay(scenario)
@@ -70,6 +84,13 @@ class SB3Agent:
         self._last_action: Any = None
 
     def act(self, observation: Observation) -> Floats32:
+        if self._link_by_link:
+            problem = Problem.from_observation(observation, self._scenario)
+            channels = self._scenario.channel_count
+            shape = channels, int(self._policy.action_space.n) // channels
+            return problem.encode(
+                allocate_link_by_link(self._choose, problem, self._preference, shape, self._passes)
+            )
         for relay in self._relays:
             relay.observation = observation
         if self._last_action is None:
@@ -85,6 +106,21 @@ class SB3Agent:
         if isinstance(action, Allocation):
             return Problem.from_observation(observation, self._scenario).encode(action)
         return action
+
+    def _choose(self, observation: Observation, mask: Flags) -> int:
+        seen = self._normalize.normalize_obs(observation) if self._normalize else observation
+        return int(self._policy.predict(seen, deterministic=True, action_masks=mask)[0])
+
+    def _check_sequential_fit(self, scenario: Scenario) -> None:
+        trained = _shapes(self._policy.observation_space)
+        offered = _shapes(CRAllocSequentialEnv(scenario).observation_space)
+        masks = "action_masks" in inspect.signature(self._policy.predict).parameters
+        if trained != offered or self._wrap or not masks:
+            raise ValueError(
+                f"the model does not fit the scenario {scenario.name}: one with discrete actions "
+                f"must be MaskablePPO on the unwrapped CRAllocSequential-v0, whose observations "
+                f"are {offered}; the model's are {trained}"
+            )
 
     def _fitting_wrap(self, scenario: Scenario) -> Wrap:
         trained = _shapes(self._policy.observation_space), _shapes(self._policy.action_space)

@@ -1,0 +1,104 @@
+"""Roll-outs of the link-by-link policy over one slot, of which the true model picks the best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.model import scoring
+from crgym.model.arrays import Floats, Floats32, Ints
+from crgym.model.compiled import entry_point, inlined
+from crgym.model.features import Scratch, View, new_scratch, new_views, take_turn, view_in
+from crgym.model.placement import (
+    Placement,
+    Task,
+    clear,
+    new_placements,
+    place,
+    placement_in,
+    survey,
+)
+from crgym.model.radio import Network, Workspace, new_workspace
+from crgym.model.scoring import score
+from crgym.model.streams import Stream, below
+from crgym_agents.learned.scorer import LEVELS, Weights, fill_logits, new_activations
+
+_GUMBEL = -np.log(-np.log((np.arange(1024) + 0.5) / 1024))
+
+
+class Decoding(NamedTuple):
+    """Scratch space for slots with one number of links and of idle channels, and the result."""
+
+    placements: Placement
+    views: View
+    scratch: Scratch
+    activations: Floats32
+    logits: Floats32
+    work: Workspace
+    row: Floats
+    best_ranks: Ints
+    best_power_mw: Floats
+
+
+def new_decoding(link_count: int, idle_count: int) -> Decoding:
+    return Decoding(
+        new_placements(1, link_count, idle_count),
+        new_views(1, idle_count, LEVELS),
+        new_scratch(link_count, idle_count),
+        new_activations(),
+        np.zeros((idle_count, LEVELS), np.float32),
+        new_workspace(link_count, idle_count),
+        np.zeros(scoring.row_width(link_count)),
+        np.zeros(link_count, np.int64),
+        np.zeros(link_count),
+    )
+
+
+@inlined
+def _choose(stream: Stream, view: View, logits: Floats32, temperature: float) -> int:
+    """The most likely allowed action; with Gumbel noise, a sample from the policy."""
+    best, best_value = 0, -np.inf
+    for channel in range(len(logits)):
+        for level in range(LEVELS if view.channels[channel, 0] else 0):
+            value = logits[channel, level] + temperature * _GUMBEL[below(stream, len(_GUMBEL))]
+            if view.mask[channel, level] & (value > best_value):
+                best, best_value = channel * LEVELS + level, value
+    return best
+
+
+@inlined
+def _utility(reward: Floats, preference: Floats) -> float:
+    least = np.inf
+    for part in range(3):
+        if preference[part] > 0:
+            least = min(least, reward[part] / preference[part])
+    return reward[0] if reward[0] < 0 else least
+
+
+@entry_point
+def decode(
+    stream: Stream,
+    network: Network,
+    task: Task,
+    weights: Weights,
+    temperatures: Floats,
+    space: Decoding,
+) -> None:
+    """One roll-out for each temperature. The allocation after every pass is a candidate."""
+    placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
+    count, best = len(placement.order), -np.inf
+    survey(network, placement)
+    for temperature in temperatures:
+        clear(network, placement)
+        for step in range(task.passes * count):
+            take_turn(network, task, placement, step, space.scratch, view)
+            fill_logits(weights, view, space.activations, space.logits)
+            place(network, task, placement, step, _choose(stream, view, space.logits, temperature))
+            if (step + 1) % count:
+                continue
+            score(network, placement.channels, placement.power_mw, space.work, space.row)
+            utility = _utility(space.row[scoring.REWARD], task.preference)
+            if utility > best:
+                best = utility
+                for link in range(count):
+                    space.best_ranks[link] = placement.channels[link]
+                    space.best_power_mw[link] = placement.power_mw[link]

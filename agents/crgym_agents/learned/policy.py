@@ -1,0 +1,76 @@
+"""`policy`: one small learned scorer that serves any preference on any network."""
+
+import numpy as np
+
+from crgym import Problem, Scenario
+from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.model.genes import encode_genes
+from crgym.model.placement import Task, power_levels
+from crgym.model.reward import scaled_preference
+from crgym.model.streams import new_stream
+from crgym_agents.learned.decoder import Decoding, decode, new_decoding
+from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
+from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
+from crgym_agents.options import check_count
+
+ROLLOUTS = 2
+_TEMPERATURE = 1.0
+
+
+class LinkPolicy:
+    """Plays the best of `rollouts` roll-outs: the most likely one, and then sampled ones."""
+
+    def __init__(
+        self, model: ModelFile, rollouts: int = ROLLOUTS, passes: int | None = None
+    ) -> None:
+        self._passes = model.about["passes"] if passes is None else passes
+        check_count("rollouts", rollouts, 1, 100_000)
+        check_count("passes", self._passes, 1, 1_000)
+        arrays = {name: np.array(model.arrays[name], np.float32, order="C") for name in SHAPES}
+        for name, shape in SHAPES.items():
+            if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
+                raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")
+        self._weights = Weights(**arrays)
+        self._temperatures = np.where(np.arange(rollouts), _TEMPERATURE, 0.0)
+
+    def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
+        self._scenario, self._preference = scenario, scaled_preference(preference)
+        self._stream = new_stream(np.random.default_rng(seed))
+        self._levels_mw = power_levels(scenario._blueprint.radio, LEVELS)
+        self._spaces: dict[int, Decoding] = {}
+
+    def act(self, observation: Observation) -> Floats32:
+        problem = Problem.from_observation(observation, self._scenario)
+        link_count, idle_count = self._scenario.link_count, len(problem.idle)
+        if not idle_count:
+            return np.full(2 * link_count, -1, np.float32)
+        if idle_count not in self._spaces:
+            self._spaces[idle_count] = new_decoding(link_count, idle_count)
+        space = self._spaces[idle_count]
+        task = Task(np.ones(idle_count, np.bool_), self._preference, self._levels_mw, self._passes)
+        decode(self._stream, problem._network, task, self._weights, self._temperatures, space)
+        return encode_genes(space.best_ranks, idle_count, space.best_power_mw, problem._radio)
+
+
+def shipped_policy(rollouts: int = ROLLOUTS, passes: int | None = None) -> LinkPolicy:
+    return LinkPolicy(read_model(SHIPPED / "policy.npz"), rollouts, passes)
+
+
+class UntrainedPolicy(LinkPolicy):
+    """The same decoder, masks and roll-outs, with newly drawn weights in each episode."""
+
+    def __init__(self, rollouts: int = ROLLOUTS, passes: int | None = None) -> None:
+        super().__init__(read_model(SHIPPED / "policy.npz"), rollouts, passes)
+
+    def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
+        super().reset(scenario, preference, seed)
+        self._weights = initial_weights(np.random.default_rng([seed, 1]))
+
+
+def initial_weights(rng: np.random.Generator) -> Weights:
+    """Where training starts: He's scale, with a small last layer so that all actions are tried."""
+    spread = {"state": 0.25, "channel": 0.5, "hidden": 0.25, "output": 0.01}
+    return Weights._make(
+        rng.normal(0, spread.get(name, 0), shape).astype(np.float32)
+        for name, shape in SHAPES.items()
+    )

@@ -1,0 +1,75 @@
+"""The network of `policy`, in a kernel. It is `torch_scorer.ChannelScorer`, without torch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.model.arrays import Floats32
+from crgym.model.compiled import inlined, reordered
+from crgym.model.features import CHANNEL_FEATURES, STATE_FEATURES, View
+
+HIDDEN = 32
+LEVELS = 4
+
+
+class Weights(NamedTuple):
+    """Matrices are (inputs, outputs), but for the last."""
+
+    state: Floats32
+    channel: Floats32
+    first_bias: Floats32
+    hidden: Floats32
+    hidden_bias: Floats32
+    output: Floats32  # (levels, hidden)
+    output_bias: Floats32
+
+
+SHAPES = {
+    "state": (STATE_FEATURES, HIDDEN),
+    "channel": (CHANNEL_FEATURES, HIDDEN),
+    "first_bias": (HIDDEN,),
+    "hidden": (HIDDEN, HIDDEN),
+    "hidden_bias": (HIDDEN,),
+    "output": (LEVELS, HIDDEN),
+    "output_bias": (LEVELS,),
+}
+
+
+def new_activations() -> Floats32:
+    return np.zeros((3, HIDDEN), np.float32)
+
+
+@inlined
+def _layer(inputs: Floats32, count: int, matrix: Floats32, bias: Floats32, out: Floats32) -> None:
+    """`count` is a constant at each call, so the inner loop unrolls and the outer vectorises."""
+    flat = matrix.reshape(-1)
+    for unit in range(HIDDEN):
+        total = bias[unit]
+        for index in range(count):
+            total += inputs[index] * flat[index * HIDDEN + unit]
+        out[unit] = total
+
+
+@inlined
+def _rectify(values: Floats32) -> None:
+    for unit in range(HIDDEN):
+        values[unit] = max(values[unit], np.float32(0))
+
+
+@reordered
+def fill_logits(weights: Weights, view: View, activations: Floats32, logits: Floats32) -> None:
+    """Fills the rows of the (channels, levels) `logits` whose channels are offered."""
+    shared, first, second = activations[0], activations[1], activations[2]
+    _layer(view.state, STATE_FEATURES, weights.state, weights.first_bias, shared)
+    for channel in range(len(logits)):
+        if not view.channels[channel, 0]:
+            continue
+        _layer(view.channels[channel], CHANNEL_FEATURES, weights.channel, shared, first)
+        _rectify(first)
+        _layer(first, HIDDEN, weights.hidden, weights.hidden_bias, second)
+        _rectify(second)
+        for level in range(LEVELS):
+            total = weights.output_bias[level]
+            for unit in range(HIDDEN):
+                total += second[unit] * weights.output[level, unit]
+            logits[channel, level] = total

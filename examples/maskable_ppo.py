@@ -1,0 +1,19 @@
+"""Stock MaskablePPO, one link per step: python examples/maskable_ppo.py [STEPS]"""
+
+import sys
+
+from sb3_contrib import MaskablePPO
+
+from crgym_agents import SB3Agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.sb3 import SB3VecEnv
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+envs = SB3VecEnv("CRAllocSequential-v0", 16, scenario="small", preference="random")
+model = MaskablePPO("MultiInputPolicy", envs, gamma=0.9, n_steps=120, batch_size=240, seed=0)
+model.learn(steps)
+
+agents = {"maskable-ppo": SB3Agent(model), "random": "random"}
+summary = run_benchmark(agents, "small", seeds=3, slots=10, workers=1)
+for agent, result in summary["agents"].items():
+    print(f"{agent}: utility {result['utility']:.3f}, feasible {result['feasible']:.1%}")
