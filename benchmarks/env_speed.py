@@ -35,7 +35,7 @@ def batch_stepper():
     return run
 
 
-TIMES_PAPER = {"large": 100}
+TIMES_PAPER = {"large": 100, "mobile": 3, "realistic": 10}
 
 tasks = {"cartpole": stepper("CartPole-v1"), "paper": stepper("crgym:CRAlloc-v0")}
 tasks |= {name: stepper("crgym:CRAlloc-v0", scenario=name) for name in TIMES_PAPER}

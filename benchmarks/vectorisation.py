@@ -14,13 +14,14 @@ from crgym_agents import make_solver  # noqa: E402
 
 KERNELS = {
     "crgym.model.radio": ["fill_path_gain"],
+    "crgym.model.fading": ["fade"],
     "crgym.model.scoring": ["score"],
     "crgym_agents.moea.operators": ["crossover", "mutate"],
     "crgym_agents.moea.selection": ["select"],
     "crgym_agents.search.annealing": ["run_stage"],
 }
 
-env = gym.make("crgym:CRAlloc-v0").unwrapped
+env = gym.make("crgym:CRAlloc-v0", scenario="fading").unwrapped
 env.reset(seed=0)
 for solver in ("moea", "anneal"):
     make_solver(solver).solve(env.problem)

@@ -15,7 +15,8 @@ env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
 
 # gamma=0, because an action has no bearing on later slots.
 if name == "sac":
-    model = SAC("MlpPolicy", env, gamma=0, policy_kwargs={"net_arch": [64, 64]}, seed=0)
+    options = {"learning_rate": 1e-3, "policy_kwargs": {"net_arch": [64, 64]}}
+    model = SAC("MlpPolicy", env, gamma=0, ent_coef=0.005, seed=0, **options)
 else:
     options = {"learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.5}}
     model = PPO("MlpPolicy", env, gamma=0, n_steps=256, seed=0, **options)

@@ -97,4 +97,6 @@ class WorldEnv(gymnasium.Env[Any, Any]):
             "sinr_db": row[self._sinr_db],
             "rate_mbps": row[self._rate_mbps],
         }
+        if worlds.blueprint.sensing:
+            info["collisions"] = row.item(scoring.COLLISIONS)
         return row[scoring.REWARD], not self._running, info

@@ -96,13 +96,16 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
             viewer.record(self._worlds, index, rows[index])
         self._worlds.advance()
         sinr_db, rate_mbps = scoring.link_columns(self.scenario.link_count)
-        return rows[:, scoring.REWARD].copy(), {
+        info = {
             "objectives": rows[:, scoring.OBJECTIVES],
             "feasible": rows[:, scoring.OUTAGE] == 0,
             "outage": rows[:, scoring.OUTAGE],
             "sinr_db": rows[:, sinr_db],
             "rate_mbps": rows[:, rate_mbps],
         }
+        if self.scenario.sensing:
+            info["collisions"] = rows[:, scoring.COLLISIONS]
+        return rows[:, scoring.REWARD].copy(), info
 
     def _seed(self, seed: int | Sequence[int | None] | None) -> None:
         if isinstance(seed, int | np.integer):

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from crgym.model.observation import observation_sizes
+from crgym.model.radio import gain_ceiling
 from crgym.scenario import Scenario
 
 
@@ -20,7 +21,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
 def reward_space(scenario: Scenario) -> spaces.Box:
     radio = scenario._blueprint.radio
-    best_gain = radio.antenna_gain / radio.min_distance_m**radio.path_loss_exponent
+    best_gain = gain_ceiling(radio)
     best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)
     best_energy = 1000 * best_mbps / radio.min_power_mw / radio.energy_scale
     high = np.array([math.ceil(best_energy), 1, radio.spectrum_scale])

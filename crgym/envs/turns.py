@@ -10,11 +10,12 @@ from crgym.model.arrays import Flags, Floats, Floats32, Ints
 from crgym.model.compiled import entry_point, inlined, kernel
 from crgym.model.features import (
     CHANNEL_FEATURES,
-    STATE_FEATURES,
+    EPISODE_LEFT,
     Scratch,
     View,
     new_scratch,
     new_views,
+    observed_parts,
     take_turn,
     view_in,
 )
@@ -30,6 +31,7 @@ from crgym.model.placement import (
 )
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization, Scalarizer
+from crgym.model.spectrum import AFTER_IDLE
 from crgym.model.streams import Stream, uniform
 from crgym.model.world import Slots, Worlds, check_memory, network_in
 
@@ -42,6 +44,7 @@ class _Batch(NamedTuple):
     placements: Placement
     views: View
     scratch: Scratch
+    stay_idle: Floats32
     preferences: Floats  # (B, 3)
     levels_mw: Floats
     passes: int
@@ -51,6 +54,7 @@ class Turns:
     def __init__(
         self,
         worlds: Worlds,
+        slot_count: int,
         preference: Preference,
         scalarization: Scalarization,
         level_count: int,
@@ -60,16 +64,23 @@ class Turns:
             if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST:
                 raise ValueError(f"{name} must be a whole number from 1 to {_MOST}, not {value!r}")
         self._worlds, self._scalarization = worlds, scalarization
+        self._slot_count = slot_count
         self._draws_preferences = isinstance(preference, str) and preference == "random"
         scalarizer = Scalarizer((1, 1, 1) if self._draws_preferences else preference, scalarization)
         self._scalarizers = [scalarizer] * worlds.count
         links, channels = worlds.blueprint.link_count, worlds.blueprint.channel_count
         per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
         check_memory(worlds.blueprint, worlds.count, channels * per_channel)
+        stay_idle = (
+            worlds.blueprint.chain.idle_chance[AFTER_IDLE]
+            if worlds.blueprint.retuning
+            else np.empty(0)
+        )
         self._batch = _Batch(
             new_placements(worlds.count, links, channels),
             new_views(worlds.count, channels, level_count),
             new_scratch(links, channels),
+            stay_idle.astype(np.float32),
             np.tile(scalarizer.weights, (worlds.count, 1)),
             power_levels(worlds.blueprint.radio, level_count),
             int(passes),
@@ -78,10 +89,12 @@ class Turns:
         self.steps_per_slot = links * passes
         self.levels_mw = self._batch.levels_mw.copy()
         self.action_count = channels * level_count
-        self._sizes = {"channels": channels * CHANNEL_FEATURES, "state": STATE_FEATURES}
+        self._keys = observed_parts(worlds.blueprint.retuning)
 
     def observation_space(self) -> spaces.Dict:
-        return spaces.Dict({key: spaces.Box(-1, 1, (size,)) for key, size in self._sizes.items()})
+        return spaces.Dict(
+            {key: spaces.Box(-1, 1, part.shape) for key, part in self.observe(0).items()}
+        )
 
     def begin_episode(self) -> None:
         if self._draws_preferences:
@@ -93,6 +106,8 @@ class Turns:
 
     def begin_slot(self) -> None:
         self.step = 0
+        slots_left = max(self._slot_count - 1 - self._worlds.slot, 0)
+        self._batch.views.outlook[:, EPISODE_LEFT] = slots_left / self._slot_count
         _begin(self._worlds.network, self._worlds.slots, self._batch)
 
     def act(self, actions: ArrayLike, shape: tuple[int, ...]) -> Floats | None:
@@ -113,9 +128,8 @@ class Turns:
         return [each.one(reward) for each, reward in zip(self._scalarizers, rewards, strict=True)]
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
-        views = self._batch.views
-        channels = views.channels.reshape(self._worlds.count, -1)
-        return {"channels": channels[which].copy(), "state": views.state[which].copy()}
+        views, count = self._batch.views, self._worlds.count
+        return {key: getattr(views, key).reshape(count, -1)[which].copy() for key in self._keys}
 
     def masks(self) -> Flags:
         return self._batch.views.mask.reshape(self._worlds.count, -1).copy()
@@ -140,7 +154,9 @@ def _draw_preferences(streams: Stream, preferences: Floats) -> None:
 def _world(
     shared: Network, slots: Slots, batch: _Batch, index: int
 ) -> tuple[Network, Task, Placement]:
-    task = Task(slots.idle[index], batch.preferences[index], batch.levels_mw, batch.passes)
+    task = Task(
+        slots.idle[index], batch.stay_idle, batch.preferences[index], batch.levels_mw, batch.passes
+    )
     return network_in(shared, slots, index), task, placement_in(batch.placements, index)
 
 

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from crgym.model.arrays import Floats
+from crgym.model.arrays import Floats, Ints
+from crgym.model.fading import FadingRules
 from crgym.model.layout import LayoutRules
+from crgym.model.mobility import MobilityRules
 from crgym.model.radio import Network, Radio
+from crgym.model.sensing import SensingRules
 from crgym.model.spectrum import Chain
 from crgym.model.topology import Topology
 
@@ -19,6 +22,15 @@ class Blueprint:
     area_m: float  # its side
     channel_count: int
     chain: Chain
+    mobility: MobilityRules | None
+    fading: FadingRules | None
+    retuning: bool
+    sensing: SensingRules | None
+
+    @property
+    def gains_vary(self) -> bool:
+        """Between episodes or between slots."""
+        return bool(self.layout or self.mobility or self.fading)
 
     @property
     def link_count(self) -> int:
@@ -32,5 +44,5 @@ class HasBlueprint(Protocol):
     def _blueprint(self) -> Blueprint: ...
 
 
-def network_of(topology: Topology, gain: Floats, radio: Radio) -> Network:
-    return Network(gain, topology.airtime.copy(), *topology._flow_arrays, radio)
+def network_of(topology: Topology, gain: Floats, last_channel: Ints, radio: Radio) -> Network:
+    return Network(gain, topology.airtime.copy(), *topology._flow_arrays, last_channel, radio)

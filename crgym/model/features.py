@@ -10,18 +10,22 @@ import numpy as np
 from crgym.model.arrays import Flags, Floats, Floats32
 from crgym.model.compiled import inlined, kernel, reordered
 from crgym.model.placement import Placement, Task, lift
-from crgym.model.radio import NO_CHANNEL, SAFETY_MARGIN, Network
+from crgym.model.radio import NO_CHANNEL, SAFETY_MARGIN, Network, width_mhz
 from crgym.model.reward import feasible_reward
 from crgym.model.simd_math import log2
 
 CHANNEL_FEATURES, STATE_FEATURES = 12, 24
-UTILITY = 0  # its place among the state's features, at half scale
+TUNING_FEATURES, OUTLOOK_FEATURES = 3, 3  # only under retuning
+UTILITY, LATER_PASS = 0, 16  # places among the state's features
+EPISODE_LEFT = 2  # a place in the outlook
 
 
 class View(NamedTuple):
     channels: Floats32  # (channels, CHANNEL_FEATURES), all 0 where a channel is not offered
     state: Floats32  # (STATE_FEATURES,)
     mask: Flags  # (channels, levels)
+    tuning: Floats32  # (channels, TUNING_FEATURES)
+    outlook: Floats32  # (OUTLOOK_FEATURES,)
 
 
 class Scratch(NamedTuple):
@@ -38,11 +42,18 @@ class Scratch(NamedTuple):
 _LOST_MBPS, _SPREAD, _WORST_SINR, _ALLOWED_MW = range(4)
 
 
+def observed_parts(retuning: bool) -> tuple[str, ...]:
+    """The fields of a `View` that are the observation's keys."""
+    return ("channels", "state", "tuning", "outlook") if retuning else ("channels", "state")
+
+
 def new_views(count: int, channel_count: int, level_count: int) -> View:
     return View(
         np.zeros((count, channel_count, CHANNEL_FEATURES), np.float32),
         np.zeros((count, STATE_FEATURES), np.float32),
         np.zeros((count, channel_count, level_count), np.bool_),
+        np.zeros((count, channel_count, TUNING_FEATURES), np.float32),
+        np.zeros((count, OUTLOOK_FEATURES), np.float32),
     )
 
 
@@ -53,7 +64,13 @@ def new_scratch(link_count: int, channel_count: int) -> Scratch:
 
 @inlined
 def view_in(batch: View, index: int) -> View:
-    return View(batch.channels[index], batch.state[index], batch.mask[index])
+    return View(
+        batch.channels[index],
+        batch.state[index],
+        batch.mask[index],
+        batch.tuning[index],
+        batch.outlook[index],
+    )
 
 
 @inlined
@@ -64,7 +81,7 @@ def _squash(value: float) -> float:
 
 @inlined
 def _rate_mbps(network: Network, link: int, channel: int, sinr: float) -> float:
-    return network.airtime[link] * network.radio.bandwidth_mhz * log2(1.0 + sinr)
+    return width_mhz(network, link, channel) * log2(1.0 + sinr)
 
 
 @kernel
@@ -147,7 +164,11 @@ def _fill_mask(
     sums: Floats,
     mask: Flags,
 ) -> int:
-    """Allow what keeps (6), with one empty channel. Returns how many used channels that allows."""
+    """Allow what keeps (6). Returns how many channels in use that allows.
+
+    Empty channels are alike, so one is offered. Under retuning they differ, and all are.
+    """
+    all_empty = len(task.stay_idle) > 0
     empty = left if left != NO_CHANNEL and placement.load[left] == 0 else NO_CHANNEL
     needed_per_heard = network.radio.min_sinr * SAFETY_MARGIN / network.gain[link, link]
     shared = allowed = idle_count = 0
@@ -155,7 +176,7 @@ def _fill_mask(
         used = placement.load[channel] > 0
         if empty == NO_CHANNEL and task.idle[channel] and not used:
             empty = channel
-        offered, fits = used or channel == empty, False
+        offered, fits = used or channel == empty or (all_empty and task.idle[channel]), False
         needed_mw = needed_per_heard * placement.heard_mw[channel, link]
         for level in range(len(task.levels_mw)):
             power_mw = task.levels_mw[level]
@@ -260,13 +281,33 @@ def _fill_state(
     out[11] = _squash(4 * (_weighted(radio.spectrum_scale / (used + 1), weights[2]) - 0.8))
     out[12], out[13] = _squash((idle_count - used) / 3), _squash(outages)
     out[14], out[15] = min(step / count, 1.0), step / (count * task.passes)
-    out[16], out[17] = step >= count, step % count / count
+    out[LATER_PASS], out[17] = step >= count, step % count / count
     out[18] = _squash(placement.crowding[0] / 3 - 2)
     solo_sinr = network.gain[link, link] * radio.min_power_mw / radio.noise_mw
     out[19] = _squash(log2(solo_sinr / radio.min_sinr) / 2 - 7.5)
     out[20] = _squash(scratch.target_mbps[link] / radio.bandwidth_mhz - 3)
     out[21] = _squash(placement.power_mw[link] / radio.min_power_mw - 1) if step >= count else 0.0
     out[22] = _squash(10 * (terms[0] - terms[1]))
+
+
+@kernel
+def _fill_tuning(network: Network, task: Task, placement: Placement, link: int, view: View) -> None:
+    tuning, count = view.tuning, len(placement.channels)
+    for channel in range(len(tuning)):
+        tuning[channel, 1] = 0.0
+    kept = lasting = 0.0
+    for other, channel in enumerate(placement.channels):
+        last = network.last_channel[other]
+        if channel != NO_CHANNEL:
+            kept, lasting = kept + (channel == last), lasting + 2 * task.stay_idle[channel] - 1
+        elif last >= 0 and other != link:
+            tuning[last, 1] += 1
+    for channel in range(len(tuning)):
+        offered = view.channels[channel, 0]
+        tuning[channel, 0] = offered * (channel == network.last_channel[link])
+        tuning[channel, 1] = offered * _squash(tuning[channel, 1] / 3)
+        tuning[channel, 2] = offered * _squash(10 * (task.stay_idle[channel] - 0.9))
+    view.outlook[0], view.outlook[1] = kept / count, min(lasting / count, 1.0)
 
 
 @kernel
@@ -286,3 +327,5 @@ def take_turn(
     shared = _fill_mask(network, task, placement, link, left, scratch.sums, view.mask)
     view.state[23] = _squash(shared / 3)
     _fill_channels(network, placement, step, left, scratch, view)
+    if len(task.stay_idle):
+        _fill_tuning(network, task, placement, link, view)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Flags, Floats, Ints
+from crgym.model.arrays import Flags, Floats, Floats32, Ints
 from crgym.model.compiled import inlined, kernel
 from crgym.model.constructive import sort_weakest_first
 from crgym.model.genes import decode_all, encode_genes
@@ -15,6 +15,7 @@ class Task(NamedTuple):
     """What the links are placed for."""
 
     idle: Flags  # (channels,)
+    stay_idle: Floats32  # (channels,) the chance of staying idle; empty unless there is retuning
     preference: Floats  # (3,) with the largest weight at 1
     levels_mw: Floats  # (levels,) ascending from P_min
     passes: int  # after the first, each pass lifts and places every link again

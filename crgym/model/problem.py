@@ -11,8 +11,20 @@ from crgym.model import scoring
 from crgym.model.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
 from crgym.model.blueprint import HasBlueprint, network_of
 from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes
-from crgym.model.observation import check_observation, decode_topology
-from crgym.model.radio import NO_CHANNEL, Network, Radio, fill_path_gain, new_workspace
+from crgym.model.observation import (
+    check_observation,
+    decode_gain,
+    decode_last_channels,
+    decode_topology,
+)
+from crgym.model.radio import (
+    LOST_CHANNEL,
+    NO_CHANNEL,
+    Network,
+    Radio,
+    fill_path_gain,
+    new_workspace,
+)
 from crgym.model.topology import Topology
 
 
@@ -67,27 +79,60 @@ class Problem:
 
     Attributes:
         topology: the network.
-        idle: the idle channels' ids, ascending.
+        idle: the idle channels' ids, ascending. Under imperfect sensing, those that seem idle.
+        gain: (L, L) from each link's sender to each link's receiver; path loss unless given.
+        last_channels: (L,) the channel that each link can keep without retuning, or -1.
     """
 
     topology: Topology
     idle: Ints
+    last_channels: Ints
     _radio: Radio
 
-    def __init__(self, topology: Topology, idle: ArrayLike, scenario: HasBlueprint) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        idle: ArrayLike,
+        scenario: HasBlueprint,
+        *,
+        gain: ArrayLike | None = None,
+        last_channels: ArrayLike | None = None,
+    ) -> None:
         ids = np.sort(frozen_indices(idle, "idle"), axis=None)
         if len(ids) and (ids[0] < 0 or (ids[1:] == ids[:-1]).any()):
             raise ValueError("idle must list channel ids, each once and none negative")
         ids.flags.writeable = False
-        vars(self).update(topology=topology, idle=ids, _radio=scenario._blueprint.radio)
+        count = len(topology.links)
+        last = np.full(count, NO_CHANNEL) if last_channels is None else last_channels
+        vars(self).update(
+            topology=topology,
+            idle=ids,
+            last_channels=frozen_indices(last, "last_channels"),
+            _radio=scenario._blueprint.radio,
+        )
+        if self.last_channels.shape != (count,) or self.last_channels.min() < NO_CHANNEL:
+            raise ValueError(f"last_channels must have an id or -1 for each of the {count} links")
+        if gain is not None:
+            given = vars(self)["_gain"] = np.array(gain, np.float64, order="C")
+            if given.shape != (count, count) or not 0 < given.min() <= given.max() < np.inf:
+                raise ValueError(f"gain must be positive and finite, with shape ({count}, {count})")
 
     @classmethod
     def from_observation(cls, observation: Observation, scenario: HasBlueprint) -> "Problem":
         """Rebuild the slot that an observation of `CRAlloc-v0` shows."""
         blueprint = scenario._blueprint
         check_observation(blueprint, observation)
-        idle = np.flatnonzero(observation["idle"])
-        return cls(decode_topology(blueprint, observation), idle, scenario)
+        return cls(
+            decode_topology(blueprint, observation),
+            np.flatnonzero(observation["idle"]),
+            scenario,
+            gain=decode_gain(blueprint, observation),
+            last_channels=decode_last_channels(blueprint, observation),
+        )
+
+    @property
+    def gain(self) -> Floats:
+        return frozen(self._gain, np.float64)
 
     @property
     def power_range_mw(self) -> tuple[float, float]:
@@ -125,11 +170,18 @@ class Problem:
     # Solvers number a channel by its rank in `idle`. What follows is their side of the class.
 
     @cached_property
-    def _network(self) -> Network:
+    def _gain(self) -> Floats:
         positions, links = self.topology.positions.copy(), self.topology.links.copy()
         gain = np.empty((len(links), len(links)))
         fill_path_gain(positions, links, self._radio, np.empty((2, len(links))), gain)
-        return network_of(self.topology, gain, self._radio)
+        return gain
+
+    @cached_property
+    def _network(self) -> Network:
+        last = self.last_channels.copy()
+        if (tuned := last >= 0).any():
+            last[tuned] = self._rank_or(LOST_CHANNEL, last[tuned])
+        return network_of(self.topology, self._gain, last, self._radio)
 
     def _same_up_to_channel_names(self, other: "Problem") -> bool:
         return len(self.idle) == len(other.idle) and all(
@@ -149,10 +201,13 @@ class Problem:
         # The slack lets a bound through after it was rounded to float32.
         if not ((power_mw >= low_mw * (1 - 1e-6)) & (power_mw <= high_mw * (1 + 1e-6))).all():
             raise ValueError(f"every power must be from {low_mw:g} to {high_mw:g} mW")
+        return self._rank_or(NO_CHANNEL, channels)
+
+    def _rank_or(self, missing: int, channels: Ints) -> Ints:
         if not len(self.idle):
-            return np.full_like(channels, NO_CHANNEL)
+            return np.full_like(channels, missing)
         ranks = np.minimum(np.searchsorted(self.idle, channels), len(self.idle) - 1)
-        return np.where(self.idle[ranks] == channels, ranks, NO_CHANNEL)
+        return np.where(self.idle[ranks] == channels, ranks, missing)
 
     def _evaluate_ranks(self, ranks: Ints, power_mw: Floats) -> Evaluation:
         count = len(self.topology.links)

@@ -11,6 +11,9 @@ from crgym.model.simd_math import exp2, log2
 NO_CHANNEL = -1
 """In place of a channel: the link is silent, and counts as in outage."""
 
+LOST_CHANNEL = -2
+"""In place of a link's last channel, where channels are ranks: it is no longer idle."""
+
 SAFETY_MARGIN = 1.0002
 """Solvers aim this far (0.001 dB) above γ, so that float32 rounding cannot break (6)."""
 
@@ -26,6 +29,7 @@ class Radio(NamedTuple):
     path_loss_exponent: float
     antenna_gain: float  # sender's times receiver's
     min_distance_m: float
+    retuning_keep: float  # the share of its rate that a link keeps when it changes channel
     energy_scale: float
     fairness_scale: float
     spectrum_scale: float
@@ -38,6 +42,7 @@ class Network(NamedTuple):
     airtime: Floats  # (L,)
     flow_start: Ints  # (F + 1,) offsets into flow_links
     flow_links: Ints
+    last_channel: Ints  # (L,) NO_CHANNEL where any channel is free of cost
     radio: Radio
 
 
@@ -57,6 +62,11 @@ def new_workspace(link_count: int, channel_count: int) -> Workspace:
         np.zeros(link_count, np.int64),
         np.zeros(channel_count, np.int64),
     )
+
+
+def gain_ceiling(radio: Radio) -> float:
+    """The gain at the least distance, which not even fading exceeds."""
+    return radio.antenna_gain / radio.min_distance_m**radio.path_loss_exponent
 
 
 @kernel
@@ -121,11 +131,20 @@ def count_below(sinr: Floats, threshold: float) -> int:
 
 
 @inlined
+def width_mhz(network: Network, link: int, channel: int) -> float:
+    """q B of (9), less what retuning to `channel` costs."""
+    last, radio = network.last_channel[link], network.radio
+    kept = 1.0 if (last == NO_CHANNEL) | (last == channel) else radio.retuning_keep
+    return network.airtime[link] * radio.bandwidth_mhz * kept
+
+
+@inlined
 def fill_rates(network: Network, channels: Ints, work: Workspace) -> None:
     """Equation (9), from `work.sinr` into `work.rate_mbps`."""
     for link in range(len(channels)):
-        width_mhz = network.airtime[link] * network.radio.bandwidth_mhz
-        work.rate_mbps[link] = width_mhz * log2(1.0 + work.sinr[link])
+        work.rate_mbps[link] = width_mhz(network, link, channels[link]) * log2(
+            1.0 + work.sinr[link]
+        )
 
 
 @inlined

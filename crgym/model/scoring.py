@@ -14,7 +14,8 @@ from crgym.model.simd_math import DB_PER_OCTAVE, log2
 OBJECTIVES = slice(0, 3)
 REWARD = slice(3, 6)
 OUTAGE = 6
-PER_LINK = 7  # then L SINRs in dB, then L rates
+COLLISIONS = 7
+PER_LINK = 8  # then L SINRs in dB, then L rates
 
 
 def row_width(link_count: int) -> int:
@@ -41,6 +42,7 @@ def score(network: Network, channels: Ints, power_mw: Floats, work: Workspace, r
     used = fill_sinr(network, channels, power_mw, work)
     fill_objectives(network, channels, power_mw, used, work, row)
     row[OUTAGE] = count_below(work.sinr, network.radio.min_sinr) / count
+    row[COLLISIONS] = 0.0
     fill_reward(network, row)
     sinr_db, rate_mbps = row[PER_LINK:], row[PER_LINK + count :]
     for link in range(count):

@@ -1,4 +1,4 @@
-"""log2 and exp2 in plain arithmetic, good to a few units in the last place.
+"""Elementary functions in plain arithmetic. log2 and exp2 are good to the last few bits.
 
 A loop that calls the C library's versions cannot be vectorised, and their last bits differ from
 one platform to the next.
@@ -43,3 +43,14 @@ def exp2(x: float) -> float:
     high = (1 / 40320 + t * (1 / 362880)) + t2 * (1 / 3628800 + t * (1 / 39916800))
     series = low + t4 * (middle + t4 * (high + t4 * (1 / 479001600)))
     return series * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
+
+
+@inlined
+def sin_cos(angle: float) -> tuple[float, float]:
+    """For |angle| ≤ π, to 1e-8: series for a quarter of the angle, which is then doubled twice."""
+    x = 0.25 * angle
+    z = x * x
+    sin = x * (1 - z * (1 / 6 - z * (1 / 120 - z * (1 / 5040 - z * (1 / 362880)))))
+    cos = 1 - z * (1 / 2 - z * (1 / 24 - z * (1 / 720 - z * (1 / 40320 - z * (1 / 3628800)))))
+    sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
+    return 2 * sin * cos, 1 - 2 * sin * sin

@@ -5,13 +5,15 @@ itself to a kernel costs more than an environment step, and NumPy may change its
 between releases, which would change published trajectories.
 """
 
+import math
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined
+from crgym.model.compiled import inlined, kernel
+from crgym.model.simd_math import log2, sin_cos
 
 Stream: TypeAlias = NDArray[np.uint64]
 
@@ -54,6 +56,17 @@ def fill_uniform(stream: Stream, out: Floats) -> None:
         state += _INCREMENT
         out[index] = _unit(_scramble(state))
     stream[0] = state
+
+
+@kernel
+def fill_normal(stream: Stream, out: Floats) -> None:
+    """N(0, 1) by the Box-Muller transform. The length must be even."""
+    fill_uniform(stream, out)
+    first, second = out[: len(out) // 2], out[len(out) // 2 :]
+    for index in range(len(first)):
+        radius = np.sqrt(-2 * math.log(2) * log2(1.0 - first[index]))
+        sin, cos = sin_cos(math.pi * (2 * second[index] - 1))
+        first[index], second[index] = radius * cos, radius * sin
 
 
 @inlined

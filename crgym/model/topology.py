@@ -55,6 +55,10 @@ class Topology:
         starts = np.cumsum([0, *map(len, self.flows)], dtype=np.int64)
         return starts, np.concatenate(self.flows, dtype=np.int64)
 
+    @cached_property
+    def _most_flows_on_a_link(self) -> int:
+        return int(np.bincount(self._flow_arrays[1]).max())
+
     def _moved(self, positions: Floats) -> "Topology":
         """The same routes at other positions, without the cost of checking them again."""
         moved = object.__new__(Topology)

@@ -9,19 +9,19 @@ from crgym.model import scoring
 from crgym.model.arrays import Flags, Floats, Floats32, Ints
 from crgym.model.blueprint import Blueprint, HasBlueprint, network_of
 from crgym.model.compiled import entry_point, inlined, kernel
-from crgym.model.constructive import new_construction
 from crgym.model.genes import NOT_FINITE, all_finite, decode
-from crgym.model.layout import draw_layout
-from crgym.model.observation import encode_flows, encode_links, observation_sizes
+from crgym.model.observation import encode_flows, observation_sizes
 from crgym.model.problem import Problem
-from crgym.model.radio import Network, Workspace, fill_path_gain, new_workspace
+from crgym.model.propagation import Propagation
+from crgym.model.radio import NO_CHANNEL, Network, Workspace, new_workspace
 from crgym.model.scoring import score
-from crgym.model.spectrum import step_chains
+from crgym.model.sensing import collide, sense
+from crgym.model.spectrum import AFTER_IDLE, step_chains
 from crgym.model.streams import Stream, next_bits
 
 # Each process has a stream of its own, so that switching one on leaves the others as they were.
-_SPECTRUM, _LAYOUT, _PREFERENCE = range(3)
-_PROCESS_COUNT = 3
+_SPECTRUM, _LAYOUT, _PREFERENCE, _MOTION, _FADING, _SENSING = range(6)
+_PROCESS_COUNT = 6
 
 MAX_BATCH_BYTES = 8 * 2**30
 
@@ -30,7 +30,8 @@ class Slots(NamedTuple):
     """The current slot of each of B worlds, and the allocation that is played in it."""
 
     gain: Floats  # (B, L, L), or (1, L, L) when all worlds share a topology
-    idle: Flags  # (B, channels)
+    idle: Flags  # (B, channels) as sensed
+    last_channel: Ints  # (B, L)
     channels: Ints  # (B, L)
     power_mw: Floats  # (B, L)
 
@@ -42,33 +43,40 @@ class Worlds:
         self.scenario = scenario
         self.count = count
         self.blueprint = blueprint = scenario._blueprint
-        topology, link_count = blueprint.topology, blueprint.link_count
-        distinct = 1 if blueprint.layout is None else count
         check_memory(blueprint, count)
-        self.positions = np.tile(topology.positions, (distinct, 1, 1))
-        self.slots = Slots(
-            np.empty((distinct, link_count, link_count)),
-            np.zeros((count, blueprint.channel_count), np.bool_),
-            np.zeros((count, link_count), np.int64),
-            np.zeros((count, link_count)),
+        topology, links, channels = (
+            blueprint.topology,
+            blueprint.link_count,
+            blueprint.channel_count,
         )
-        self.network = network_of(topology, np.empty((0, 0)), blueprint.radio)
+        self.propagation = Propagation(blueprint, count)
+        self.slots = Slots(
+            self.propagation.gain,
+            np.zeros((count, channels), np.bool_),
+            np.full((count, links), NO_CHANNEL, np.int64),
+            np.zeros((count, links), np.int64),
+            np.zeros((count, links)),
+        )
+        self.truly_idle = self.slots.idle.copy() if blueprint.sensing else self.slots.idle
+        self.network = network_of(
+            topology, np.empty((0, 0)), np.empty(0, np.int64), blueprint.radio
+        )
         self.slot = 0
-        self._links = topology.links.copy()
         self._streams = np.zeros((_PROCESS_COUNT, count, 1), np.uint64)
-        self._work = new_workspace(link_count, blueprint.channel_count)
-        self._receivers = np.empty((2, link_count))
-        self._idle_ids = np.zeros(blueprint.channel_count, np.int64)
-        self._drawn = np.zeros(blueprint.channel_count, np.bool_)
-        self._row_width = scoring.row_width(link_count)
+        self._work = new_workspace(links, channels)
+        self._idle_ids = np.zeros(channels, np.int64)
+        self._drawn = np.zeros(channels, np.bool_)
+        self._row_width = scoring.row_width(links)
+        self._gains_change = bool(blueprint.mobility or blueprint.fading)
         self._shown = {
-            "links": np.tile(encode_links(blueprint, topology.positions), (count, 1)),
+            **self.propagation.shown,
             "airtime": np.tile(topology.airtime.astype(np.float32), (count, 1)),
             "flow": np.tile(encode_flows(topology), (count, 1)),
         }
-        fill_path_gain(
-            self.positions[0], self._links, blueprint.radio, self._receivers, self.slots.gain[0]
-        )
+        if blueprint.retuning:
+            stay_idle = blueprint.chain.idle_chance[AFTER_IDLE].astype(np.float32)
+            self._shown["stay_idle"] = np.tile(stay_idle, (count, 1))
+            self._shown["last_channel"] = np.zeros((count, links), np.float32)
 
     @property
     def preference_streams(self) -> Stream:
@@ -76,13 +84,20 @@ class Worlds:
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         keys = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
-        _split_keys(keys, self._streams)
+        streams = self._streams
+        _split_keys(keys, streams)
         self.slot = 0
-        self._draw_layouts()
+        self.propagation.reset(streams[_LAYOUT], streams[_MOTION], streams[_FADING])
+        if self.blueprint.retuning:
+            self.slots.last_channel[:], self._shown["last_channel"][:] = NO_CHANNEL, 0
         self._step_spectrum()
 
     def advance(self) -> None:
         self.slot += 1
+        if self._gains_change:
+            self.propagation.advance()
+        if self.blueprint.retuning:
+            _note_tuning(self.slots, self._shown["last_channel"])
         self._step_spectrum()
 
     def play_genes(self, genes: Floats32) -> Floats:
@@ -90,14 +105,14 @@ class Worlds:
         rows = np.empty((self.count, self._row_width))
         if not _play_genes(self.network, self.slots, genes, self._idle_ids, self._work, rows):
             raise ValueError(NOT_FINITE)
-        return rows
+        return self._after_collisions(rows) if self.blueprint.sensing else rows
 
     def play(self, channels: Ints, power_mw: Floats) -> Floats:
         """Score one allocation per world, each on idle channels or NO_CHANNEL."""
         self.slots.channels[:], self.slots.power_mw[:] = channels, power_mw
         rows = np.empty((self.count, self._row_width))
         _play(self.network, self.slots, self._work, rows)
-        return rows
+        return self._after_collisions(rows) if self.blueprint.sensing else rows
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
         observation = {"idle": self.slots.idle[which].astype(np.float32)}
@@ -106,42 +121,51 @@ class Worlds:
         return observation
 
     def problem(self, world: int) -> Problem:
-        topology = self.blueprint.topology._moved(self.positions[world % len(self.positions)])
-        return Problem(topology, np.flatnonzero(self.slots.idle[world]), self.scenario)
+        shared_or_own = world % len(self.slots.gain)
+        return Problem(
+            self.blueprint.topology._moved(self.propagation.positions[shared_or_own]),
+            np.flatnonzero(self.slots.idle[world]),
+            self.scenario,
+            gain=self.slots.gain[shared_or_own] if self.blueprint.fading else None,
+            last_channels=self.slots.last_channel[world],
+        )
+
+    def _after_collisions(self, rows: Floats) -> Floats:
+        collide(self.network, self.truly_idle, self.slots.channels, self.slots.power_mw, rows)
+        return rows
 
     def _step_spectrum(self) -> None:
-        streams, start = self._streams[_SPECTRUM], self.slot == 0
-        step_chains(streams, self.blueprint.chain, start, self._drawn, self.slots.idle)
-
-    def _draw_layouts(self) -> None:
-        rules, radio = self.blueprint.layout, self.blueprint.radio
-        if rules is None:
-            return
-        scratch = self._receivers, new_construction(len(self._links), rules.solvable_channels)
-        for stream, positions, gain in zip(
-            self._streams[_LAYOUT], self.positions, self.slots.gain, strict=True
-        ):
-            if not draw_layout(stream, rules, self._links, radio, scratch, positions, gain):
-                raise ValueError(
-                    "no random topology meets the scenario's rules; in its topology section, "
-                    "raise area_m or solvable_channels, or lower flows or hops"
-                )
-        self._shown["links"] = encode_links(self.blueprint, self.positions)
+        blueprint, streams = self.blueprint, self._streams
+        step_chains(
+            streams[_SPECTRUM], blueprint.chain, self.slot == 0, self._drawn, self.truly_idle
+        )
+        if blueprint.sensing:
+            sense(streams[_SENSING], blueprint.sensing, self.truly_idle, self.slots.idle)
 
 
 def check_memory(blueprint: Blueprint, count: int, more_bytes_each: int = 0) -> None:
     links = blueprint.link_count
-    distinct = 1 if blueprint.layout is None else count
-    observed = sum(observation_sizes(blueprint).values())
     # Gymnasium keeps four arrays of bounds for a batched space, beside ours and the copy we return.
-    needed = 8 * distinct * links**2 + count * (
-        20 * observed + 100 * links + 2_000 + more_bytes_each
-    )
-    if needed > MAX_BATCH_BYTES:
+    each = 20 * sum(observation_sizes(blueprint).values()) + 100 * links + 2_000 + more_bytes_each
+    if blueprint.gains_vary:
+        each += 8 * links**2 + 48 * len(blueprint.topology.positions)
+    if blueprint.fading:
+        each += 24 * blueprint.fading.pair_count
+    if count * each > MAX_BATCH_BYTES:
         raise ValueError(
-            f"{count:,} envs of {links:,} links need about {needed / 2**30:,.0f} GiB, and a batch "
-            f"is limited to {MAX_BATCH_BYTES // 2**30}; lower num_envs"
+            f"{count:,} envs of {links:,} links need about {count * each / 2**30:,.0f} GiB, and a "
+            f"batch is limited to {MAX_BATCH_BYTES // 2**30}; lower num_envs"
         )
+
+
+@entry_point
+def _note_tuning(slots: Slots, codes: Floats32) -> None:
+    """A silent link stays tuned as it was."""
+    for world, channels in enumerate(slots.channels):
+        for link, channel in enumerate(channels):
+            if channel != NO_CHANNEL:
+                slots.last_channel[world, link] = channel
+                codes[world, link] = (channel + 1) / slots.idle.shape[1]
 
 
 @kernel
@@ -155,7 +179,8 @@ def _split_keys(keys: Stream, streams: Stream) -> None:
 def network_in(shared: Network, slots: Slots, world: int) -> Network:
     """One world's slot. `shared` supplies what all worlds have in common."""
     gain = slots.gain[world if len(slots.gain) > 1 else 0]
-    return Network(gain, shared.airtime, shared.flow_start, shared.flow_links, shared.radio)
+    last = slots.last_channel[world]
+    return Network(gain, shared.airtime, shared.flow_start, shared.flow_links, last, shared.radio)
 
 
 @inlined

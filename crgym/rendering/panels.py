@@ -70,6 +70,11 @@ def draw_allocated_links(
     _key_above(axes, key, "Links, coloured by channel")
 
 
+def draw_collisions(axes: Axes, topology: Topology, collided: Flags) -> None:
+    xs_m, ys_m = topology.positions[topology.links[collided]].mean(axis=1).T
+    axes.scatter(xs_m, ys_m, s=130, facecolors="none", edgecolors=OUTAGE, linewidths=1.5, zorder=4)
+
+
 def draw_occupancy(axes: Axes, idle: Flags, used: Flags | None, first_slot: int, span: int) -> None:
     """`idle` and `used` are (slots, channels); the axis leaves room for `span` slots."""
     image = np.where(idle[..., None], to_rgb(IDLE), to_rgb(BUSY))

@@ -51,6 +51,7 @@ class Viewer:
         problem, result = worlds.problem(world), evaluation_of(row.copy())
         allocation = Allocation(worlds.slots.channels[world], worlds.slots.power_mw[world])
         self._topology, self._played = problem.topology, (allocation, result)
+        self._collided = (allocation.channels >= 0) & ~worlds.truly_idle[world, allocation.channels]
         number = self._history[-1].number + 1 if self._history else 1
         used = allocation.channels[allocation.channels >= 0]
         self._history.append(_Slot(number, problem.idle, used, result.objectives, result.feasible))
@@ -107,10 +108,13 @@ class Viewer:
             panels.draw_allocated_links(
                 network, self._scenario, self._topology, channels, power_mw, out
             )
+            panels.draw_collisions(network, self._topology, self._collided)
             slot = self._history[-1]
             use = f"{len(set(slot.used))} of {len(slot.idle)} idle channels used"
             verdict = f"{out.sum()} of {len(out)} links in outage" if out.any() else "feasible"
             status = f"slot {slot.number}, {use}, {verdict}"
+            if self._collided.any():
+                status += f", {self._collided.sum()} links (circled) collide with primary users"
         figure.text(0.06, 0.955, f"{self._scenario.name}: {status}", size=11, weight="bold")
         self._draw_history(figure)
 

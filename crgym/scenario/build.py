@@ -7,8 +7,11 @@ import numpy as np
 
 from crgym.model.arrays import Floats
 from crgym.model.blueprint import Blueprint
+from crgym.model.fading import FadingRules, node_pairs
 from crgym.model.layout import LayoutRules
+from crgym.model.mobility import MobilityRules, groups_of
 from crgym.model.radio import Radio
+from crgym.model.sensing import SensingRules
 from crgym.model.spectrum import Chain, chance_within_bounds, idle_chances
 from crgym.model.topology import Topology
 from crgym.scenario.sections import TopologySection
@@ -16,11 +19,12 @@ from crgym.scenario.sections import TopologySection
 if TYPE_CHECKING:
     from crgym.scenario.scenario import Scenario
 
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _RANDOM_AREA_M = 1000.0
 
 
 def build_blueprint(scenario: "Scenario") -> Blueprint:
-    section = scenario.topology
+    section, sensing = scenario.topology, scenario.sensing
     if isinstance(section.flows, int):
         topology, layout = _random_routes(section, section.flows)
         origin_m, area_m = np.zeros(2), layout.area_m
@@ -35,6 +39,10 @@ def build_blueprint(scenario: "Scenario") -> Blueprint:
         area_m=area_m,
         channel_count=scenario.spectrum.channels,
         chain=_chain(scenario),
+        mobility=_mobility(scenario, topology, origin_m, area_m),
+        fading=_fading(scenario, topology),
+        retuning=scenario.retuning is not None,
+        sensing=SensingRules(sensing.false_alarm, sensing.missed_detection) if sensing else None,
     )
 
 
@@ -50,6 +58,7 @@ def _radio(scenario: "Scenario") -> Radio:
         path_loss_exponent=radio.path_loss_exponent,
         antenna_gain=10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10),
         min_distance_m=radio.min_distance_m,
+        retuning_keep=1 - scenario.retuning.rate_loss if scenario.retuning else 1.0,
         energy_scale=reward.energy_scale_mbit_per_j or 4000 * bandwidth_mhz / radio.min_power_mw,
         fairness_scale=reward.fairness_scale_mbps2 or 0.4 * bandwidth_mhz**2,
         spectrum_scale=reward.spectrum_scale_channels,
@@ -94,7 +103,9 @@ def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float
 
 def _chain(scenario: "Scenario") -> Chain:
     spectrum = scenario.spectrum
-    pace = np.ones(spectrum.channels)
+    spread = scenario.retuning.channel_rate_spread if scenario.retuning else 1.0
+    # Multiples of the golden ratio scatter the paces evenly, so that an id says nothing of a pace.
+    pace = spread ** (2 * ((0.5 + _GOLDEN * np.arange(spectrum.channels)) % 1) - 1)
     chain = Chain(
         idle_chances(spectrum.busy_rate_hz * pace, spectrum.idle_rate_hz * pace, spectrum.slot_s),
         spectrum.min_idle,
@@ -106,3 +117,35 @@ def _chain(scenario: "Scenario") -> Chain:
             f"met, as {chain.idle_chance[-1].sum():.1f} channels are idle on average; widen them"
         )
     return chain
+
+
+def _mobility(
+    scenario: "Scenario", topology: Topology, origin_m: Floats, area_m: float
+) -> MobilityRules | None:
+    if (section := scenario.mobility) is None:
+        return None
+    return MobilityRules(
+        min_speed_m=section.min_speed_m_per_slot,
+        max_speed_m=section.max_speed_m_per_slot,
+        max_turn_rad=math.radians(section.max_turn_deg_per_slot),
+        wander_step_m=section.wander_step_m,
+        wander_radius_m=section.wander_radius_m,
+        group=groups_of(topology),
+        low_m=origin_m,
+        high_m=origin_m + area_m,
+    )
+
+
+def _fading(scenario: "Scenario", topology: Topology) -> FadingRules | None:
+    if (section := scenario.fading) is None:
+        return None
+    k_factor = 10 ** (section.rician_k_db / 10)
+    pair, pair_count = node_pairs(topology.links)
+    return FadingRules(
+        shadowing_db=section.shadowing_db,
+        shadowing_correlation=section.shadowing_correlation,
+        direct_share=k_factor / (k_factor + 1),
+        fast_correlation=section.fast_correlation,
+        pair=pair,
+        pair_count=pair_count,
+    )

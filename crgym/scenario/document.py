@@ -11,7 +11,18 @@ from pydantic import TypeAdapter, ValidationError
 from crgym.scenario.errors import ScenarioError, suggestion
 
 FORMAT = 1
-PRESETS = ("paper", "random", "small", "large")
+PRESETS = (
+    "paper",
+    "random",
+    "small",
+    "large",
+    "mobile",
+    "vehicular",
+    "fading",
+    "retuning",
+    "sensing",
+    "realistic",
+)
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 
 T = TypeVar("T")

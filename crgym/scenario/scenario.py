@@ -15,8 +15,12 @@ from crgym.scenario.limits import MAX_SLOTS
 from crgym.scenario.sections import (
     CONFIG,
     Count,
+    FadingSection,
+    MobilitySection,
     RadioSection,
+    RetuningSection,
     RewardSection,
+    SensingSection,
     SpectrumSection,
     TopologySection,
 )
@@ -36,6 +40,10 @@ class Scenario:
     reward: RewardSection = field(default_factory=RewardSection)
     topology: TopologySection = field(default_factory=TopologySection)
     spectrum: SpectrumSection = field(default_factory=SpectrumSection)
+    mobility: MobilitySection | None = None
+    fading: FadingSection | None = None
+    retuning: RetuningSection | None = None
+    sensing: SensingSection | None = None
 
     def __post_init__(self) -> None:
         self._blueprint  # noqa: B018 - building it checks the sections against each other

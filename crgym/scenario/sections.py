@@ -22,6 +22,7 @@ def _refuse_bool(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_refuse_bool)]
 Count = Annotated[int, BeforeValidator(_refuse_bool)]
 Positive = Annotated[Number, Field(gt=0, le=1e12)]
+Share = Annotated[Number, Field(ge=0, le=1)]
 Metres = Annotated[Number, Field(ge=0, le=1e7)]
 Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
 
@@ -128,3 +129,43 @@ class SpectrumSection:
     def __post_init__(self) -> None:
         _check_order(self, "min_idle", "max_idle")
         _check_order(self, "min_idle", "channels")
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class MobilitySection:
+    """Each flow moves as a group, at a speed drawn once per episode."""
+
+    min_speed_m_per_slot: Metres = 1.0
+    max_speed_m_per_slot: Metres = 2.0
+    max_turn_deg_per_slot: Annotated[Number, Field(ge=0, le=180)] = 10.0
+    wander_step_m: Metres = 0.5
+    wander_radius_m: Metres = 5.0
+
+    def __post_init__(self) -> None:
+        _check_order(self, "min_speed_m_per_slot", "max_speed_m_per_slot")
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class FadingSection:
+    """Correlations are between one slot and the next."""
+
+    shadowing_db: Annotated[Number, Field(ge=0, le=20)] = 4.0
+    shadowing_correlation: Share = 0.95
+    rician_k_db: Annotated[Number, Field(ge=-100, le=100)] = 10.0
+    fast_correlation: Share = 0.5
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class RetuningSection:
+    """Channels switch between 1 / spread and spread times as often as `[spectrum]` says."""
+
+    rate_loss: Annotated[Number, Field(ge=0, lt=1)] = 0.2
+    channel_rate_spread: Annotated[Number, Field(ge=1, le=1000)] = 4.0
+
+
+@dataclass(frozen=True, kw_only=True, config=CONFIG)
+class SensingSection:
+    """Chances per channel and slot."""
+
+    false_alarm: Share = 0.1
+    missed_detection: Share = 0.05

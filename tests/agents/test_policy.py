@@ -48,10 +48,16 @@ def test_the_kernel_gives_the_sb3_models_logits(shipped_in_sb3):
     for _ in range(110):
         mask = env.action_masks()
         view = View._make(
-            [observation["channels"].reshape(-1, CHANNEL_FEATURES), observation["state"], mask]
+            [
+                observation["channels"].reshape(-1, CHANNEL_FEATURES),
+                observation["state"],
+                mask,
+                np.zeros((34, 3), np.float32),
+                np.zeros(3, np.float32),
+            ]
         )
         logits = np.zeros((34, 4), np.float32)
-        scorer.fill_logits(weights, view, scorer.new_activations(), logits)
+        scorer.fill_logits(weights, view, False, scorer.new_activations(), logits)
         tensors = shipped_in_sb3.policy.obs_to_tensor(observation)[0]
         expected = shipped_in_sb3.policy.mlp_extractor.forward_actor(tensors).detach().numpy()
         assert logits.ravel() == pytest.approx(expected[0], abs=1e-3)

@@ -12,7 +12,7 @@ def idle_history(scenario, worlds=200, slots=500):
     batch.reset([np.random.default_rng(seed) for seed in range(worlds)])
     history = []
     for _ in range(slots):
-        history.append(batch.slots.idle.copy())
+        history.append(batch.truly_idle.copy())
         batch.advance()
     return np.array(history)
 

@@ -5,6 +5,7 @@ import numpy as np
 from crgym import Problem
 from crgym.model.constructive import construct, new_construction, sort_weakest_first
 from crgym_agents.front import Front, front_of_ranks, silent_front
+from crgym_agents.renaming import keep_tuning
 
 
 class Greedy:
@@ -22,4 +23,6 @@ class Greedy:
         for count in range(1, most + 1):
             construct(gain, radio.min_power_mw, radio.noise_mw, count, state)
             ranks[count - 1] = state.channels
-        return front_of_ranks(problem, ranks, np.full(ranks.shape, radio.min_power_mw))
+        return front_of_ranks(
+            problem, keep_tuning(problem, ranks), np.full(ranks.shape, radio.min_power_mw)
+        )

@@ -25,7 +25,7 @@ def play_seed(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
     """Each array has the shape (preferences, slots, ...)."""
     _warm_up(spec, scenario, seed)
     agent = load_agent(spec)
-    if type(agent) is SolverAgent:
+    if type(agent) is SolverAgent and not scenario.retuning:
         episodes = _play_sharing_fronts(agent, scenario, seed)
     else:
         episodes = [
@@ -60,7 +60,8 @@ def _warm_up(spec: AgentSpec, scenario: Scenario, seed: int) -> None:
 def _play_sharing_fronts(agent: SolverAgent, scenario: Scenario, seed: int) -> list[list[Record]]:
     """A solver never sees the preference, so its seven episodes would find the same fronts.
 
-    Each front is found once, and its whole time is charged to each of the seven decisions.
+    That fails under retuning, where what was played shapes the next slot. Otherwise each front is
+    found once, and its whole time is charged to each of the seven decisions.
     """
     envs = [CRAllocEnv(scenario) for _ in PREFERENCES]
     observation, *_ = [env.reset(seed=seed)[0] for env in envs]
@@ -88,5 +89,6 @@ def _step(
         "reward": reward.copy(),  # a view would keep the slot's per-link values alive
         "objectives": info["objectives"].copy(),
         "outage": info["outage"],
+        "collisions": info.get("collisions", 0.0),
         "ms": 1000 * seconds,
     }

@@ -25,11 +25,13 @@ def span(bounds: list[float], seeds: int, pattern: str = ".3f") -> str:
 
 def benchmark_table(summary: dict[str, Any]) -> Table:
     settings = summary["settings"]
+    sensing = "sensing" in settings["scenario"]
     ranked = sorted(summary["agents"].items(), key=lambda item: -item[1]["utility"])
     return Table(
         f"{settings['scenario']['name']}: {settings['seeds']} seeds × "
         f"{len(settings['preferences'])} preferences × {settings['slots']} slots",
-        ["Agent", "Utility", "95% interval", "HV", "Feasible", "EE", "Fair", "Spec", "ms"],
+        ["Agent", "Utility", "95% interval", "HV", "Feasible", "EE", "Fair", "Spec", "ms"]
+        + ["Collide"] * sensing,
         [
             [
                 name,
@@ -39,9 +41,12 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
                 percent(entry["feasible"]),
                 *(map(significant, entry["objectives"]) if entry["objectives"] else "---"),
                 significant(round(entry["ms_per_decision"], 3)),
+                *[percent(entry["collisions"])] * sensing,
             ]
             for name, entry in ranked
         ],
         "HV: hypervolume of the seven mean rewards. Over feasible slots, EE is in Mbit/J, Fair in "
-        "(Mbit/s)² (lower is better) and Spec in links per channel. ms: time per decision.",
+        "(Mbit/s)² (lower is better) and Spec in links per channel. ms: time per decision."
+        + " Collide: the share of links on a channel that was really busy."
+        * sensing,
     )

@@ -45,6 +45,9 @@ def ppo(
 @app.command()
 def policy(
     scenario: ScenarioName = "random",
+    across_slots: Annotated[
+        bool, typer.Option("--across-slots", help="Under retuning, value later slots too.")
+    ] = False,
     steps: Steps = 4_000_000,
     seed: TrainingSeed = 0,
     out: Folder = None,
@@ -54,7 +57,8 @@ def policy(
     require_extra("rl", "Training")
     from crgym_agents.learned.policy_recipe import PolicyRecipe
 
-    _train(PolicyRecipe(playable(scenario, None)), scenario, [], steps, seed, out, tensorboard)
+    recipe = PolicyRecipe(playable(scenario, None), across_slots)
+    _train(recipe, scenario, ["--across-slots"] * across_slots, steps, seed, out, tensorboard)
 
 
 def _train(

@@ -91,7 +91,7 @@ def decode(
         clear(network, placement)
         for step in range(task.passes * count):
             take_turn(network, task, placement, step, space.scratch, view)
-            fill_logits(weights, view, space.activations, space.logits)
+            fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
             place(network, task, placement, step, _choose(stream, view, space.logits, temperature))
             if (step + 1) % count:
                 continue

@@ -26,7 +26,8 @@ class LinkPolicy:
         self._passes = model.about["passes"] if passes is None else passes
         check_count("rollouts", rollouts, 1, 100_000)
         check_count("passes", self._passes, 1, 1_000)
-        arrays = {name: np.array(model.arrays[name], np.float32, order="C") for name in SHAPES}
+        stored = {"tuning": np.zeros(SHAPES["tuning"]), **model.arrays}
+        arrays = {name: np.array(stored[name], np.float32, order="C") for name in SHAPES}
         for name, shape in SHAPES.items():
             if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
                 raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")
@@ -47,9 +48,18 @@ class LinkPolicy:
         if idle_count not in self._spaces:
             self._spaces[idle_count] = new_decoding(link_count, idle_count)
         space = self._spaces[idle_count]
-        task = Task(np.ones(idle_count, np.bool_), self._preference, self._levels_mw, self._passes)
+        task = task_by_rank(problem, observation, self._preference, self._levels_mw, self._passes)
         decode(self._stream, problem._network, task, self._weights, self._temperatures, space)
         return encode_genes(space.best_ranks, idle_count, space.best_power_mw, problem._radio)
+
+
+def task_by_rank(
+    problem: Problem, observation: Observation, preference: Floats, levels_mw: Floats, passes: int
+) -> Task:
+    """With channels numbered by their rank among the idle ones, as in `problem._network`."""
+    stay_idle = observation["stay_idle"][problem.idle] if "stay_idle" in observation else ()
+    idle = np.ones(len(problem.idle), np.bool_)
+    return Task(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))
 
 
 def shipped_policy(rollouts: int = ROLLOUTS, passes: int | None = None) -> LinkPolicy:

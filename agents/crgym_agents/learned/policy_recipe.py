@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from crgym import Scenario
 from crgym_agents.files import Arrays
@@ -16,42 +16,65 @@ from crgym_agents.sb3 import SB3VecEnv
 
 _ENVS = 128
 _PASSES = 2
+_SLOTS_UNDER_RETUNING = 8  # in an episode of training; otherwise one slot shows all there is
 
 
-class _SlotEndsEpisode(VecEnvWrapper):
-    """SB3 adds the critic's value to a truncated episode's last reward. Here nothing follows."""
+class _Horizon(VecEnvWrapper):
+    """Ends the return after each slot, or with `across_slots` after each episode.
+
+    SB3 would add the critic's value to a truncated episode's last reward, but nothing follows it.
+    """
+
+    def __init__(self, envs: VecEnv, across_slots: bool) -> None:
+        super().__init__(envs)
+        self._across_slots = across_slots
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
         observation, rewards, ended, infos = self.venv.step_wait()
-        for info in infos if ended[0] else ():
-            info["TimeLimit.truncated"] = False
+        if "feasible" in infos[0]:  # a slot has ended
+            ended = ended | (not self._across_slots)
+            for info in infos:
+                info["TimeLimit.truncated"] = False
         return observation, rewards, ended, infos
 
 
 @dataclass(frozen=True)
 class PolicyRecipe:
     scenario: Scenario
+    across_slots: bool = False
     kind: ClassVar[str] = "policy"
 
+    def __post_init__(self) -> None:
+        if self.across_slots and not self.scenario.retuning:
+            raise ValueError(
+                "--across-slots needs a scenario with retuning; "
+                "in others no action affects a later slot"
+            )
+
     def settings(self) -> dict[str, Any]:
-        return {"scenario": self.scenario.to_dict(), "passes": _PASSES}
+        return {
+            "scenario": self.scenario.to_dict(),
+            "passes": _PASSES,
+            "across_slots": self.across_slots,
+        }
 
     def build(self, seed: int) -> MaskablePPO:
         torch.distributions.Distribution.set_default_validate_args(False)  # slow, and needless
+        slots = _SLOTS_UNDER_RETUNING if self.scenario.retuning else 1
         envs = SB3VecEnv(
             "CRAllocSequential-v0",
             _ENVS,
-            scenario=self.scenario.replace(slots=1),
+            scenario=self.scenario.replace(slots=slots),
             preference="random",
             power_levels=LEVELS,
             passes=_PASSES,
         )
         return MaskablePPO(
             ScorerPolicy,
-            _SlotEndsEpisode(envs),
+            _Horizon(envs, self.across_slots),
             gamma=1.0,
             gae_lambda=0.9,
             n_steps=_PASSES * self.scenario.link_count,
@@ -59,6 +82,7 @@ class PolicyRecipe:
             n_epochs=3,
             learning_rate=LinearSchedule(6e-3, 0.0, 1.0),
             ent_coef=0.005,
+            policy_kwargs={"horizon_slots": slots * self.across_slots},
             seed=seed,
             device="cpu",
         )

@@ -14,9 +14,8 @@ from crgym.envs import spaces
 from crgym.envs.sequential import CRAllocSequentialEnv
 from crgym.model.arrays import Flags, Floats, Floats32, Observation
 from crgym.model.problem import Allocation, Problem
-from crgym.model.reward import scaled_preference
 from crgym.wrappers import IdleCountObservation
-from crgym_agents.learned.sb3_sequential import allocate_link_by_link
+from crgym_agents.learned.sb3_sequential import LinkByLink
 from crgym_agents.options import check_count
 
 Wrap: TypeAlias = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
@@ -72,9 +71,11 @@ class SB3Agent:
         return copy.copy(self)  # the weights never change, and reset() replaces all the rest
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
-        self._scenario, self._preference = scenario, scaled_preference(preference)
+        self._scenario = scenario
         if self._link_by_link:
             self._check_sequential_fit(scenario)
+            action_count = int(self._policy.action_space.n)
+            self._links = LinkByLink(self._choose, scenario, preference, action_count, self._passes)
             return
         wrap = self._fitting_wrap(scenario)
         # An action is needed before the next observation exists, so each has its own stack of
@@ -85,12 +86,7 @@ class SB3Agent:
 
     def act(self, observation: Observation) -> Floats32:
         if self._link_by_link:
-            problem = Problem.from_observation(observation, self._scenario)
-            channels = self._scenario.channel_count
-            shape = channels, int(self._policy.action_space.n) // channels
-            return problem.encode(
-                allocate_link_by_link(self._choose, problem, self._preference, shape, self._passes)
-            )
+            return self._links.act(observation)
         for relay in self._relays:
             relay.observation = observation
         if self._last_action is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crgym.model.arrays import Floats32
 from crgym.model.compiled import inlined, reordered
-from crgym.model.features import CHANNEL_FEATURES, STATE_FEATURES, View
+from crgym.model.features import CHANNEL_FEATURES, STATE_FEATURES, TUNING_FEATURES, View
 
 HIDDEN = 32
 LEVELS = 4
@@ -22,6 +22,7 @@ class Weights(NamedTuple):
     hidden_bias: Floats32
     output: Floats32  # (levels, hidden)
     output_bias: Floats32
+    tuning: Floats32  # zero unless trained under retuning
 
 
 SHAPES = {
@@ -32,6 +33,7 @@ SHAPES = {
     "hidden_bias": (HIDDEN,),
     "output": (LEVELS, HIDDEN),
     "output_bias": (LEVELS,),
+    "tuning": (TUNING_FEATURES, HIDDEN),
 }
 
 
@@ -57,14 +59,20 @@ def _rectify(values: Floats32) -> None:
 
 
 @reordered
-def fill_logits(weights: Weights, view: View, activations: Floats32, logits: Floats32) -> None:
+def fill_logits(
+    weights: Weights, view: View, retuning: bool, activations: Floats32, logits: Floats32
+) -> None:
     """Fills the rows of the (channels, levels) `logits` whose channels are offered."""
     shared, first, second = activations[0], activations[1], activations[2]
     _layer(view.state, STATE_FEATURES, weights.state, weights.first_bias, shared)
     for channel in range(len(logits)):
         if not view.channels[channel, 0]:
             continue
-        _layer(view.channels[channel], CHANNEL_FEATURES, weights.channel, shared, first)
+        bias = shared
+        if retuning:
+            _layer(view.tuning[channel], TUNING_FEATURES, weights.tuning, shared, second)
+            bias = second
+        _layer(view.channels[channel], CHANNEL_FEATURES, weights.channel, bias, first)
         _rectify(first)
         _layer(first, HIDDEN, weights.hidden, weights.hidden_bias, second)
         _rectify(second)

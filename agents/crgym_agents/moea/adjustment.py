@@ -121,8 +121,8 @@ def replace_infeasible(
 ) -> int:
     """Step 3: a point that is still infeasible becomes a copy of a random feasible one.
 
-    Returns how many stay infeasible, which is all or none. A copy skips step 4: it equals its
-    original in every objective, so selection drops it whatever its channels are called.
+    Returns how many stay infeasible, which is all or none. A copy skips step 4, and selection
+    drops it as a repeat.
     """
     feasible = 0
     for point in range(count):

@@ -4,12 +4,14 @@ import numpy as np
 
 from crgym.model.arrays import Ints
 from crgym.model.compiled import inlined, kernel
+from crgym.model.radio import width_mhz
 from crgym_agents.search.state import (
     AIM_SINR,
     COST,
     DIRECT_GAIN,
     POWER_PRICE,
     SIGNAL_MW,
+    WIDTH_MHZ,
     Outage,
     State,
     lift,
@@ -24,9 +26,11 @@ _HOPE = 0.25
 
 
 @inlined
-def _own_change(state: State, outage: Outage, link: int, power_mw: float, heard_mw: float) -> float:
-    terms = state.terms
-    cost = link_cost(state, outage, link, terms[link, DIRECT_GAIN] * power_mw, heard_mw)
+def _own_change(
+    state: State, outage: Outage, link: int, channel: int, power_mw: float, heard_mw: float
+) -> float:
+    terms, mhz = state.terms, width_mhz(state.network, link, channel)
+    cost = link_cost(state, outage, link, mhz, terms[link, DIRECT_GAIN] * power_mw, heard_mw)
     return cost - terms[link, COST] + terms[link, POWER_PRICE] * (power_mw - state.power_mw[link])
 
 
@@ -46,14 +50,22 @@ def _others_change(
         link = np.uint64(state.members[channel, at])
         heard_mw = state.heard_mw[channel, link] + state.cross_gain[comer, link] * comer_mw
         heard_mw -= state.cross_gain[leaver, link] * leaver_mw
-        cost = link_cost(state, outage, link, state.terms[link, SIGNAL_MW], heard_mw)
+        cost = link_cost(
+            state,
+            outage,
+            link,
+            state.terms[link, WIDTH_MHZ],
+            state.terms[link, SIGNAL_MW],
+            heard_mw,
+        )
         change += cost - state.terms[link, COST] if link != np.uint64(leaver) else 0.0
     return change
 
 
 @inlined
 def _within_range(state: State, power_mw: float) -> float:
-    return min(max(power_mw, state.radio.min_power_mw), state.radio.max_power_mw)
+    radio = state.network.radio
+    return min(max(power_mw, radio.min_power_mw), radio.max_power_mw)
 
 
 @inlined
@@ -69,7 +81,7 @@ def try_power(state: State, outage: Outage, link: int, factor: float, allowance:
     power_mw = _within_range(state, factor * old_mw)
     if power_mw == old_mw:
         return
-    change = _own_change(state, outage, link, power_mw, state.heard_mw[channel, link])
+    change = _own_change(state, outage, link, channel, power_mw, state.heard_mw[channel, link])
     if change + _others_change(state, outage, channel, link, old_mw, link, power_mw) >= allowance:
         return
     set_power(state, link, power_mw)
@@ -82,7 +94,7 @@ def try_channel(
 ) -> None:
     source, heard_mw = state.ranks[link], state.heard_mw[target, link]
     power_mw = _power_for(state, link, heard_mw, thrift)
-    change = _own_change(state, outage, link, power_mw, heard_mw)
+    change = _own_change(state, outage, link, target, power_mw, heard_mw)
     if change >= allowance + _HOPE:
         return
     change += _others_change(state, outage, target, link, 0.0, link, power_mw)
@@ -107,8 +119,8 @@ def try_swap(
     second_heard_mw = state.heard_mw[here, second] - state.cross_gain[first, second] * first_old_mw
     first_mw = _power_for(state, first, first_heard_mw, thrift)
     second_mw = _power_for(state, second, second_heard_mw, thrift)
-    change = _own_change(state, outage, first, first_mw, first_heard_mw)
-    change += _own_change(state, outage, second, second_mw, second_heard_mw)
+    change = _own_change(state, outage, first, there, first_mw, first_heard_mw)
+    change += _own_change(state, outage, second, here, second_mw, second_heard_mw)
     if change >= allowance + _HOPE:
         return
     change += _others_change(state, outage, there, second, second_old_mw, first, first_mw)

@@ -9,6 +9,7 @@ from crgym.model.radio import new_workspace
 from crgym.model.streams import Stream, new_stream
 from crgym_agents.front import Front, front_of_ranks, silent_front
 from crgym_agents.options import check_count
+from crgym_agents.renaming import keep_tuning
 from crgym_agents.search.annealing import Stage, run_stage
 from crgym_agents.search.archive import best_on_shelf, new_archive, offer, offer_all
 from crgym_agents.search.moves import keep_fullest_channels
@@ -53,7 +54,7 @@ class Anneal:
 
 class _Search:
     def __init__(self, problem: Problem, stream: Stream) -> None:
-        self._network, self._stream = problem._network, stream
+        self._problem, self._network, self._stream = problem, problem._network, stream
         link_count, idle_count = len(problem.topology.links), len(problem.idle)
         self._most = min(link_count, idle_count)
         self._work = new_workspace(link_count, idle_count)
@@ -72,9 +73,10 @@ class _Search:
         power_mw = np.full(len(network.gain), radio.min_power_mw)
         for count in reversed(_ladder(1, self._most)):
             construct(network.gain, radio.min_power_mw, radio.noise_mw, count, built)
-            if offer(self.archive, network, built.channels, power_mw, self._work):
+            ranks = keep_tuning(self._problem, built.channels)
+            if offer(self.archive, network, ranks, power_mw, self._work):
                 break
-        load_point(self.state, built.channels, power_mw)
+        load_point(self.state, ranks, power_mw)
 
     def run(self, moves: int) -> None:
         left = moves - self._descend(moves)

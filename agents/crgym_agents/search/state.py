@@ -12,7 +12,7 @@ import numpy as np
 
 from crgym.model.arrays import Floats, Ints
 from crgym.model.compiled import inlined, kernel
-from crgym.model.radio import SAFETY_MARGIN, Network, Radio
+from crgym.model.radio import SAFETY_MARGIN, Network, width_mhz
 from crgym.model.simd_math import exp2, log2
 
 _NEIGHBOURS = 16
@@ -34,7 +34,7 @@ class State(NamedTuple):
     terms: Floats  # (L, 8)
     flow_count: Floats  # (L,) how many flows use each link
     neighbours: Ints  # (L, up to 16) the links that each disturbs most, to swap with
-    radio: Radio
+    network: Network
 
 
 class Outage(NamedTuple):
@@ -54,7 +54,7 @@ def new_state(network: Network, idle_count: int) -> State:
     coupling = cross_gain / direct
     neighbours = np.argsort(-(coupling + coupling.T), kind="stable")[:, :_NEIGHBOURS].copy()
     terms = np.zeros((count, 8))
-    terms[:, WIDTH_MHZ], terms[:, DIRECT_GAIN] = network.airtime * radio.bandwidth_mhz, direct
+    terms[:, DIRECT_GAIN] = direct
     return State(
         np.zeros(count, np.int64),
         np.full(count, radio.min_power_mw),
@@ -65,7 +65,7 @@ def new_state(network: Network, idle_count: int) -> State:
         terms,
         np.bincount(network.flow_links).astype(np.float64),
         neighbours,
-        radio,
+        network,
     )
 
 
@@ -84,12 +84,17 @@ def rough_log2(x: float) -> float:
 
 @inlined
 def link_cost(
-    state: State, outage: Outage, link: int | np.uint64, signal_mw: float, heard_mw: float
+    state: State,
+    outage: Outage,
+    link: int | np.uint64,
+    mhz: float,
+    signal_mw: float,
+    heard_mw: float,
 ) -> float:
     """What a link's rate costs. Its power is priced apart."""
     at = np.uint64(link)  # unsigned, which spares the check for a negative index
     bits = rough_log2(signal_mw + heard_mw) - rough_log2(heard_mw)
-    off_mbps = state.terms[at, WIDTH_MHZ] * bits - state.terms[at, TARGET_MBPS]
+    off_mbps = mhz * bits - state.terms[at, TARGET_MBPS]
     lacking = outage.min_bits - bits
     penalty = outage.price * (1.0 + lacking) if lacking > 0 else 0.0
     return state.terms[at, CURVATURE] * off_mbps * off_mbps + penalty
@@ -100,7 +105,9 @@ def reprice_channel(state: State, outage: Outage, channel: int) -> None:
     for place in range(state.load[channel]):
         link = np.uint64(state.members[channel, place])
         signal_mw, heard_mw = state.terms[link, SIGNAL_MW], state.heard_mw[channel, link]
-        state.terms[link, COST] = link_cost(state, outage, link, signal_mw, heard_mw)
+        state.terms[link, COST] = link_cost(
+            state, outage, link, state.terms[link, WIDTH_MHZ], signal_mw, heard_mw
+        )
 
 
 @inlined
@@ -114,6 +121,7 @@ def _radiate(state: State, link: int, channel: int, power_mw: float) -> None:
 def place(state: State, link: int, channel: int, power_mw: float) -> None:
     state.ranks[link], state.power_mw[link] = channel, power_mw
     state.terms[link, SIGNAL_MW] = state.terms[link, DIRECT_GAIN] * power_mw
+    state.terms[link, WIDTH_MHZ] = width_mhz(state.network, link, channel)
     state.members[channel, state.load[channel]] = link
     state.load[channel] += 1
     _radiate(state, link, channel, power_mw)
@@ -142,7 +150,7 @@ def load_point(state: State, ranks: Ints, power_mw: Floats) -> None:
     for channel in range(len(state.load)):
         state.load[channel] = 0
         for link in range(len(ranks)):
-            state.heard_mw[channel, link] = state.radio.noise_mw
+            state.heard_mw[channel, link] = state.network.radio.noise_mw
     for link in range(len(ranks)):
         place(state, link, ranks[link], power_mw[link])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from crgym import Problem
 from crgym.model.arrays import Floats, Ints
+from crgym_agents.renaming import keep_tuning
 
 Points: TypeAlias = tuple[Ints, Floats]
 
@@ -18,7 +19,7 @@ def fit_to(problem: Problem, known: Points | None) -> tuple[Points, Points]:
         return nothing, nothing
     ranks, power_mw = _compact(known[0]), known[1].clip(*problem.power_range_mw)
     fits = ranks.max(axis=1) < len(problem.idle)
-    return (ranks[fits], power_mw[fits]), (ranks[~fits], power_mw[~fits])
+    return (keep_tuning(problem, ranks[fits]), power_mw[fits]), (ranks[~fits], power_mw[~fits])
 
 
 def _compact(ranks: Ints) -> Ints:

@@ -1,0 +1,81 @@
+"""Agents on the presets that go past the paper."""
+
+import numpy as np
+import pytest
+
+from crgym import Allocation, Problem, Scenario
+from crgym_agents import make_solver
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.benchmark.episodes import play_seed
+from crgym_agents.registry import ENTRIES
+from crgym_agents.renaming import keep_tuning
+from support import problems
+
+PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic"]
+QUICK = {
+    "anneal": "anneal(moves=30000)",
+    "policy-untrained": "policy-untrained(rollouts=1)",
+    **{name: name for name in ("random", "greedy", "policy")},
+}
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
+    scenario = Scenario.load(preset).replace(slots=2)
+    for name in set(ENTRIES) - {"ppo"}:
+        played = play_seed(QUICK.get(name, f"{name}(generations=1,population=8)"), scenario, 0)
+        assert np.isfinite(played["reward"]).all()
+        assert name not in ("greedy", "anneal", "policy", "moea") or not played["outage"].any()
+
+
+@pytest.mark.parametrize("preset", ["mobile", "fading", "retuning"])
+def test_a_changed_slot_is_never_answered_from_memory(preset):
+    scenario = Scenario.load(preset).replace(spectrum={"min_idle": 17, "max_idle": 17})
+    first, second = problems(scenario, count=2)
+    assert first._same_up_to_channel_names(first) and not first._same_up_to_channel_names(second)
+
+
+def test_renaming_undoes_a_shuffle_of_channel_names():
+    topology, last = problems()[0].topology, np.arange(55) % 9 + 3
+    problem = Problem(topology, range(3, 15), Scenario.load("retuning"), last_channels=last)
+    shuffled = np.random.default_rng(0).permutation(12)[last - 3]
+    assert np.array_equal(problem.idle[keep_tuning(problem, shuffled)], last)
+
+
+def test_anneal_pays_heed_to_the_cost_of_retuning():
+    (plain,) = problems("random")
+    last = make_solver("anneal", 1).solve(plain).best((1, 1, 1)).channels
+    costly = Problem(plain.topology, plain.idle, Scenario.load("retuning"), last_channels=last)
+    heedless = make_solver("anneal").solve(plain)
+    blind = type(heedless).from_candidates(costly, Allocation(heedless.channels, heedless.power_mw))
+    assert make_solver("anneal").solve(costly).hypervolume() > 1.05 * blind.hypervolume()
+
+
+def test_the_benchmark_reports_collisions(crgym_command):
+    arguments = (
+        "--scenario",
+        "sensing",
+        "--agents",
+        "greedy",
+        "--seeds",
+        2,
+        "--workers",
+        1,
+        "--slots",
+        9,
+    )
+    assert "Collide" in crgym_command("benchmark", *arguments)[1]
+    assert (
+        0
+        < run_benchmark("greedy", "sensing", seeds=2, slots=9)["agents"]["greedy"]["collisions"]
+        < 0.2
+    )
+
+
+def test_training_across_slots_needs_retuning(crgym_command, tmp_path):
+    assert "needs a scenario with retuning" in crgym_command("train", "policy", "--across-slots")[1]
+    (tmp_path / "s.toml").write_text('base = "small"\n[retuning]\n')
+    arguments = "--scenario", "s.toml", "--across-slots", "--steps", 4000, "--out", "run"
+    assert crgym_command("train", "policy", *arguments)[0] == 0
+    assert np.load(tmp_path / "run/model.npz")["tuning"].any()
+    assert run_benchmark("run", "s.toml", seeds=1, slots=3, workers=1)["failures"] == {}
