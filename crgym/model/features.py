@@ -84,7 +84,7 @@ def _rate_mbps(network: Network, link: int, channel: int, sinr: float) -> float:
     return width_mhz(network, link, channel) * log2(1.0 + sinr)
 
 
-@kernel
+@inlined
 def _measure(network: Network, placement: Placement, scratch: Scratch) -> None:
     channels = placement.channels
     for link in range(len(channels)):
@@ -96,7 +96,7 @@ def _measure(network: Network, placement: Placement, scratch: Scratch) -> None:
         scratch.rate_mbps[link] = _rate_mbps(network, link, channels[link], sinr)
 
 
-@kernel
+@inlined
 def _take_stock(network: Network, placement: Placement, scratch: Scratch) -> None:
     """Equations (11) and (12) over the links that are on the air."""
     total_mbps = total_mw = spread = 0.0
@@ -129,7 +129,7 @@ def _take_stock(network: Network, placement: Placement, scratch: Scratch) -> Non
     standing[2], standing[3] = total_mbps / max(total_count, 1), outages
 
 
-@kernel
+@inlined
 def _weigh_harm(network: Network, placement: Placement, link: int, scratch: Scratch) -> None:
     """What `link` would do to the links on each channel."""
     gain, power_mw, sums = network.gain[link], network.radio.min_power_mw, scratch.sums
@@ -154,7 +154,7 @@ def _weigh_harm(network: Network, placement: Placement, link: int, scratch: Scra
         row[_ALLOWED_MW] = min(row[_ALLOWED_MW], (signal_mw * bearable - heard_mw) / gain[other])
 
 
-@kernel
+@inlined
 def _fill_mask(
     network: Network,
     task: Task,
@@ -176,7 +176,7 @@ def _fill_mask(
         used = placement.load[channel] > 0
         if empty == NO_CHANNEL and task.idle[channel] and not used:
             empty = channel
-        offered, fits = used or channel == empty or (all_empty and task.idle[channel]), False
+        offered, fits = used | (channel == empty) | (all_empty & task.idle[channel]), False
         needed_mw = needed_per_heard * placement.heard_mw[channel, link]
         for level in range(len(task.levels_mw)):
             power_mw = task.levels_mw[level]
@@ -206,7 +206,7 @@ def _room_taken(heard_mw: Floats, gain: Floats, power_mw: float, frailty: Floats
     return taken
 
 
-@kernel
+@inlined
 def _fill_channels(
     network: Network, placement: Placement, step: int, left: int, scratch: Scratch, view: View
 ) -> None:
@@ -256,7 +256,7 @@ def _weighted(reward: float, weight: float) -> float:
     return min(reward / weight, 2.0) if weight > 0 else 2.0
 
 
-@kernel
+@inlined
 def _fill_state(
     network: Network, task: Task, placement: Placement, step: int, scratch: Scratch, out: Floats32
 ) -> None:
@@ -290,7 +290,7 @@ def _fill_state(
     out[22] = _squash(10 * (terms[0] - terms[1]))
 
 
-@kernel
+@inlined
 def _fill_tuning(network: Network, task: Task, placement: Placement, link: int, view: View) -> None:
     tuning, count = view.tuning, len(placement.channels)
     for channel in range(len(tuning)):
