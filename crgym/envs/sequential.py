@@ -49,9 +49,7 @@ class CRAllocSequentialEnv(WorldEnv):
         passes: int = 1,
     ) -> None:
         super().__init__(scenario, render_mode)
-        self._turns = Turns(
-            self._worlds, self.scenario.slots, preference, scalarization, power_levels, passes
-        )
+        self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self.action_space = spaces.Discrete(self._turns.action_count)
         self.observation_space = self._turns.observation_space()
@@ -99,9 +97,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         passes: int = 1,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode)
-        self._turns = Turns(
-            self._worlds, self.scenario.slots, preference, scalarization, power_levels, passes
-        )
+        self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self._set_spaces(self._turns.observation_space(), spaces.Discrete(self._turns.action_count))
 

@@ -31,7 +31,7 @@ from crgym.model.placement import (
 )
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization, Scalarizer
-from crgym.model.spectrum import AFTER_IDLE
+from crgym.model.spectrum import stay_idle_chance
 from crgym.model.streams import Stream, uniform
 from crgym.model.world import Slots, Worlds, check_memory, network_in
 
@@ -54,7 +54,6 @@ class Turns:
     def __init__(
         self,
         worlds: Worlds,
-        slot_count: int,
         preference: Preference,
         scalarization: Scalarization,
         level_count: int,
@@ -64,7 +63,6 @@ class Turns:
             if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST:
                 raise ValueError(f"{name} must be a whole number from 1 to {_MOST}, not {value!r}")
         self._worlds, self._scalarization = worlds, scalarization
-        self._slot_count = slot_count
         self._draws_preferences = isinstance(preference, str) and preference == "random"
         scalarizer = Scalarizer((1, 1, 1) if self._draws_preferences else preference, scalarization)
         self._scalarizers = [scalarizer] * worlds.count
@@ -72,7 +70,7 @@ class Turns:
         per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
         check_memory(worlds.blueprint, worlds.count, channels * per_channel)
         stay_idle = (
-            worlds.blueprint.chain.idle_chance[AFTER_IDLE]
+            stay_idle_chance(worlds.blueprint.spectrum)
             if worlds.blueprint.retuning
             else np.empty(0)
         )
@@ -106,8 +104,8 @@ class Turns:
 
     def begin_slot(self) -> None:
         self.step = 0
-        slots_left = max(self._slot_count - 1 - self._worlds.slot, 0)
-        self._batch.views.outlook[:, EPISODE_LEFT] = slots_left / self._slot_count
+        slots = self._worlds.blueprint.slots
+        self._batch.views.outlook[:, EPISODE_LEFT] = max(slots - 1 - self._worlds.slot, 0) / slots
         _begin(self._worlds.network, self._worlds.slots, self._batch)
 
     def act(self, actions: ArrayLike, shape: tuple[int, ...]) -> Floats | None:

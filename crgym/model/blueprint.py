@@ -9,7 +9,7 @@ from crgym.model.layout import LayoutRules
 from crgym.model.mobility import MobilityRules
 from crgym.model.radio import Network, Radio
 from crgym.model.sensing import SensingRules
-from crgym.model.spectrum import Chain
+from crgym.model.spectrum import Chain, Replay
 from crgym.model.topology import Topology
 
 
@@ -21,7 +21,8 @@ class Blueprint:
     origin_m: Floats  # (2,) the corner of the square area
     area_m: float  # its side
     channel_count: int
-    chain: Chain
+    slots: int
+    spectrum: Chain | Replay
     mobility: MobilityRules | None
     fading: FadingRules | None
     retuning: bool

@@ -1,12 +1,12 @@
-"""Primary users: one two-state Markov chain per licensed channel, equation (1)."""
+"""Primary users: a two-state Markov chain per licensed channel, equation (1), or a recording."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Flags, Floats
+from crgym.model.arrays import Flags, Floats, Ints
 from crgym.model.compiled import entry_point
-from crgym.model.streams import Stream, uniform
+from crgym.model.streams import Stream, below, uniform
 
 AFTER_BUSY, AFTER_IDLE, AT_START = 0, 1, 2
 
@@ -15,6 +15,29 @@ class Chain(NamedTuple):
     idle_chance: Floats  # (3, channels): after a busy slot, after an idle one, and at the start
     min_idle: int
     max_idle: int
+
+
+class Replay(NamedTuple):
+    idle: Flags  # (rows, channels)
+    start: int | None  # the first row played; None lets the seed pick it
+
+
+def stay_idle_chance(spectrum: Chain | Replay) -> Floats:
+    """For each channel, how likely an idle slot is followed by another."""
+    if isinstance(spectrum, Chain):
+        return spectrum.idle_chance[AFTER_IDLE]
+    before, after = spectrum.idle[:-1], spectrum.idle[1:]
+    return (before & after).sum(axis=0) / np.maximum(before.sum(axis=0), 1)
+
+
+def playable_slots(replay: Replay) -> int:
+    return len(replay.idle) - (replay.start or 0)
+
+
+def first_rows(streams: Stream, replay: Replay, slots: int) -> Ints:
+    if replay.start is not None:
+        return np.full(len(streams), replay.start)
+    return np.array([below(stream, len(replay.idle) - slots + 1) for stream in streams])
 
 
 def idle_chances(busy_rate_hz: Floats, idle_rate_hz: Floats, slot_s: float) -> Floats:

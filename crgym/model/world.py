@@ -16,7 +16,14 @@ from crgym.model.propagation import Propagation
 from crgym.model.radio import NO_CHANNEL, Network, Workspace, new_workspace
 from crgym.model.scoring import score
 from crgym.model.sensing import collide, sense
-from crgym.model.spectrum import AFTER_IDLE, step_chains
+from crgym.model.spectrum import (
+    Chain,
+    Replay,
+    first_rows,
+    playable_slots,
+    stay_idle_chance,
+    step_chains,
+)
 from crgym.model.streams import Stream, next_bits
 
 # Each process has a stream of its own, so that switching one on leaves the others as they were.
@@ -44,6 +51,8 @@ class Worlds:
         self.count = count
         self.blueprint = blueprint = scenario._blueprint
         check_memory(blueprint, count)
+        if isinstance(blueprint.spectrum, Replay):
+            _check_length(blueprint.spectrum, blueprint.slots)
         topology, links, channels = (
             blueprint.topology,
             blueprint.link_count,
@@ -74,7 +83,7 @@ class Worlds:
             "flow": np.tile(encode_flows(topology), (count, 1)),
         }
         if blueprint.retuning:
-            stay_idle = blueprint.chain.idle_chance[AFTER_IDLE].astype(np.float32)
+            stay_idle = stay_idle_chance(blueprint.spectrum).astype(np.float32)
             self._shown["stay_idle"] = np.tile(stay_idle, (count, 1))
             self._shown["last_channel"] = np.zeros((count, links), np.float32)
 
@@ -136,11 +145,27 @@ class Worlds:
 
     def _step_spectrum(self) -> None:
         blueprint, streams = self.blueprint, self._streams
-        step_chains(
-            streams[_SPECTRUM], blueprint.chain, self.slot == 0, self._drawn, self.truly_idle
-        )
+        spectrum, starting = blueprint.spectrum, self.slot == 0
+        if isinstance(spectrum, Chain):
+            step_chains(streams[_SPECTRUM], spectrum, starting, self._drawn, self.truly_idle)
+        else:
+            if starting:
+                self._first_rows = first_rows(streams[_SPECTRUM], spectrum, blueprint.slots)
+            # The observation after an episode's last slot may lie past the end of the recording.
+            self.truly_idle[:] = spectrum.idle.take(self._first_rows + self.slot, 0, mode="clip")
         if blueprint.sensing:
             sense(streams[_SENSING], blueprint.sensing, self.truly_idle, self.slots.idle)
+
+
+def _check_length(replay: Replay, slots: int) -> None:
+    """Here and not in the scenario, which may be loaded first and shortened afterwards."""
+    if (available := playable_slots(replay)) < slots:
+        from_start = f" from start = {replay.start}" if replay.start else ""
+        raise ValueError(
+            f"the recorded trace has a length of {available}{from_start}, which is shorter than an "
+            f"episode of {slots} slots; put slots = {available} at the top of the scenario file, "
+            f"or pass --slots {available}"
+        )
 
 
 def check_memory(blueprint: Blueprint, count: int, more_bytes_each: int = 0) -> None:

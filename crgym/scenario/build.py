@@ -12,8 +12,9 @@ from crgym.model.layout import LayoutRules
 from crgym.model.mobility import MobilityRules, groups_of
 from crgym.model.radio import Radio
 from crgym.model.sensing import SensingRules
-from crgym.model.spectrum import Chain, chance_within_bounds, idle_chances
+from crgym.model.spectrum import Chain, Replay, chance_within_bounds, idle_chances
 from crgym.model.topology import Topology
+from crgym.scenario import recording
 from crgym.scenario.sections import TopologySection
 
 if TYPE_CHECKING:
@@ -38,7 +39,8 @@ def build_blueprint(scenario: "Scenario") -> Blueprint:
         origin_m=origin_m,
         area_m=area_m,
         channel_count=scenario.spectrum.channels,
-        chain=_chain(scenario),
+        slots=scenario.slots,
+        spectrum=_replay(scenario) or _chain(scenario),
         mobility=_mobility(scenario, topology, origin_m, area_m),
         fading=_fading(scenario, topology),
         retuning=scenario.retuning is not None,
@@ -99,6 +101,18 @@ def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float
             f"area_m is {area_m:g}, but the nodes span {extent_m:g} m; raise it or leave it out"
         )
     return np.minimum((low + high - area_m) / 2, low), area_m
+
+
+def _replay(scenario: "Scenario") -> Replay | None:
+    section = scenario.spectrum
+    if section.idle_bits is None:
+        return None
+    idle = recording.unpack(section.idle_bits, section.channels)
+    if (section.start or 0) >= len(idle):
+        raise ValueError(
+            f"start is {section.start}, but the recording's rows run from 0 to {len(idle) - 1}"
+        )
+    return Replay(idle, section.start)
 
 
 def _chain(scenario: "Scenario") -> Chain:

@@ -1,14 +1,20 @@
-"""Scenario documents: finding a preset or a TOML file, and laying it over its base."""
+"""Scenario documents: finding a preset or a file, and laying it over its base."""
 
-import json
 import os
+import re
 import tomllib
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
-from crgym.scenario.errors import ScenarioError, suggestion
+from crgym.scenario.complaints import explained, refuse_unknown_keys
+from crgym.scenario.errors import ScenarioError, error_at, suggestion
+from crgym.scenario.inputs import FILE_KEYS, resolve_spectrum, resolve_topology
+from crgym.scenario.limits import MAX_SCENARIO_MB
+from crgym.scenario.readers.geojson import read_json_text
+from crgym.scenario.readers.text import read_lines
 
 FORMAT = 1
 PRESETS = (
@@ -24,24 +30,24 @@ PRESETS = (
     "realistic",
 )
 _PRESET_FOLDER = Path(__file__).parent / "presets"
+_RESOLVERS: dict[str, Any] = {"topology": resolve_topology, "spectrum": resolve_spectrum}
 
 T = TypeVar("T")
 
 
 def load(name_or_path: str | os.PathLike[str], adapter: TypeAdapter[T]) -> T:
-    return validate(_read(name_or_path), adapter)
+    path = _locate(name_or_path)
+    if path.suffix.lower() == ".json":
+        text, values = "", _recorded(path)
+    else:
+        text, values = _read(path)
+    with explained(path, text):
+        return _validate(values, adapter)
 
 
-def _read(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
-    is_preset = name_or_path in PRESETS
-    path = _PRESET_FOLDER / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
-    if not path.is_file():
-        hint = suggestion(str(name_or_path), PRESETS)
-        raise ScenarioError(f"{name_or_path} is neither a preset nor a file; {hint}")
-    if path.suffix == ".json":  # a run's record
-        return json.loads(path.read_text(encoding="utf-8"))["scenario"]
-    values = {"name": path.stem, **tomllib.loads(path.read_text(encoding="utf-8"))}
-    return merge(_read(values.pop("base")), values) if "base" in values else values
+def validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:
+    with explained():
+        return _validate(values, adapter)
 
 
 def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -52,12 +58,94 @@ def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:
-    values = dict(values)
-    if values.pop("format", FORMAT) != FORMAT:
-        raise ScenarioError(f"this release reads scenario format {FORMAT}; upgrade crgym")
+def _validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:
+    _check_format(values)
+    return adapter.validate_python({key: each for key, each in values.items() if key != "format"})
+
+
+def _check_format(values: dict[str, Any]) -> None:
+    if (found := values.get("format", 1)) not in range(1, FORMAT + 1):
+        raise ValueError(f"format is {found!r}, and this release reads {FORMAT}; upgrade crgym")
+
+
+def _locate(name_or_path: str | os.PathLike[str]) -> Path:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise ScenarioError("a scenario is a preset's name, a file's path or a Scenario")
+    if isinstance(name_or_path, str) and name_or_path.lower() in PRESETS:
+        return _PRESET_FOLDER / f"{name_or_path.lower()}.toml"
+    if not Path(name_or_path).is_file():
+        hint = suggestion(str(name_or_path), PRESETS)
+        raise ScenarioError(f"{name_or_path} is neither a preset nor a file; {hint}")
+    return Path(name_or_path)
+
+
+def _recorded(path: Path) -> dict[str, Any]:
+    """The scenario in a run's run.json or summary.json, or one saved from `to_dict`."""
+    values = read_json_text(path, MAX_SCENARIO_MB)
+    for key in ("settings", "scenario"):
+        values = values.get(key, values) if isinstance(values, dict) else values
+    if not isinstance(values, dict) or "topology" not in values:
+        raise error_at(path, None, "it holds no scenario; give a TOML file, or a run's run.json")
+    return values
+
+
+def _read(path: Path) -> tuple[str, dict[str, Any]]:
+    """The file's text, and its values with the base and all named files worked in."""
+    text = "".join(read_lines(path, MAX_SCENARIO_MB))
+    with explained(path, text):
+        own = _lower_keys(_parse(path, text))
+        _check_format(own)
+        base_name = own.pop("base", None)
+        if base_name is not None and str(base_name).strip().lower() not in PRESETS:
+            raise ValueError(f"base must be a preset; {suggestion(str(base_name), PRESETS)}")
+    base = _read(_locate(base_name.strip()))[1] if base_name else {}
+    values = merge({**base, "name": path.stem, "description": ""}, own)
+    for section, resolve in _RESOLVERS.items():
+        if not isinstance(given := own.get(section), dict):
+            continue
+        with explained(path, text, section):
+            names = {field.name for field in fields(FILE_KEYS[section])}
+            keys = FILE_KEYS[section](**{key: given.pop(key) for key in names & set(given)})
+            refuse_unknown_keys(section, given)
+            values[section] = resolve(given, keys, base.get(section, {}), path.parent)
+            if width_hz := getattr(keys, "channel_width_hz", None):
+                values = merge(values, _bandwidth(own.get("radio"), width_hz))
+    return text, values
+
+
+def _bandwidth(radio: Any, width_hz: float) -> dict[str, Any]:
+    if isinstance(radio, dict) and radio.get("bandwidth_hz", width_hz) != width_hz:
+        raise ValueError("channel_width_hz is the radio's bandwidth; remove bandwidth_hz")
+    return {"radio": {"bandwidth_hz": width_hz}}
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
-        return adapter.validate_python(values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise ScenarioError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply; is this the right file?") from None
+    except tomllib.TOMLDecodeError as error:
+        reason, _, place = str(error).rpartition(" (at ")
+        lines = text.rstrip().split("\n")
+        number = min(
+            int(found[0]) if (found := re.search(r"\d+", place)) else len(lines), len(lines)
+        )
+        line = lines[number - 1]
+        if "\\" in line:
+            fix = "write paths with /"
+        elif re.search("[“”‘’„]", line):
+            fix = 'use straight quotes, "'
+        elif re.search(r"=\s*-?\d+,\d", line):
+            fix = "write numbers with a decimal point"
+        else:
+            fix = "write key = value once for each key, text in quotes and comments after #"
+        raise error_at(path, number, f"this is not valid TOML ({reason}); {fix}") from None
+
+
+def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise ValueError(f"{key.lower()} is given twice, in different letter case; keep one")
+        lowered[key.lower()] = _lower_keys(value) if isinstance(value, dict) else value
+    return lowered

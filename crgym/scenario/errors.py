@@ -8,6 +8,14 @@ class ScenarioError(ValueError):
     """A scenario, or a file that it names, cannot be used."""
 
 
+def error_at(path: object, line: int | None, message: str) -> ScenarioError:
+    return ScenarioError(f"{path}, line {line}: {message}" if line else f"{path}: {message}")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word, or failing that the first few of them."""
     choices = list(known)

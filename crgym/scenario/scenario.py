@@ -82,6 +82,9 @@ class Scenario:
     def _blueprint(self) -> Blueprint:
         return build_blueprint(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_blueprint"}
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: {self.link_count} links, "

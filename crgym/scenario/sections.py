@@ -1,6 +1,7 @@
 """The sections of a scenario. Defaults are the paper's, where it gives one."""
 
 from collections import Counter
+from dataclasses import field
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -76,6 +77,7 @@ class TopologySection:
     max_turn_deg: Annotated[Number, Field(ge=0, le=180)] = 35.0
     min_separation_m: Metres = 40.0
     solvable_channels: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 10
+    source: str = ""  # where the nodes came from
 
     def __post_init__(self) -> None:
         _check_order(self, "min_hop_m", "max_hop_m")
@@ -117,7 +119,7 @@ class TopologySection:
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
 class SpectrumSection:
-    """The primary users' Markov chains, (1)."""
+    """The primary users: Markov chains as in (1), or the recording in `idle_bits`."""
 
     channels: Annotated[Count, Field(ge=1, le=MAX_CHANNELS)] = 34
     busy_rate_hz: Positive = 1.1  # μ, idle to busy
@@ -125,8 +127,13 @@ class SpectrumSection:
     slot_s: Positive = 0.1
     min_idle: Annotated[Count, Field(ge=0)] = 10
     max_idle: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 25
+    idle_bits: str | None = field(default=None, repr=False)  # see recording.pack
+    start: Annotated[Count, Field(ge=0)] | None = None
+    source: str = ""  # where the recording came from
 
     def __post_init__(self) -> None:
+        if self.start is not None and self.idle_bits is None:
+            raise ValueError("start has no effect without a trace or a sweep; remove it")
         _check_order(self, "min_idle", "max_idle")
         _check_order(self, "min_idle", "channels")
 
@@ -169,3 +176,15 @@ class SensingSection:
 
     false_alarm: Share = 0.1
     missed_detection: Share = 0.05
+
+
+SECTIONS = {
+    "radio": RadioSection,
+    "reward": RewardSection,
+    "topology": TopologySection,
+    "spectrum": SpectrumSection,
+    "mobility": MobilitySection,
+    "fading": FadingSection,
+    "retuning": RetuningSection,
+    "sensing": SensingSection,
+}

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import crgym
-from crgym_agents.cli import compare, play, train
+from crgym_agents.cli import compare, play, scenario, train
 from crgym_agents.cli.output import complain
 from crgym_agents.extras import MissingExtraError
 
@@ -23,6 +23,7 @@ app.command()(compare.report)
 app.command()(play.solve)
 app.command()(play.render)
 app.command("list")(play.list_names)
+app.add_typer(scenario.app, name="scenario")
 app.add_typer(train.app, name="train")
 
 

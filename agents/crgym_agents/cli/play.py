@@ -16,6 +16,7 @@ from crgym_agents.benchmark.tables import Table
 from crgym_agents.cli.options import Preference, ScenarioName, Seed, Slots, parse_preference
 from crgym_agents.cli.output import say, show
 from crgym_agents.loading import load_agent, load_solver
+from crgym_agents.scenario_check import longest_episode
 from crgym_agents.seeds import agent_seed
 from crgym_agents.solution import front_table, knee_table, save_solution
 
@@ -33,7 +34,8 @@ def solve(
 ) -> None:
     """Print one slot's Pareto front, and the allocation at its knee."""
     search = load_solver(solver, agent_seed(seed))
-    env = CRAllocEnv(playable(scenario, slot))
+    loaded = Scenario.load(scenario)
+    env = CRAllocEnv(playable(loaded, max(slot, longest_episode(loaded))))
     env.reset(seed=seed)
     for _ in range(slot - 1):
         env.step(np.zeros(2 * env.scenario.link_count))

@@ -14,7 +14,7 @@ from crgym_agents.files import write_text
 from crgym_agents.plotting import saved_figure
 
 _WIDTH_IN = 7.2  # two columns of a journal page
-_LISTED_ITEMS = 100
+_LONGEST = 2_000  # characters of a setting
 
 
 class Chart(NamedTuple):
@@ -61,10 +61,9 @@ def _setting_lines(settings: dict[str, Any], prefix: str = "") -> list[str]:
     for key, value in settings.items():
         if isinstance(value, dict):
             lines += _setting_lines(value, f"{prefix}{key}.")
-        elif isinstance(value, list) and len(value) > _LISTED_ITEMS:
-            lines.append(f"{prefix}{key} = ({len(value):,} entries, in run.json)")
         else:
-            lines.append(f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}")
+            text = json.dumps(value, ensure_ascii=False)
+            lines.append(f"{prefix}{key} = {text if len(text) < _LONGEST else '(see run.json)'}")
     return lines
 
 

@@ -1,0 +1,46 @@
+"""`crgym scenario`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from crgym import Scenario
+from crgym_agents import scenario_check
+from crgym_agents.benchmark.runner import playable
+from crgym_agents.cli.output import say
+from crgym_agents.files import write_text
+
+app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented starter file."""
+    if file.exists():
+        raise ValueError(f"{file} exists, and is left as it is; give another name")
+    write_text(file, Path(__file__).with_name("starter.toml").read_text(encoding="utf-8"))
+    say(f"Wrote {file}. Edit it, and then run: crgym scenario check {file}")
+
+
+@app.command()
+def check(
+    file: Annotated[str, typer.Argument(help="A scenario file, or a preset.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The picture: .png, .pdf or .svg.", show_default="NAME-check.png"),
+    ] = None,
+) -> None:
+    """Say how a scenario was understood, and draw its network and its spectrum."""
+    picture = out or Path(f"{Path(file).stem}-check.png")
+    if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"cannot write {picture}; the name must end in .png, .pdf or .svg")
+    scenario = Scenario.load(file)
+    findings = scenario_check.examine(scenario)
+    for label, text in scenario_check.describe(findings):
+        say(f"{label:<9} {text}")
+    scenario_check.draw(findings, picture)
+    say(f"Wrote {picture}")
+    playable(scenario, None)

@@ -1,0 +1,107 @@
+"""From lines to rows of cells, whatever separates them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from crgym.scenario.errors import error_at
+from crgym.scenario.readers.text import read_lines
+
+SPACES = " "
+MOST_TITLE_ROWS = 50
+_SAMPLE_LINES = 100
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
+_BRACKETED_UNIT = re.compile(r"\s+(?=[(\[])")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped, without the empty ones at the end
+    is_comment: bool  # it began with "#", which is left out of `cells`
+    ends_file_abruptly: bool  # no newline follows it
+
+
+class Table(NamedTuple):
+    separator: str
+    rows: Iterator[Row]  # without blank ones
+
+
+def read_table(path: Path, limit_mb: int) -> Table:
+    lines = ((n, line) for n, line in enumerate(read_lines(path, limit_mb), 1) if line.strip())
+    sample = list(islice(lines, _SAMPLE_LINES))
+    if sample and re.fullmatch(r'"?sep=.?"?', sample[0][1].strip(), re.IGNORECASE):  # Excel's hint
+        del sample[0]
+    texts = [line[:10_000] for _, line in sample if not line.lstrip().startswith("#")]
+    separator = _separator(texts[len(texts) // 3 :])  # past any title
+    return Table(separator, _rows(path, chain(sample, lines), separator))
+
+
+def _separator(lines: list[str]) -> str:
+    unquoted = [re.sub(r'"[^"]*"', "_", line).strip("\n ") for line in lines]
+
+    def votes(line: str) -> str:
+        for mark in ";|":
+            if line.rstrip(mark).count(mark) and not (
+                "\t" in line and line.count("\t") > line.count(mark)
+            ):
+                return mark if line.count(",") <= line.count(mark) + 1 else ","
+        words = line.split()
+        with_commas = [word for word in words if "," in word]
+        if with_commas and not (len(words) > 1 and all(map(_is_one_value, with_commas))):
+            return "\t" if line.count("\t") > line.count(",") else ","
+        return "\t" if "\t" in line.strip() else SPACES
+
+    return Counter(map(votes, unquoted)).most_common(1)[0][0] if lines else ","
+
+
+def _is_one_value(word: str) -> bool:
+    """A number or a time, with a decimal comma."""
+    return bool(_DECIMAL_COMMA.fullmatch(word) or re.fullmatch(r"[\d:]+,\d{3,}|-?[\d.]+,\d+", word))
+
+
+def _rows(path: Path, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    for number, line in lines:
+        text = line.strip(" \n")
+        if is_comment := text.startswith("#") and text[1:2] != separator.strip():
+            text = text.lstrip("# ")
+        if separator == SPACES:
+            text = _BRACKETED_UNIT.sub("", text.replace("\t", " "))
+        try:
+            while '"' in text and not is_comment and _ends_inside_quotes(text, separator):
+                text += " " + next(lines)[1].strip("\n")  # a cell with a line break in it
+            cells = _split(text, separator)
+        except (StopIteration, csv.Error):
+            raise error_at(path, number, 'a " is opened and never closed; remove it') from None
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, cells, is_comment, not line.endswith("\n"))
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(None if separator == SPACES else separator)
+    return list(map(str.strip, cells))
+
+
+def _ends_inside_quotes(text: str, separator: str) -> bool:
+    return text.count('"') % 2 == 1 and _split(text + separator + "x", separator)[-1] != "x"
+
+
+def to_float(cell: str) -> float | None:
+    """A number with a decimal point or a decimal comma, NaN and infinity included; or else None."""
+    try:
+        return None if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def name_words(cell: str) -> list[str]:
+    """A column's name in lower-case words: "Node_ID", "nodeId" and "node id" are alike."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"([a-z])([A-Z])", r"\1 \2", cell).lower())
