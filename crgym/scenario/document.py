@@ -64,8 +64,11 @@ def _validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:
 
 
 def _check_format(values: dict[str, Any]) -> None:
-    if (found := values.get("format", 1)) not in range(1, FORMAT + 1):
-        raise ValueError(f"format is {found!r}, and this release reads {FORMAT}; upgrade crgym")
+    found = str(values.get("format", 1))
+    if not found.isdigit() or int(found) < 1:
+        raise ValueError(f"format is the version of the file format; write format = {FORMAT}")
+    if int(found) > FORMAT:
+        raise ValueError(f"format is {found}, and this release reads {FORMAT}; upgrade crgym")
 
 
 def _locate(name_or_path: str | os.PathLike[str]) -> Path:
@@ -94,6 +97,8 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
     text = "".join(read_lines(path, MAX_SCENARIO_MB))
     with explained(path, text):
         own = _lower_keys(_parse(path, text))
+        if not own:
+            raise ValueError("it sets nothing; `crgym scenario init` writes a file to start from")
         _check_format(own)
         base_name = own.pop("base", None)
         if base_name is not None and str(base_name).strip().lower() not in PRESETS:

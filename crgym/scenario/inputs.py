@@ -144,7 +144,9 @@ def _spelt_as_in(ids: list[str], flows: tuple[tuple[str, ...], ...], key: str) -
     def spelt(name: str) -> str:
         matches = alike.get(loose(name), [])
         if name not in matches and len(matches) != 1:
-            raise ValueError(f"{key} names the unknown node {name!r}; {suggestion(name, ids)}")
+            garbled = "" if name.isascii() else " (if ids look garbled, save both files as UTF-8)"
+            hint = suggestion(name, ids) + garbled
+            raise ValueError(f"{key} names the unknown node {name!r}; {hint}")
         return name if name in matches else matches[0]
 
     return [[spelt(name) for name in route] for route in flows]

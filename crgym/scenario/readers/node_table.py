@@ -78,7 +78,7 @@ def read_node_table(path: Path) -> tuple[list[Entry], bool]:
     if next(all_rows, None):
         raise error_at(path, None, f"it has more than {MAX_NODES:,} nodes, which is the limit")
     for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if columns := _header(path, row):
+        if columns := _header(path, _names_joined(row) if separator == SPACES else row):
             data = [each for each in rows[index + 1 :] if not each.is_comment]
             break
     else:
@@ -99,6 +99,18 @@ def read_node_table(path: Path) -> tuple[list[Entry], bool]:
         for row in data
     ]
     return entries, columns.in_degrees
+
+
+def _names_joined(row: Row) -> Row:
+    """Between spaces, "node id" and "x position" are still one name each."""
+    names = row.cells[:1]
+    for word in row.cells[1:]:
+        after_axis = word.lower() in _FILLERS - {"node"} and names[-1].lower() in _AXES
+        if after_axis or (word.lower() == "id" and names[-1].lower() in _ID_NAMES):
+            names[-1] += " " + word
+        else:
+            names.append(word)
+    return row._replace(cells=names)
 
 
 def _header(path: Path, row: Row) -> _Columns | None:

@@ -19,6 +19,8 @@ def read_nodes(path: Path) -> tuple[list[tuple[str, float, float]], str]:
     if not 2 <= len(entries) <= MAX_NODES:
         message = f"it has {len(entries):,} nodes; a network has from 2 to {MAX_NODES:,}"
         raise error_at(path, None, message)
+    if entries[-1].id.lower() in ("total", "sum", "mean", "average"):
+        raise entries[-1].error(path, "this looks like a summary, not a node; remove or rename it")
     seen: dict[str, Entry] = {}
     for entry in entries:
         if (earlier := seen.setdefault(entry.id, entry)) is not entry:

@@ -10,7 +10,14 @@ import numpy as np
 from crgym.model.arrays import Flags
 from crgym.scenario.errors import error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
-from crgym.scenario.readers.table import MOST_TITLE_ROWS, Row, name_words, read_table, to_float
+from crgym.scenario.readers.table import (
+    MOST_TITLE_ROWS,
+    SPACES,
+    Row,
+    name_words,
+    read_table,
+    to_float,
+)
 
 _SAMPLE_ROWS = 250
 _LABELS = {
@@ -27,12 +34,17 @@ def _bit(cell: str) -> int | None:
 
 def read_occupancy(path: Path, idle_value: int) -> tuple[Flags, str]:
     """(slots, channels), true where idle; and a phrase that says how the file was understood."""
-    rows = (row for row in read_table(path, MAX_OCCUPANCY_MB).rows if not row.is_comment)
+    separator, all_rows = read_table(path, MAX_OCCUPANCY_MB)
+    rows = (row for row in all_rows if not row.is_comment)
     sample = list(islice(rows, _SAMPLE_ROWS))
     if not sample:
         raise error_at(path, None, "it is empty; it needs a row of 0s and 1s for each slot")
     width = mode(len(row.cells) for row in reversed(sample))
     header, data = _split_off_header(path, sample, width)
+    above = sample[: len(sample) - len(data)]
+    if separator != SPACES and above and not header and len(above[-1].cells) > max(width, 2):
+        message = f"the header names more columns than the {width} that the rows fill"
+        raise error_at(path, above[-1].line, f"{message}; fill or remove the empty column")
     labels = _label_columns(header, data, width)
     channels = [column for column in range(width) if column not in labels]
     if not 1 <= len(channels) <= MAX_CHANNELS:
@@ -125,7 +137,7 @@ def _label_columns(header: list[str], data: list[Row], width: int) -> set[int]:
     labels = {
         column
         for column, name in enumerate(header)
-        if _is_label_name(name) and (name or not column)
+        if _is_label_name(name) and (name_words(name) or not column)
     }
     full = [row.cells for row in data if len(row.cells) == width]
     for column in range(width - 1):

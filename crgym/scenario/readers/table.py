@@ -21,7 +21,7 @@ _BRACKETED_UNIT = re.compile(r"\s+(?=[(\[])")
 class Row(NamedTuple):
     line: int
     cells: list[str]  # stripped, without the empty ones at the end
-    is_comment: bool  # it began with "#", which is left out of `cells`
+    is_comment: bool  # it began with "# ", which is left out of `cells`
     ends_file_abruptly: bool  # no newline follows it
 
 
@@ -66,7 +66,8 @@ def _is_one_value(word: str) -> bool:
 def _rows(path: Path, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
     for number, line in lines:
         text = line.strip(" \n")
-        if is_comment := text.startswith("#") and text[1:2] != separator.strip():
+        # A bare "#" may begin a cell, as in an id "#5" or a spreadsheet's "#N/A".
+        if is_comment := text == "#" or text.startswith(("# ", "##")):
             text = text.lstrip("# ")
         if separator == SPACES:
             text = _BRACKETED_UNIT.sub("", text.replace("\t", " "))
