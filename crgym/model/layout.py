@@ -11,6 +11,7 @@ from crgym.model.streams import Stream, between
 
 _ROUTE_ATTEMPTS = 20_000
 _LAYOUT_ATTEMPTS = 1_000
+_CROWDED_ATTEMPTS = 30  # of those, where the routes did not even fit
 
 
 class LayoutRules(NamedTuple):
@@ -64,8 +65,12 @@ def draw_layout(
 ) -> bool:
     """Fill `positions` and `gain`. False when the rules seem impossible to meet."""
     receivers, construction = scratch
+    crowded_out = 0
     for _ in range(_LAYOUT_ATTEMPTS):
         if not _try_routes(stream, rules, positions):
+            crowded_out += 1
+            if crowded_out == _CROWDED_ATTEMPTS:
+                break
             continue
         fill_path_gain(positions, links, radio, receivers, gain)
         if rules.solvable_channels == 0:

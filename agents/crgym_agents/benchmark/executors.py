@@ -42,8 +42,9 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     import distributed
 
     try:
+        distributed.comm.resolve_address(address)  # a Client with a malformed one hangs on exit
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError):
+    except (OSError, ValueError, RuntimeError):
         raise ValueError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
             "and give the tcp://HOST:PORT that it prints"

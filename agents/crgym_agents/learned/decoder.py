@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.model import scoring
-from crgym.model.arrays import Floats, Floats32, Ints
+from crgym.model.arrays import Flags, Floats, Floats32, Ints
 from crgym.model.compiled import entry_point, inlined
 from crgym.model.features import Scratch, View, new_scratch, new_views, take_turn, view_in
 from crgym.model.placement import (
@@ -54,12 +54,13 @@ def new_decoding(link_count: int, idle_count: int) -> Decoding:
 
 
 @inlined
-def _choose(stream: Stream, view: View, logits: Floats32, temperature: float) -> int:
+def _choose(stream: Stream, view: View, logits: Floats32, sampling: bool) -> int:
     """The most likely allowed action; with Gumbel noise, a sample from the policy."""
     best, best_value = 0, -np.inf
     for channel in range(len(logits)):
         for level in range(LEVELS if view.channels[channel, 0] else 0):
-            value = logits[channel, level] + temperature * _GUMBEL[below(stream, len(_GUMBEL))]
+            noise = _GUMBEL[below(stream, len(_GUMBEL))] if sampling else 0.0
+            value = logits[channel, level] + noise
             if view.mask[channel, level] & (value > best_value):
                 best, best_value = channel * LEVELS + level, value
     return best
@@ -74,25 +75,42 @@ def _utility(reward: Floats, preference: Floats) -> float:
     return reward[0] if reward[0] < 0 else least
 
 
+@inlined
+def _keep_all_but_lightest(ranks: Ints, load: Ints, offered: Flags) -> None:
+    """Offer the channels that `ranks` uses, less the one with the fewest links."""
+    for channel in range(len(load)):
+        load[channel] = 0
+    for rank in ranks:
+        load[rank] += 1
+    lightest = ranks[0]
+    for channel in range(len(load)):
+        offered[channel] = load[channel] > 0
+        lightest = channel if 0 < load[channel] < load[lightest] else lightest
+    offered[lightest] = load[lightest] == len(ranks)
+
+
 @entry_point
 def decode(
-    stream: Stream,
-    network: Network,
-    task: Task,
-    weights: Weights,
-    temperatures: Floats,
-    space: Decoding,
+    stream: Stream, network: Network, task: Task, weights: Weights, rollouts: int, space: Decoding
 ) -> None:
-    """One roll-out for each temperature. The allocation after every pass is a candidate."""
+    """The allocation after every pass is a candidate. `task.idle` is overwritten.
+
+    The first two roll-outs take the most likely actions, and later ones sample. Every second one
+    must make do with a channel fewer than the best so far: the policy alone rarely empties one.
+    """
     placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
     count, best = len(placement.order), -np.inf
     survey(network, placement)
-    for temperature in temperatures:
+    for rollout in range(rollouts):
+        for channel in range(len(task.idle)):
+            task.idle[channel] = True
+        if rollout % 2:
+            _keep_all_but_lightest(space.best_ranks, placement.load, task.idle)
         clear(network, placement)
         for step in range(task.passes * count):
             take_turn(network, task, placement, step, space.scratch, view)
             fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
-            place(network, task, placement, step, _choose(stream, view, space.logits, temperature))
+            place(network, task, placement, step, _choose(stream, view, space.logits, rollout > 1))
             if (step + 1) % count:
                 continue
             score(network, placement.channels, placement.power_mw, space.work, space.row)

@@ -13,26 +13,24 @@ from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
 from crgym_agents.options import check_count
 
-ROLLOUTS = 2
-_TEMPERATURE = 1.0
+PASSES = 3
+_LINKS_PER_DECISION = 100  # a smaller network gets as many roll-outs as add up to this
 
 
 class LinkPolicy:
-    """Plays the best of `rollouts` roll-outs: the most likely one, and then sampled ones."""
+    """Plays the best of `rollouts` roll-outs, each of `passes` passes over the links."""
 
-    def __init__(
-        self, model: ModelFile, rollouts: int = ROLLOUTS, passes: int | None = None
-    ) -> None:
-        self._passes = model.about["passes"] if passes is None else passes
-        check_count("rollouts", rollouts, 1, 100_000)
-        check_count("passes", self._passes, 1, 1_000)
+    def __init__(self, model: ModelFile, rollouts: int | None = None, passes: int = PASSES) -> None:
+        if rollouts is not None:
+            check_count("rollouts", rollouts, 1, 100_000)
+        check_count("passes", passes, 1, 1_000)
         stored = {"tuning": np.zeros(SHAPES["tuning"]), **model.arrays}
         arrays = {name: np.array(stored[name], np.float32, order="C") for name in SHAPES}
         for name, shape in SHAPES.items():
             if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
                 raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")
         self._weights = Weights(**arrays)
-        self._temperatures = np.where(np.arange(rollouts), _TEMPERATURE, 0.0)
+        self._rollouts, self._passes = rollouts, passes
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
         self._scenario, self._preference = scenario, scaled_preference(preference)
@@ -49,7 +47,8 @@ class LinkPolicy:
             self._spaces[idle_count] = new_decoding(link_count, idle_count)
         space = self._spaces[idle_count]
         task = task_by_rank(problem, observation, self._preference, self._levels_mw, self._passes)
-        decode(self._stream, problem._network, task, self._weights, self._temperatures, space)
+        rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // link_count))
+        decode(self._stream, problem._network, task, self._weights, rollouts, space)
         return encode_genes(space.best_ranks, idle_count, space.best_power_mw, problem._radio)
 
 
@@ -62,14 +61,14 @@ def task_by_rank(
     return Task(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))
 
 
-def shipped_policy(rollouts: int = ROLLOUTS, passes: int | None = None) -> LinkPolicy:
+def shipped_policy(rollouts: int | None = None, passes: int = PASSES) -> LinkPolicy:
     return LinkPolicy(read_model(SHIPPED / "policy.npz"), rollouts, passes)
 
 
 class UntrainedPolicy(LinkPolicy):
     """The same decoder, masks and roll-outs, with newly drawn weights in each episode."""
 
-    def __init__(self, rollouts: int = ROLLOUTS, passes: int | None = None) -> None:
+    def __init__(self, rollouts: int | None = None, passes: int = PASSES) -> None:
         super().__init__(read_model(SHIPPED / "policy.npz"), rollouts, passes)
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
