@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from crgym import wrappers
 from crgym.model.problem import Allocation, Evaluation, Problem
 from crgym.model.reward import utility
 from crgym.model.topology import Topology
@@ -16,6 +17,7 @@ __all__ = [
     "ScenarioError",
     "Topology",
     "utility",
+    "wrappers",
 ]
 
 gymnasium.register(

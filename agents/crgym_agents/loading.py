@@ -7,12 +7,16 @@ import importlib
 import inspect
 import re
 import sys
+import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import cloudpickle
+
 from crgym_agents.interface import Agent, Solver, SolverAgent
+from crgym_agents.learned.sb3_agent import SB3Agent
 from crgym_agents.registry import ENTRIES, make_agent, make_solver
 
 AgentSpec: TypeAlias = str | Path | Agent | Solver | Callable[..., Agent | Solver]
@@ -52,19 +56,35 @@ def load_solver(spec: str, seed: int) -> Solver:
 
 
 def fingerprint(spec: AgentSpec) -> str:
-    """Changes when a user's model file or source file does. Refuses a spec that names nothing."""
-    if isinstance(spec, str | Path):
-        if path := _model_path(str(spec)):
-            return _digest(path)
-        if not (match := _ATTRIBUTE.fullmatch(str(spec))):
-            load_agent(spec)
-            return ""
-        _import_attribute(str(spec))
-        source = getattr(_import_module(match[1]), "__file__", None)
-    else:
-        owner = spec if inspect.isclass(spec) or inspect.isfunction(spec) else type(spec)
-        source = getattr(inspect.getmodule(owner), "__file__", None)
-    return _digest(Path(source)) if source and Path(source).is_file() else ""
+    """Changes when a user's model or source file does. Refuses a spec that names nothing."""
+    if not isinstance(spec, str | Path):
+        return _object_fingerprint(spec)
+    if path := _model_path(str(spec)):
+        return _digest(path)
+    if not (match := _ATTRIBUTE.fullmatch(str(spec))):
+        load_agent(spec)
+        return ""
+    found = _import_attribute(str(spec))
+    weights = found._weights_digest() if isinstance(found, SB3Agent) else ""
+    return _source_digest(_import_module(match[1])) + weights
+
+
+def _object_fingerprint(source: Any) -> str:
+    if isinstance(source, SB3Agent):
+        return source._weights_digest()
+    is_code = inspect.isclass(source) or inspect.isfunction(source)
+    code = _source_digest(inspect.getmodule(source if is_code else type(source)))
+    if is_code and code:
+        return code
+    try:  # an instance's state, or code from a notebook
+        return code + hashlib.sha256(cloudpickle.dumps(source)).hexdigest()[:16]
+    except Exception:
+        return uuid.uuid4().hex  # nothing shows that it is unchanged
+
+
+def _source_digest(module: Any) -> str:
+    path = Path(getattr(module, "__file__", None) or "")
+    return _digest(path) if path.is_file() else ""
 
 
 def _digest(path: Path) -> str:

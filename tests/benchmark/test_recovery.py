@@ -60,7 +60,7 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
     assert len(saved) == 5 and written == [path.stat().st_mtime_ns for path in saved]
 
     (tmp_path / f"{name}.py").write_text(GATED + "# changed")
-    assert "before its file changed" in crgym_command(*words)[1]
+    assert "before it changed" in crgym_command(*words)[1]
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local):

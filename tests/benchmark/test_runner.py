@@ -90,3 +90,23 @@ def test_training_never_meets_an_evaluation_seed():
 
 def test_commas_inside_options_do_not_split():
     assert split_specs("a, moea(delta=1,order=2),b") == ["a", "moea(delta=1,order=2)", "b"]
+
+
+def test_a_changed_object_is_never_answered_with_its_old_results(tmp_path, monkeypatch):
+    class Constant:
+        def reset(self, *_):
+            pass
+
+        def act(self, _):
+            return self.genes
+
+    monkeypatch.chdir(tmp_path)
+    agent, utilities = Constant(), []
+    for agent.genes in (np.zeros(12), np.linspace(-1, 1, 12)):
+        summary = run_benchmark({"a": lambda: agent}, **QUICK, workers=1)
+        utilities.append(summary["agents"]["a"]["utility"])
+    assert utilities[0] != utilities[1]
+    run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)
+    agent.genes = np.ones(12)
+    with pytest.raises(ValueError, match="before it changed"):
+        run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)

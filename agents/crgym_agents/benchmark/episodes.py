@@ -52,8 +52,10 @@ def play(agent: Agent, env: CRAllocEnv, preference: Floats, seed: int) -> Iterat
 
 def _warm_up(spec: AgentSpec, scenario: Scenario, seed: int) -> None:
     """A throwaway agent plays until it has had something to decide, which compiles its kernels."""
+    wanted = 2 if scenario.retuning else 1  # a first slot has no last channels
     for record in play(load_agent(spec), CRAllocEnv(scenario), PREFERENCES[0], seed):
-        if record["idle_channels"]:
+        wanted -= record["idle_channels"] > 0
+        if not wanted:
             return
 
 

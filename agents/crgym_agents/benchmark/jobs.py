@@ -1,6 +1,7 @@
 """Runs independent jobs, one per player and seed, and saves each result as it arrives."""
 
 import hashlib
+import logging
 import traceback
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
@@ -60,6 +61,10 @@ def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
         if saved := _read_saved(folder, job):
             done[job.name, job.seed] = saved
     todo = [job for job in jobs if (job.name, job.seed) not in done]
+    if done:
+        logging.getLogger("crgym").warning(
+            "Reusing %d of %d results from %s", len(done), len(jobs), folder
+        )
     finished = (
         _run_on_cluster(todo, where.scheduler) if where.scheduler else _run_locally(todo, workers)
     )
@@ -96,7 +101,7 @@ def _read_saved(folder: Path, job: Job) -> Arrays | None:
         return None
     if saved.pop("fingerprint", np.array("")).item() != job.fingerprint:
         raise ValueError(
-            f"{folder} holds results of {job.name} from before its file changed; "
+            f"{folder} holds results of {job.name} from before it changed; "
             "choose another --out, or delete that folder"
         )
     return saved

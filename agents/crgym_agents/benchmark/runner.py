@@ -1,6 +1,7 @@
 """The benchmark, from its settings to its files."""
 
 import os
+import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -87,7 +88,10 @@ class Benchmark:
             "preferences": PREFERENCES.tolist(),
             "scenario": loaded.to_dict(),
         }
-        folder = out or run_folder.default_folder("benchmark", [settings, fingerprints])
+        # A Python object may have changed unseen, so such a run resumes only when `out` asks.
+        is_text = all(isinstance(spec, str | Path) for spec in named.values())
+        identity = [settings, fingerprints, "" if is_text else uuid.uuid4().hex]
+        folder = out or run_folder.default_folder("benchmark", identity)
         return cls(named, fingerprints, loaded, settings, Path(folder))
 
     def run(self, where: Where) -> dict[str, Any]:

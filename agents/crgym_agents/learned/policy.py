@@ -24,8 +24,7 @@ class LinkPolicy:
         if rollouts is not None:
             check_count("rollouts", rollouts, 1, 100_000)
         check_count("passes", passes, 1, 1_000)
-        stored = {"tuning": np.zeros(SHAPES["tuning"]), **model.arrays}
-        arrays = {name: np.array(stored[name], np.float32, order="C") for name in SHAPES}
+        arrays = {name: np.array(model.arrays[name], np.float32, order="C") for name in SHAPES}
         for name, shape in SHAPES.items():
             if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
                 raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")

@@ -1,6 +1,7 @@
 """The adapter through which a user's stable-baselines3 model enters the benchmark."""
 
 import copy
+import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -102,6 +103,10 @@ class SB3Agent:
         if isinstance(action, Allocation):
             return Problem.from_observation(observation, self._scenario).encode(action)
         return action
+
+    def _weights_digest(self) -> str:
+        arrays = (tensor.cpu().numpy() for tensor in self._policy.state_dict().values())
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def _choose(self, observation: Observation, mask: Flags) -> int:
         seen = self._normalize.normalize_obs(observation) if self._normalize else observation
