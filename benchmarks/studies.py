@@ -10,12 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from crgym import Scenario
+from crgym import Problem, Scenario
+from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.statistics import interval
 from crgym_agents.benchmark.tables import percent
 
 PRESETS = ("random", "mobile", "vehicular", "fading", "retuning", "sensing", "realistic")
+STARTS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}
 WORKERS = int(sys.argv[2]) if len(sys.argv) > 2 else 2
 
 
@@ -78,25 +80,60 @@ def speed():
             row(f"{speed_m:g}", with_interval(late[0]), *gaps)
 
 
+class PrefersLasting:
+    """The shipped policy, shown the channels in use and, up to 14 in all, the longest-lived."""
+
+    def __init__(self):
+        self.policy = make_agent("policy")
+
+    def reset(self, scenario, preference, seed):
+        self.scenario = scenario
+        self.policy.reset(scenario, preference, seed)
+
+    def order(self, observation, channels):
+        return channels[np.argsort(-observation["stay_idle"][channels])]
+
+    def act(self, observation):
+        whole = Problem.from_observation(observation, self.scenario)
+        kept = np.intersect1d(whole.idle, whole.last_channels)
+        spare = self.order(observation, np.setdiff1d(whole.idle, kept))
+        idle = np.zeros_like(observation["idle"])
+        idle[kept] = idle[spare[: max(14 - len(kept), 1)]] = 1
+        seen = {**observation, "idle": idle}
+        part = Problem.from_observation(seen, self.scenario)
+        return whole.encode(part.decode(self.policy.act(seen)))
+
+
+class TakesAny(PrefersLasting):
+    """Its control: as many channels, whatever their lifetimes."""
+
+    def order(self, observation, channels):
+        return channels
+
+
 def lookahead():
     """The two policies meet the same episodes in training, and differ only in their horizon."""
-    sections = {"still": "", "moving": "[mobility]\n"}
-    row("Network", "Training seed", "Myopic", "Across slots, minus myopic", "Shipped `policy`")
-    for name, section in sections.items():
+    row("Network", "Method", "Myopic", "Looking ahead, minus myopic")
+    for name, section in {"still": "", "moving": "[mobility]\n"}.items():
         file = Path("runs") / f"retuning-{name}.toml"
         file.parent.mkdir(exist_ok=True)
         file.write_text('base = "retuning"\n' + section)
-        for seed in "01":
-            folders = {kind: f"runs/{name}-{kind}-{seed}" for kind in ("myopic", "across")}
-            train = [sys.executable, "-m", "crgym_agents", "train", "policy", "--scenario", file]
-            train += ["--steps", "3000000", "--seed", seed, "--out"]
-            commands = [*train, folders["myopic"]], [*train, folders["across"], "--across-slots"]
-            with ThreadPoolExecutor(WORKERS) as pool:
-                list(pool.map(subprocess.check_output, commands))
-            results = run({**folders, "shipped": "policy"}, file, seeds=20)
-            myopic, across = (np.array(results[kind]["utility_by_seed"]) for kind in folders)
-            gap = with_interval(across - myopic, "+")
-            row(name, seed, score(results["myopic"]), gap, score(results["shipped"]))
+        pairs = {"Choosing long-lived channels": {"myopic": TakesAny, "ahead": PrefersLasting}}
+        for start, flags in STARTS.items():
+            for seed in "01":
+                myopic, ahead = (
+                    f"runs/{name}-{start}-{seed}-{each}" for each in ("myopic", "ahead")
+                )
+                train = [sys.executable, "-m", "crgym_agents", "train", "policy", *flags.split()]
+                train += ["--scenario", file, "--seed", seed, "--out"]
+                commands = [*train, myopic], [*train, ahead, "--across-slots"]
+                with ThreadPoolExecutor(WORKERS) as pool:
+                    list(pool.map(subprocess.check_output, commands))
+                pairs[f"PPO, {start}, seed {seed}"] = {"myopic": myopic, "ahead": ahead}
+        for method, agents in pairs.items():
+            results = run(agents, file, seeds=20)
+            gap = np.subtract(*(results[each]["utility_by_seed"] for each in ("ahead", "myopic")))
+            row(name, method, score(results["myopic"]), with_interval(gap, "+"))
 
 
 if __name__ == "__main__":

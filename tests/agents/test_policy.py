@@ -1,7 +1,6 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 from sb3_contrib import MaskablePPO
 
 from crgym import Scenario, utility
@@ -9,7 +8,6 @@ from crgym.model.features import CHANNEL_FEATURES, View
 from crgym_agents import SB3Agent, make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.learned import scorer
-from crgym_agents.learned.model_file import SHIPPED, read_model
 from crgym_agents.learned.policy_recipe import PolicyRecipe
 from crgym_agents.loading import load_agent
 
@@ -19,11 +17,7 @@ PREFERENCE = np.array([1.0, 2, 1])
 
 @pytest.fixture(scope="module")
 def shipped_in_sb3():
-    model = PolicyRecipe(RANDOM).build(0)
-    arrays = read_model(SHIPPED / "policy.npz").arrays
-    for name, array in arrays.items():
-        model.policy.mlp_extractor.weights[name].data = torch.from_numpy(array)
-    return model
+    return PolicyRecipe(RANDOM, fine_tune=True).build(0)
 
 
 def play_sequentially(model, scenario, passes, seed):

@@ -48,6 +48,9 @@ def policy(
     across_slots: Annotated[
         bool, typer.Option("--across-slots", help="Under retuning, value later slots too.")
     ] = False,
+    fine_tune: Annotated[
+        bool, typer.Option("--fine-tune", help="Start from the shipped weights.")
+    ] = False,
     steps: Steps = 4_000_000,
     seed: TrainingSeed = 0,
     out: Folder = None,
@@ -57,8 +60,9 @@ def policy(
     require_extra("rl", "Training")
     from crgym_agents.learned.policy_recipe import PolicyRecipe
 
-    recipe = PolicyRecipe(playable(scenario, None), across_slots)
-    _train(recipe, scenario, ["--across-slots"] * across_slots, steps, seed, out, tensorboard)
+    recipe = PolicyRecipe(playable(scenario, None), across_slots, fine_tune)
+    flags = ["--across-slots"] * across_slots + ["--fine-tune"] * fine_tune
+    _train(recipe, scenario, flags, steps, seed, out, tensorboard)
 
 
 def _train(

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from crgym import Scenario
 from crgym_agents.files import Arrays
+from crgym_agents.learned.model_file import SHIPPED, read_model
 from crgym_agents.learned.scorer import LEVELS
 from crgym_agents.learned.torch_scorer import ScorerPolicy
 from crgym_agents.sb3 import SB3VecEnv
@@ -45,6 +46,7 @@ class _Horizon(VecEnvWrapper):
 class PolicyRecipe:
     scenario: Scenario
     across_slots: bool = False
+    fine_tune: bool = False
     kind: ClassVar[str] = "policy"
 
     def __post_init__(self) -> None:
@@ -59,6 +61,7 @@ class PolicyRecipe:
             "scenario": self.scenario.to_dict(),
             "passes": _PASSES,
             "across_slots": self.across_slots,
+            "fine_tune": self.fine_tune,
         }
 
     def build(self, seed: int) -> MaskablePPO:
@@ -72,7 +75,7 @@ class PolicyRecipe:
             power_levels=LEVELS,
             passes=_PASSES,
         )
-        return MaskablePPO(
+        model = MaskablePPO(
             ScorerPolicy,
             _Horizon(envs, self.across_slots),
             gamma=1.0,
@@ -80,13 +83,22 @@ class PolicyRecipe:
             n_steps=_PASSES * self.scenario.link_count,
             batch_size=1024,
             n_epochs=3,
-            learning_rate=LinearSchedule(6e-3, 0.0, 1.0),
+            learning_rate=LinearSchedule(1.5e-3 if self.fine_tune else 6e-3, 0.0, 1.0),
             ent_coef=0.005,
             policy_kwargs={"horizon_slots": slots * self.across_slots},
             seed=seed,
             device="cpu",
         )
+        if self.fine_tune:
+            load_weights(model, read_model(SHIPPED / "policy.npz").arrays)
+        return model
 
     def export(self, model: Any) -> Arrays:
         weights = model.policy.mlp_extractor.weights
         return {name: values.detach().numpy() for name, values in weights.items()}
+
+
+def load_weights(model: Any, arrays: Arrays) -> None:
+    """The inverse of `export`. The critic stays as it is."""
+    tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    model.policy.mlp_extractor.weights.load_state_dict(tensors)
