@@ -22,6 +22,7 @@ from crgym.model.scoring import score
 from crgym.model.streams import Stream, below
 from crgym_agents.learned.scorer import LEVELS, Weights, fill_logits, new_activations
 
+_RETRIES = 4  # further sampled roll-outs, while none has been feasible
 _GUMBEL = -np.log(-np.log((np.arange(1024) + 0.5) / 1024))
 
 
@@ -101,16 +102,20 @@ def decode(
     placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
     count, best = len(placement.order), -np.inf
     survey(network, placement)
-    for rollout in range(rollouts):
+    for rollout in range(rollouts + _RETRIES):
+        retrying = rollout > 0 and best < 0
+        if rollout >= rollouts and not retrying:
+            break
         for channel in range(len(task.idle)):
             task.idle[channel] = True
-        if rollout % 2:
+        if rollout % 2 and not retrying:
             _keep_all_but_lightest(space.best_ranks, placement.load, task.idle)
         clear(network, placement)
         for step in range(task.passes * count):
             take_turn(network, task, placement, step, space.scratch, view)
             fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
-            place(network, task, placement, step, _choose(stream, view, space.logits, rollout > 1))
+            action = _choose(stream, view, space.logits, rollout > 1 or retrying)
+            place(network, task, placement, step, action)
             if (step + 1) % count:
                 continue
             score(network, placement.channels, placement.power_mw, space.work, space.row)
