@@ -136,7 +136,8 @@ def playable(scenario: ScenarioLike, slots: int | None) -> Scenario:
 def default_agents(scenario: Scenario) -> list[str]:
     paper = Scenario.load("paper")
     knows_network = (scenario.topology, scenario.spectrum) == (paper.topology, paper.spectrum)
-    return ["random", "greedy", "moea", "anneal", "policy", *["ppo"] * knows_network]
+    general = ["random", "greedy", "moea", "anneal", "policy", "policy-untrained"]
+    return general + ["ppo"] * knows_network
 
 
 def _named(agents: Agents) -> dict[str, AgentSpec]:
