@@ -5,6 +5,8 @@ from PIL import Image
 
 from crgym import Allocation
 from crgym_agents import extras
+from crgym_agents.benchmark.tables import Table
+from crgym_agents.cli.output import _column_groups
 from support import problems
 
 QUICK = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
@@ -69,3 +71,9 @@ def test_a_missing_extra_is_named(crgym_command, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
     code, output = crgym_command("train", "ppo")
     assert code == 1 and "pip install '.[rl]'" in output
+
+
+def test_a_table_too_wide_for_the_terminal_is_split_by_columns():
+    table = Table("", ["Agent", "a", "b", "c"], [["moea", "0.123", "1\n[1, 22]", "7"]])
+    assert _column_groups(table, 80) == [[0, 1, 2, 3]]
+    assert _column_groups(table, 20) == [[0, 1], [0, 2, 3]]

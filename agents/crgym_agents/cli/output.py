@@ -21,17 +21,32 @@ def complain(text: str) -> None:
     Console(stderr=True).print(Text.assemble(("Error: ", "bold red"), text), soft_wrap=True)
 
 
+def _column_groups(table: Table, width: int) -> list[list[int]]:
+    """As many columns as fit side by side, each group led by the first."""
+    widths = [
+        2 + max(len(line) for cell in column for line in cell.split("\n"))
+        for column in zip(table.header, *table.rows, strict=True)
+    ]
+    groups = [[0, 1]]
+    for column in range(2, len(widths)):
+        if sum(widths[each] for each in (*groups[-1], column)) > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
 def show(table: Table, numeric: bool = True) -> None:
-    grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(table.header):
-        justify: rich.console.JustifyMethod = "right" if index and numeric else "left"
-        grid.add_column(Text(heading), justify=justify, overflow="fold")
-    for row in table.rows:
-        grid.add_row(*map(Text, row))
+    """A table of numbers is split if it is too wide, as a folded number can be misread."""
     console = Console()
     console.print(Text(table.title, "bold"))
-    # A table of numbers is never squeezed, as a folded number can be misread.
-    (Console(width=1000) if numeric else console).print(grid)
+    for group in _column_groups(table, console.width if numeric and console.is_terminal else 1000):
+        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for column in group:
+            justify: rich.console.JustifyMethod = "right" if column and numeric else "left"
+            grid.add_column(Text(table.header[column]), justify=justify, overflow="fold")
+        for row in table.rows:
+            grid.add_row(*(Text(row[column]) for column in group))
+        (Console(width=1000) if numeric else console).print(grid)
     if table.note:
         console.print(Text(table.note + "\n", "dim"))
 
