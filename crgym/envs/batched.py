@@ -15,13 +15,14 @@ from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, make_viewers
 from crgym.model import scoring
 from crgym.model.arrays import Floats, Observation
 from crgym.model.genes import as_genes
-from crgym.model.problem import Problem
+from crgym.model.problem import Problem, evaluation_of
 from crgym.model.reward import Scalarization, Scalarizer
 from crgym.model.world import Worlds
 from crgym.scenario import Scenario
 
 Step = tuple[Observation, Any, Any, Any, dict[str, Any]]
 
+_INFO_KEYS = ("objectives", "feasible", "outage", "sinr_db", "rate_mbps")
 _METADATA = {**METADATA, "render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}
 
 
@@ -95,17 +96,11 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         for index, viewer in enumerate(self._viewers):
             viewer.record(self._worlds, index, rows[index])
         self._worlds.advance()
-        sinr_db, rate_mbps = scoring.link_columns(self.scenario.link_count)
-        info = {
-            "objectives": rows[:, scoring.OBJECTIVES],
-            "feasible": rows[:, scoring.OUTAGE] == 0,
-            "outage": rows[:, scoring.OUTAGE],
-            "sinr_db": rows[:, sinr_db],
-            "rate_mbps": rows[:, rate_mbps],
-        }
+        result = evaluation_of(rows)
+        info = {key: getattr(result, key) for key in _INFO_KEYS}
         if self.scenario.sensing:
             info["collisions"] = rows[:, scoring.COLLISIONS]
-        return rows[:, scoring.REWARD].copy(), info
+        return result.reward.copy(), info
 
     def _seed(self, seed: int | Sequence[int | None] | None) -> None:
         if isinstance(seed, int | np.integer):

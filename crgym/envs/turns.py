@@ -31,7 +31,6 @@ from crgym.model.placement import (
 )
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization, Scalarizer
-from crgym.model.spectrum import stay_idle_chance
 from crgym.model.streams import Stream, uniform
 from crgym.model.world import Slots, Worlds, check_memory, network_in
 
@@ -69,16 +68,11 @@ class Turns:
         links, channels = worlds.blueprint.link_count, worlds.blueprint.channel_count
         per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
         check_memory(worlds.blueprint, worlds.count, channels * per_channel)
-        stay_idle = (
-            stay_idle_chance(worlds.blueprint.spectrum)
-            if worlds.blueprint.retuning
-            else np.empty(0)
-        )
         self._batch = _Batch(
             new_placements(worlds.count, links, channels),
             new_views(worlds.count, channels, level_count),
             new_scratch(links, channels),
-            stay_idle.astype(np.float32),
+            worlds.stay_idle,
             np.tile(scalarizer.weights, (worlds.count, 1)),
             power_levels(worlds.blueprint.radio, level_count),
             int(passes),

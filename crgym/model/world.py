@@ -82,9 +82,10 @@ class Worlds:
             "airtime": np.tile(topology.airtime.astype(np.float32), (count, 1)),
             "flow": np.tile(encode_flows(topology), (count, 1)),
         }
+        self.stay_idle = np.empty(0, np.float32)  # per channel, and only under retuning
         if blueprint.retuning:
-            stay_idle = stay_idle_chance(blueprint.spectrum).astype(np.float32)
-            self._shown["stay_idle"] = np.tile(stay_idle, (count, 1))
+            self.stay_idle = stay_idle_chance(blueprint.spectrum).astype(np.float32)
+            self._shown["stay_idle"] = np.tile(self.stay_idle, (count, 1))
             self._shown["last_channel"] = np.zeros((count, links), np.float32)
 
     @property

@@ -89,6 +89,11 @@ def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
     return outcome
 
 
+def stack_seeds(by_seed: Sequence[Arrays]) -> Arrays:
+    """One player's results, with the seed as each array's first axis."""
+    return {key: np.stack([result[key] for result in by_seed]) for key in by_seed[0]}
+
+
 def _path(folder: Path, job: Job) -> Path:
     name_code = hashlib.sha256(job.name.encode()).hexdigest()[:12]  # a name may be any text
     return folder / "episodes" / f"{name_code}-{job.seed}.npz"

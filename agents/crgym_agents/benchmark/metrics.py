@@ -8,6 +8,7 @@ import numpy as np
 from crgym import utility
 from crgym.model.arrays import Floats
 from crgym_agents.benchmark.episodes import PREFERENCES
+from crgym_agents.benchmark.jobs import stack_seeds
 from crgym_agents.benchmark.statistics import interval
 from crgym_agents.files import Arrays
 from crgym_agents.front import reward_hypervolume
@@ -41,7 +42,7 @@ def _utilities(played: Arrays) -> Floats:
 
 def summarise(by_seed: Sequence[Arrays]) -> dict[str, Any]:
     """Arrays below have the shape (seeds, preferences, slots, ...)."""
-    stacked = {key: np.stack([played[key] for played in by_seed]) for key in by_seed[0]}
+    stacked = stack_seeds(by_seed)
     utilities = np.stack([_utilities(played) for played in by_seed])
     utility_by_seed = utilities.mean(axis=(1, 2))
     mean_rewards = stacked["reward"].mean(axis=(0, 2))

@@ -11,6 +11,7 @@ from crgym_agents.moea.selection import ALL_OBJECTIVES
 from crgym_agents.options import check_count, check_number
 
 POPULATION, GENERATIONS, CROSSOVER_RATE, REPAIR_PASSES = 50, 150, 0.9, 10
+MEMORY = 10  # T; Algorithm 1 predicts only after this many slots
 
 
 def check_budget(population: int, generations: int) -> None:
@@ -38,7 +39,7 @@ class Moea:
         seed: int = 0,
         population: int = POPULATION,
         generations: int = GENERATIONS,
-        memory: int = 10,
+        memory: int = MEMORY,
         order: int = 3,
         delta: float = 0.5,
         crossover_rate: float = CROSSOVER_RATE,

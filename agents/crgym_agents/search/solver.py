@@ -71,7 +71,7 @@ class _Search:
         built = new_construction(len(network.gain), self._most)
         sort_weakest_first(network.gain, built.order)
         power_mw = np.full(len(network.gain), radio.min_power_mw)
-        for count in reversed(_ladder(1, self._most)):
+        for count in reversed(_ladder(self._most)):
             construct(network.gain, radio.min_power_mw, radio.noise_mw, count, built)
             ranks = keep_tuning(self._problem, built.channels)
             if offer(self.archive, network, ranks, power_mw, self._work):
@@ -121,9 +121,9 @@ class _Search:
         run_stage(self._stream, self._network, self.state, stage, self.archive, self._work)
 
 
-def _ladder(fewest: int, most: int) -> list[int]:
+def _ladder(most: int) -> list[int]:
     """Every count up to 40, and above that steps of 5%."""
-    counts = [fewest]
+    counts = [1]
     while counts[-1] < most:
         counts.append(min(most, counts[-1] + max(1, (counts[-1] - 1) // 20)))
     return counts

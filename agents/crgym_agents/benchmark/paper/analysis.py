@@ -15,17 +15,11 @@ from crgym_agents.benchmark.paper import methods
 from crgym_agents.benchmark.statistics import interval, resampled_means
 from crgym_agents.files import Arrays
 from crgym_agents.front import COST_SIGN
+from crgym_agents.moea.solver import MEMORY
 
 Runs: TypeAlias = dict[str, Arrays]
 
 TARGET_SHARE = 0.95
-
-
-def stack(results: dict[str, list[Arrays]]) -> Runs:
-    return {
-        name: {key: np.stack([episode[key] for episode in episodes]) for key in episodes[0]}
-        for name, episodes in results.items()
-    }
 
 
 def analyse(runs: Runs) -> dict[str, Any]:
@@ -75,15 +69,11 @@ def compare_starts(runs: Runs, names: Sequence[str]) -> dict[str, Any]:
     curves = np.stack([runs[name]["hypervolume_by_generation"] for name in names])
     target = TARGET_SHARE * curves[..., -1].min(axis=0)
     counted = runs[names[0]]["evolved"] & (target > 0)
-    counted[:, : methods.MEMORY] = False
+    counted[:, :MEMORY] = False
     if not counted.any():
         return {}
     generations = (curves >= target[..., None]).argmax(axis=-1)
-    measures = {
-        "hypervolume": curves[..., -1],
-        "first_hypervolume": curves[..., 0],
-        "generations": generations,
-    }
+    measures = {"hypervolume": curves[..., -1], "generations": generations}
     entries: dict[str, Any] = {
         name: {"curve": curve[counted].mean(axis=0).tolist()}
         for name, curve in zip(names, curves, strict=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from crgym import Scenario
 from crgym_agents import run_folder
-from crgym_agents.benchmark.jobs import Job, Where, run_jobs
+from crgym_agents.benchmark.jobs import Job, Where, run_jobs, stack_seeds
 from crgym_agents.benchmark.paper import analysis, methods
 from crgym_agents.benchmark.paper.recording import record_episode
 from crgym_agents.benchmark.runner import playable
@@ -61,7 +61,7 @@ class Reproduction:
             "format": FORMAT,
             "settings": self.settings,
             "versions": library_versions(),
-            **analysis.analyse(analysis.stack(results)),
+            **analysis.analyse({name: stack_seeds(by_seed) for name, by_seed in results.items()}),
         }
         table = {
             name: {"format": FORMAT, **findings["methods"][name], "paper_percent": paper}

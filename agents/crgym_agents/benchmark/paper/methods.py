@@ -32,4 +32,3 @@ MULTIOBJECTIVE = list(SPECS)[:6]
 POWER_ABLATION = ("nsga2-fixed", "nsga2-fixed-pmin")
 START_ABLATION = (REFERENCE, "moea-delta0", "moea-delta1", "moea-keep-last")
 LATER_SLOT = 25  # of Fig. 4(b)
-MEMORY = 10  # T; Algorithm 1 predicts only after this many slots

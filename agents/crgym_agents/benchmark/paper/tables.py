@@ -5,6 +5,7 @@ from typing import Any
 from crgym_agents.benchmark.paper import methods
 from crgym_agents.benchmark.paper.analysis import TARGET_SHARE
 from crgym_agents.benchmark.tables import Table, percent, span
+from crgym_agents.moea.solver import MEMORY
 
 
 def _percent_cell(entry: dict[str, Any], objective: int, seeds: int) -> str:
@@ -63,7 +64,7 @@ def start_table(findings: dict[str, Any]) -> Table:
         ],
         "moea-keep-last starts from the last population, with no prediction. Generations are those "
         f"needed for {TARGET_SHARE:.0%} of the slot's lowest final hypervolume among these "
-        f"methods. Only slots after the first {methods.MEMORY} count, if they were evolved.",
+        f"methods. Only slots after the first {MEMORY} count, if they were evolved.",
     )
 
 
