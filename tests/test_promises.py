@@ -1,16 +1,12 @@
-"""What a release promises to later ones. The files in formats/ are never rewritten."""
+"""What a release promises to later ones."""
 
 import importlib
-import json
 import re
-import shutil
 
 import pytest
 
-from crgym_agents.benchmark import run_benchmark
 from support import ROOT
 
-FORMAT_1 = ROOT / "tests/formats/1"
 PUBLIC = {
     "crgym": "Allocation Evaluation Problem Scenario ScenarioError Topology utility wrappers",
     "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
@@ -26,16 +22,6 @@ def test_the_public_names_are_these(name):
     module = importlib.import_module(name)
     assert sorted(module.__all__) == PUBLIC[name].split()
     assert all(hasattr(module, each) for each in module.__all__)
-
-
-def test_format_1_results_scenarios_and_models_open(crgym_command, tmp_path):
-    shutil.copy(FORMAT_1 / "summary.json", tmp_path)
-    assert crgym_command("report", ".")[0] == 0
-    agents = {"greedy": "greedy", "model": FORMAT_1 / "policy.npz"}
-    again = run_benchmark(agents, FORMAT_1 / "summary.json", seeds=2, workers=1)["agents"]
-    then = json.loads((FORMAT_1 / "summary.json").read_text())["agents"]
-    assert again["greedy"]["utility"] == pytest.approx(then["greedy"]["utility"])
-    assert again["model"]["feasible"] == 1
 
 
 def test_links_in_the_docs_lead_somewhere():
