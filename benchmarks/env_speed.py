@@ -1,6 +1,7 @@
 """Steps per second, resets included, beside CartPole-v1."""
 
 import gymnasium as gym
+from stable_baselines3.common.env_util import make_vec_env
 from timing import median_seconds, report
 
 STEPS = 5_000
@@ -35,10 +36,20 @@ def batch_stepper():
     return run
 
 
+def sb3_stepper(render_mode):
+    """`make_vec_env` asks for "rgb_array" unless told otherwise, though it draws nothing."""
+    envs = make_vec_env("crgym:CRAllocScalar-v0", seed=0, env_kwargs={"render_mode": render_mode})
+    envs.reset()
+    actions = [envs.action_space.sample()[None] for _ in range(STEPS)]
+    return lambda: [envs.step(action)[1] for action in actions]
+
+
 TIMES_PAPER = {"large": 100, "mobile": 3, "realistic": 10}
 
 tasks = {"cartpole": stepper("CartPole-v1"), "paper": stepper("crgym:CRAlloc-v0")}
 tasks |= {name: stepper("crgym:CRAlloc-v0", scenario=name) for name in TIMES_PAPER}
+tasks["drawable"] = stepper("crgym:CRAlloc-v0", render_mode="rgb_array")
+tasks |= {"sb3": sb3_stepper(None), "sb3 drawable": sb3_stepper("rgb_array")}
 seconds = median_seconds({**tasks, "batch": batch_stepper()}, rounds=11)
 rate = {name: STEPS / value for name, value in seconds.items()}
 rate["batch"] = BATCH * (BATCH_STEPS - 1) / seconds["batch"]
@@ -50,3 +61,6 @@ for name, what, target in (("paper", "One env", 0.5), ("batch", f"{BATCH:,} envs
 for name, target in TIMES_PAPER.items():
     ratio = rate["paper"] / rate[name]
     report(f"A step of `{name}`", f"{ratio:.1f} × a `paper` step", f"≤ {target} ×", ratio <= target)
+for what, plain, drawable in (("One env", "paper", "drawable"), ("SB3's", "sb3", "sb3 drawable")):
+    ratio = rate[plain] / rate[drawable]
+    report(f"{what} with a render mode", f"{ratio:.2f} × a step without", "≤ 1.3 ×", ratio <= 1.3)

@@ -5,7 +5,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from crgym_agents.seeds import evaluation_seeds
+from crgym_agents.runs.seeds import evaluation_seeds
 
 torch.set_num_threads(1)
 env = gym.make("crgym:CRAllocScalar-v0")

@@ -8,7 +8,7 @@ import numpy as np
 from timing import median_seconds, report
 
 from crgym_agents import make_solver
-from crgym_agents.seeds import evaluation_seeds
+from crgym_agents.runs.seeds import evaluation_seeds
 
 
 def first_slots(scenario, count):

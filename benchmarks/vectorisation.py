@@ -14,11 +14,11 @@ from crgym_agents import make_solver  # noqa: E402
 
 KERNELS = {
     "crgym.model.radio": ["fill_path_gain"],
-    "crgym.model.fading": ["fade"],
+    "crgym.world.effects.fading": ["fade"],
     "crgym.model.scoring": ["score"],
     "crgym_agents.moea.operators": ["crossover", "mutate"],
     "crgym_agents.moea.selection": ["select"],
-    "crgym_agents.search.annealing": ["run_stage"],
+    "crgym_agents.anneal.annealing": ["run_stage"],
 }
 
 env = gym.make("crgym:CRAlloc-v0", scenario="fading").unwrapped

@@ -8,7 +8,7 @@ from crgym.model.reward import utility
 from crgym.model.topology import Topology
 from crgym.scenario import Scenario, ScenarioError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Allocation",
     "Evaluation",

@@ -1,9 +1,13 @@
 import os
+import shutil
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
 
 from crgym_agents.cli import main
+from support import ROOT
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.pop("CRGYM_TRACEBACK", None)
@@ -23,3 +27,16 @@ def crgym_command(capsys, tmp_path, monkeypatch):
         return exit_.value.code, captured.out + captured.err
 
     return run
+
+
+@pytest.fixture
+def package_copy(tmp_path):
+    """A copy of crgym that may be edited, and a function that runs Python code on it."""
+    shutil.copytree(ROOT / "crgym", tmp_path / "crgym", ignore=shutil.ignore_patterns("*.nb?"))
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+
+    def run(code):
+        command = [sys.executable, "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
+
+    return tmp_path / "crgym", run

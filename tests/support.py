@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from crgym import Problem, Scenario, Topology
+from crgym_agents import make_solver
 
 ROOT = Path(__file__).parent.parent
 PAPER = Scenario.load("paper")
@@ -72,3 +73,23 @@ def without_timings(summary):
         name: {key: value for key, value in entry.items() if key != "ms_per_decision"}
         for name, entry in summary["agents"].items()
     }
+
+
+def started(env_id="CRAlloc-v0", **options):
+    env = gym.make(env_id, **options)
+    env.reset(seed=0)
+    return env
+
+
+def good_allocation(env):
+    return make_solver("greedy").solve(env.unwrapped.problem).knee()
+
+
+def good_action(env):
+    return env.unwrapped.problem.encode(good_allocation(env))
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert text.count(old) == 1
+    path.write_text(text.replace(old, new), "utf-8")

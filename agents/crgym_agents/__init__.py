@@ -2,7 +2,7 @@
 
 from crgym_agents.front import Front
 from crgym_agents.interface import Agent, Solver, SolverAgent
-from crgym_agents.learned.sb3_agent import SB3Agent
 from crgym_agents.registry import make_agent, make_solver
+from crgym_agents.sb3.agent import SB3Agent
 
 __all__ = ["Agent", "Front", "SB3Agent", "Solver", "SolverAgent", "make_agent", "make_solver"]

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crgym import Allocation, Problem, utility
-from crgym.model.arrays import Floats, Ints, frozen
+from crgym.kernels.arrays import Floats, Ints, frozen
+from crgym.model.problem import ranked
+from crgym.model.radio import ENERGY, SPECTRUM
 
 COST_SIGN = np.array([-1.0, 1.0, -1.0])
 """Objectives times this are all to be minimised."""
@@ -41,7 +43,7 @@ class Front:
         kept, fallback = np.flatnonzero(result.feasible), None
         if len(kept):
             kept = kept[moocore.is_nondominated(result.objectives[kept] * COST_SIGN)]
-            kept = kept[np.lexsort((-result.objectives[kept, 0], -result.objectives[kept, 2]))]
+            kept = kept[np.lexsort(-result.objectives[kept][:, [ENERGY, SPECTRUM]].T)]
         else:
             least = np.argmin(result.outage)
             fallback = Allocation(channels[least], power_mw[least])
@@ -80,7 +82,7 @@ class Front:
 
 def front_of_ranks(problem: Problem, ranks: Ints, power_mw: Floats) -> Front:
     """For solvers, which number a channel by its rank among the idle ones."""
-    return Front.from_candidates(problem, Allocation(problem._channels_of(ranks), power_mw))
+    return Front.from_candidates(problem, Allocation(ranked(problem).channels_of(ranks), power_mw))
 
 
 def silent_front(problem: Problem) -> Front:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
 from crgym import Problem, Scenario
-from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.kernels.arrays import Floats, Floats32, Observation
 from crgym_agents.front import Front
 
 

@@ -5,6 +5,7 @@ import copy
 import hashlib
 import importlib
 import inspect
+import pkgutil
 import re
 import sys
 import uuid
@@ -15,9 +16,11 @@ from typing import Any, TypeAlias
 
 import cloudpickle
 
+from crgym_agents.checks import require_extra
 from crgym_agents.interface import Agent, Solver, SolverAgent
-from crgym_agents.learned.sb3_agent import SB3Agent
-from crgym_agents.registry import ENTRIES, make_agent, make_solver
+from crgym_agents.learned.model_file import read_model
+from crgym_agents.registry import ENTRIES, PLAYERS, make_agent, make_solver
+from crgym_agents.sb3.agent import SB3Agent
 
 AgentSpec: TypeAlias = str | Path | Agent | Solver | Callable[..., Agent | Solver]
 
@@ -36,9 +39,7 @@ def load_agent(spec: AgentSpec) -> Agent:
         return _agent_from(spec)
     text = str(spec)
     if path := _model_path(text):
-        from crgym_agents.learned.loading import load_model
-
-        return load_model(path)
+        return _load_model(path)
     if _ATTRIBUTE.fullmatch(text):
         return _agent_from(_import_attribute(text))
     name, options = _name_and_options(text)
@@ -107,6 +108,24 @@ def _model_path(text: str) -> Path | None:
     if path.suffix or len(path.parts) > 1:
         raise ValueError(f"there is no trained model at {path}; check the path")
     return None
+
+
+def _load_model(path: Path) -> Agent:
+    if path.suffix == ".zip":
+        require_extra("rl", "A stable-baselines3 model")
+        from crgym_agents.sb3.zip_file import load_sb3_agent
+
+        return load_sb3_agent(path)
+    if path.suffix != ".npz":
+        raise ValueError(
+            f"{path} is not a model: give crgym's .npz or stable-baselines3's .zip, "
+            "or name an agent in a Python file as FILE.py:ATTRIBUTE"
+        )
+    model = read_model(path)
+    try:
+        return pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.about['kind']]}")(model)
+    except KeyError as error:
+        raise ValueError(f"{path} is not a model that crgym can play (at {error})") from None
 
 
 def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:

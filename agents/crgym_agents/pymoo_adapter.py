@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crgym import Allocation, Evaluation, Problem
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
+from crgym.model.problem import ranked
 from crgym.model.radio import SAFETY_MARGIN
-from crgym_agents.extras import require_extra
+from crgym_agents.checks import require_extra
 from crgym_agents.front import Front
 
 require_extra("pymoo", "The pymoo adapter")
@@ -47,7 +48,7 @@ class SlotProblem(PymooProblem):
         return self.slot.evaluate(self._allocation(variables))
 
     def _costs(self, objectives: Floats) -> Floats:
-        radio, count = self.slot._radio, len(self.slot.topology.links)
+        radio, count = ranked(self.slot).radio, len(self.slot.topology.links)
         scales = -radio.energy_scale, radio.fairness_scale * count, -count / radio.spectrum_scale
         return objectives / scales
 

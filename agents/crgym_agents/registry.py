@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from crgym.scenario.errors import suggestion
-from crgym_agents.extras import require_extra
+from crgym_agents.checks import require_extra
 from crgym_agents.interface import Agent, Solver, SolverAgent
 
 
@@ -36,13 +36,16 @@ ENTRIES = {
     "eemax": Entry("baselines.single_objective:EeMax", True, "energy efficiency alone"),
     "fairmin": Entry("baselines.single_objective:FairMin", True, "fairness alone"),
     "specmax": Entry("baselines.single_objective:SpecMax", True, "spectrum utilization alone"),
-    "anneal": Entry("search.solver:Anneal", True, "simulated annealing, the strongest solver"),
+    "anneal": Entry("anneal.solver:Anneal", True, "simulated annealing, the strongest solver"),
     "policy": Entry("learned.policy:shipped_policy", False, "the learned link-by-link policy"),
     "policy-untrained": Entry(
         "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
     ),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
 }
+
+PLAYERS = {"ppo": "learned.flat:FlatPolicy", "policy": "learned.policy:LinkPolicy"}
+"""What plays a trained model of each kind."""
 
 
 def make_agent(name: str, **options: Any) -> Agent:

@@ -1,21 +1,19 @@
 """What the single environments share: one world, its episode and its picture."""
 
 import os
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from crgym.kernels.arrays import Floats
 from crgym.model import scoring
-from crgym.model.arrays import Floats
 from crgym.model.problem import Problem
-from crgym.model.world import Worlds
+from crgym.rendering.viewer import Viewer
 from crgym.scenario import Scenario
-
-if TYPE_CHECKING:
-    from crgym.rendering.viewer import Viewer
+from crgym.world.worlds import Worlds
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
@@ -23,17 +21,14 @@ RESET_NEEDED = "call reset() first: the episode has ended or has not begun"
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 4}
 
 
-def make_viewers(
+def make_viewer(
     worlds: Worlds, scenario: Scenario, render_mode: str | None, metadata: dict[str, Any]
-) -> list["Viewer"]:
-    """One for each world, or none."""
+) -> Viewer | None:
     if render_mode is None:
-        return []
+        return None
     if render_mode not in metadata["render_modes"]:
         raise ValueError(f"render_mode must be in {metadata['render_modes']}, not {render_mode!r}")
-    from crgym.rendering.viewer import Viewer  # matplotlib is slow to import
-
-    return [Viewer(scenario, metadata["render_fps"]) for _ in range(worlds.count)]
+    return Viewer(worlds, scenario, metadata["render_fps"])
 
 
 class WorldEnv(gymnasium.Env[Any, Any]):
@@ -46,8 +41,8 @@ class WorldEnv(gymnasium.Env[Any, Any]):
         self._worlds = Worlds(self.scenario, 1)
         self._sinr_db, self._rate_mbps = scoring.link_columns(self.scenario.link_count)
         self._started = self._running = False
-        viewers = make_viewers(self._worlds, self.scenario, render_mode, self.metadata)
-        self._viewer = viewers[0] if viewers else None
+        self._can_collide = self._worlds.rules.can_collide
+        self._viewer = make_viewer(self._worlds, self.scenario, render_mode, self.metadata)
 
     @property
     def problem(self) -> Problem:
@@ -76,7 +71,7 @@ class WorldEnv(gymnasium.Env[Any, Any]):
         self._worlds.reset([self.np_random])
         self._started = self._running = True
         if self._viewer is not None:
-            self._viewer.begin(self.problem)
+            self._viewer.begin()
             if self.render_mode == "human":
                 self._viewer.show()
 
@@ -84,10 +79,10 @@ class WorldEnv(gymnasium.Env[Any, Any]):
         """Move on from a slot that scored `rows`. Returns the reward, `truncated` and `info`."""
         worlds, row = self._worlds, rows[0]
         if self._viewer is not None:
-            self._viewer.record(worlds, 0, row)
-            if self.render_mode == "human":
-                self._viewer.show()
+            self._viewer.record(rows)
         worlds.advance()
+        if self._viewer is not None and self.render_mode == "human":
+            self._viewer.show()
         self._running = worlds.slot < self.scenario.slots
         outage = row.item(scoring.OUTAGE)
         info = {
@@ -97,6 +92,6 @@ class WorldEnv(gymnasium.Env[Any, Any]):
             "sinr_db": row[self._sinr_db],
             "rate_mbps": row[self._rate_mbps],
         }
-        if worlds.blueprint.sensing:
+        if self._can_collide:
             info["collisions"] = row.item(scoring.COLLISIONS)
         return row[scoring.REWARD], not self._running, info

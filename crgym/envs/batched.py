@@ -11,14 +11,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
-from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, make_viewers
+from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, make_viewer
+from crgym.kernels.arrays import Floats, Observation
 from crgym.model import scoring
-from crgym.model.arrays import Floats, Observation
 from crgym.model.genes import as_genes
 from crgym.model.problem import Problem, evaluation_of
 from crgym.model.reward import Scalarization, Scalarizer
-from crgym.model.world import Worlds
 from crgym.scenario import Scenario
+from crgym.world.worlds import Worlds
 
 Step = tuple[Observation, Any, Any, Any, dict[str, Any]]
 
@@ -30,7 +30,7 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
     """All envs of a batch are truncated together, and the step after that resets them."""
 
     metadata = _METADATA
-    _reward_shape: tuple[int, ...] = ()
+    reward_shape: tuple[int, ...] = ()
 
     def __init__(self, num_envs: int, scenario: ScenarioLike, render_mode: str | None) -> None:
         if num_envs < 1:
@@ -38,7 +38,7 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         self.num_envs, self.render_mode = num_envs, render_mode
         self.scenario = Scenario.load(scenario)
         self._worlds = Worlds(self.scenario, num_envs)
-        self._viewers = make_viewers(self._worlds, self.scenario, render_mode, self.metadata)
+        self._viewer = make_viewer(self._worlds, self.scenario, render_mode, self.metadata)
         self._rngs: list[np.random.Generator] = []
         # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
         # step's fresh arrays come from the operating system, at twice the cost of the step itself.
@@ -62,15 +62,15 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         if seed is not None or not self._rngs:
             self._seed(seed)
         self._worlds.reset(self._rngs)
-        for index, viewer in enumerate(self._viewers):
-            viewer.begin(self._worlds.problem(index))
+        if self._viewer:
+            self._viewer.begin()
         return self._first_observation(), {}
 
     def step(self, actions: ArrayLike) -> Step:
         self._check_started()
         terminated = np.zeros(self.num_envs, np.bool_)
         if self._worlds.slot == self.scenario.slots:
-            rewards = np.zeros((self.num_envs, *self._reward_shape))
+            rewards = np.zeros((self.num_envs, *self.reward_shape))
             return self.reset()[0], rewards, terminated, terminated.copy(), {}
         observation, rewards, info = self._play(actions)
         masks = {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
@@ -79,7 +79,7 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
 
     def render(self) -> tuple[Any, ...] | None:
         self._check_started()
-        return tuple(viewer.pixels() for viewer in self._viewers) or None
+        return tuple(map(self._viewer.pixels, range(self.num_envs))) if self._viewer else None
 
     def _first_observation(self) -> Observation:
         raise NotImplementedError
@@ -93,12 +93,12 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(action_space, self.num_envs)
 
     def _end_slot(self, rows: Floats) -> tuple[Floats, dict[str, Any]]:
-        for index, viewer in enumerate(self._viewers):
-            viewer.record(self._worlds, index, rows[index])
+        if self._viewer:
+            self._viewer.record(rows)
         self._worlds.advance()
         result = evaluation_of(rows)
         info = {key: getattr(result, key) for key in _INFO_KEYS}
-        if self.scenario.sensing:
+        if self._worlds.rules.can_collide:
             info["collisions"] = rows[:, scoring.COLLISIONS]
         return result.reward.copy(), info
 
@@ -123,7 +123,7 @@ class CRAllocVectorEnv(WorldVectorEnv):
     """`CRAlloc-v0` in a batch. Rewards have the shape (num_envs, 3)."""
 
     reward_dim = 3
-    _reward_shape: tuple[int, ...] = (3,)
+    reward_shape: tuple[int, ...] = (3,)
 
     def __init__(
         self, num_envs: int = 1, scenario: ScenarioLike = "paper", render_mode: str | None = None
@@ -146,7 +146,7 @@ class CRAllocVectorEnv(WorldVectorEnv):
 class CRAllocScalarVectorEnv(CRAllocVectorEnv):
     """`CRAllocScalar-v0` in a batch."""
 
-    _reward_shape = ()
+    reward_shape = ()
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
-from crgym.model.arrays import Floats, Observation
+from crgym.kernels.arrays import Floats, Observation
 from crgym.model.genes import as_genes
 from crgym.model.problem import Allocation
 from crgym.model.radio import NO_CHANNEL

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from crgym.model.observation import observation_sizes
 from crgym.model.radio import gain_ceiling
 from crgym.scenario import Scenario
+from crgym.world.observation import observation_sizes
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
@@ -15,12 +15,12 @@ def action_space(scenario: Scenario) -> spaces.Box:
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
-    sizes = observation_sizes(scenario._blueprint)
+    sizes = observation_sizes(scenario._rules)
     return spaces.Dict({key: spaces.Box(0, 1, (size,), np.float32) for key, size in sizes.items()})
 
 
 def reward_space(scenario: Scenario) -> spaces.Box:
-    radio = scenario._blueprint.radio
+    radio = scenario._rules.radio
     best_gain = gain_ceiling(radio)
     best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)
     best_energy = 1000 * best_mbps / radio.min_power_mw / radio.energy_scale

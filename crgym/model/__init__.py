@@ -1,1 +1,1 @@
-"""The physics: topology, spectrum and equations (1)-(13). Knows nothing of Gymnasium."""
+"""One slot: its topology, equations (4)-(13), the reward and `Problem`."""

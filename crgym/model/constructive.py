@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import kernel
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import kernel
 
 
 class Construction(NamedTuple):

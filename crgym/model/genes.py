@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.model.arrays import Floats, Floats32, Ints
-from crgym.model.compiled import inlined, kernel
+from crgym.kernels.arrays import Floats, Floats32, Ints
+from crgym.kernels.compiled import inlined, kernel
 from crgym.model.radio import NO_CHANNEL, Radio
 
 NOT_FINITE = "the action holds NaN or infinity; every gene must be a finite number"

@@ -2,30 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crgym.kernels.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
 from crgym.model import scoring
-from crgym.model.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
-from crgym.model.blueprint import HasBlueprint, network_of
 from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes
-from crgym.model.observation import (
-    check_observation,
-    decode_gain,
-    decode_last_channels,
-    decode_topology,
-)
-from crgym.model.radio import (
-    LOST_CHANNEL,
-    NO_CHANNEL,
-    Network,
-    Radio,
-    fill_path_gain,
-    new_workspace,
-)
+from crgym.model.radio import LOST_CHANNEL, NO_CHANNEL, Radio, fill_path_gain, network_of
+from crgym.model.ranked import RankedSlot, ranks_among
 from crgym.model.topology import Topology
+
+
+class SlotSource(Protocol):
+    """A `Scenario`, which this layer does not import."""
+
+    @property
+    def _radio(self) -> Radio: ...
+
+    def _read_slot(self, observation: Observation) -> dict[str, Any]:
+        """The arguments of the `Problem` that an observation shows."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -93,7 +90,7 @@ class Problem:
         self,
         topology: Topology,
         idle: ArrayLike,
-        scenario: HasBlueprint,
+        scenario: SlotSource,
         *,
         gain: ArrayLike | None = None,
         last_channels: ArrayLike | None = None,
@@ -108,7 +105,7 @@ class Problem:
             topology=topology,
             idle=ids,
             last_channels=frozen_indices(last, "last_channels"),
-            _radio=scenario._blueprint.radio,
+            _radio=scenario._radio,
         )
         if self.last_channels.shape != (count,) or self.last_channels.min() < NO_CHANNEL:
             raise ValueError(f"last_channels must have an id or -1 for each of the {count} links")
@@ -118,17 +115,9 @@ class Problem:
                 raise ValueError(f"gain must be positive and finite, with shape ({count}, {count})")
 
     @classmethod
-    def from_observation(cls, observation: Observation, scenario: HasBlueprint) -> "Problem":
+    def from_observation(cls, observation: Observation, scenario: SlotSource) -> "Problem":
         """Rebuild the slot that an observation of `CRAlloc-v0` shows."""
-        blueprint = scenario._blueprint
-        check_observation(blueprint, observation)
-        return cls(
-            decode_topology(blueprint, observation),
-            np.flatnonzero(observation["idle"]),
-            scenario,
-            gain=decode_gain(blueprint, observation),
-            last_channels=decode_last_channels(blueprint, observation),
-        )
+        return cls(scenario=scenario, **scenario._read_slot(observation))
 
     @property
     def gain(self) -> Floats:
@@ -146,7 +135,7 @@ class Problem:
 
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Score an allocation, or a batch of them. A link on a busy channel is in outage."""
-        return self._evaluate_ranks(self._ranks_of(allocation), allocation.power_mw)
+        return evaluation_of(self._ranked.score(self._ranks_of(allocation), allocation.power_mw))
 
     def encode(self, allocation: Allocation) -> Floats32:
         """The `CRAlloc-v0` action that plays an allocation."""
@@ -167,7 +156,27 @@ class Problem:
         decode_all(genes, self.idle.copy(), self._radio, channels, power_mw)
         return Allocation(channels.reshape(*batch, count), power_mw.reshape(*batch, count))
 
-    # Solvers number a channel by its rank in `idle`. What follows is their side of the class.
+    def construct(self, channel_count: ArrayLike) -> Allocation:
+        """The constructive allocation at P_min, on the first `channel_count` idle channels at most.
+
+        It takes the links weakest first, and puts each where the worst SINR is then highest.
+        Several counts give a batch. With no idle channel, its channels are -1.
+        """
+        counts = frozen_indices(channel_count, "channel_count")
+        if counts.min(initial=1) < 1:
+            raise ValueError("channel_count must be at least 1")
+        slot = self._ranked
+        ranks = slot.construct(counts.ravel().clip(max=max(len(self.idle), 1)))
+        channels = slot.channels_of(ranks).reshape(*counts.shape, len(self.topology.links))
+        return Allocation(channels, self._radio.min_power_mw)
+
+    def keep_tuning(self, allocation: Allocation) -> Allocation:
+        """Swap idle channels' names so that many links stay on their last one. No SINR changes."""
+        if self.last_channels.max() < 0 or not len(self.idle):
+            return allocation
+        ranks = self._ranked.keep_tuning(self._ranks_of(allocation))
+        channels = np.where(ranks == NO_CHANNEL, allocation.channels, self.idle[ranks])
+        return Allocation(channels, allocation.power_mw)
 
     @cached_property
     def _gain(self) -> Floats:
@@ -177,20 +186,11 @@ class Problem:
         return gain
 
     @cached_property
-    def _network(self) -> Network:
+    def _ranked(self) -> RankedSlot:
         last = self.last_channels.copy()
         if (tuned := last >= 0).any():
-            last[tuned] = self._rank_or(LOST_CHANNEL, last[tuned])
-        return network_of(self.topology, self._gain, last, self._radio)
-
-    def _same_up_to_channel_names(self, other: "Problem") -> bool:
-        return len(self.idle) == len(other.idle) and all(
-            np.array_equal(mine, theirs)  # type: ignore[arg-type]
-            for mine, theirs in zip(self._network, other._network, strict=True)
-        )
-
-    def _channels_of(self, ranks: Ints) -> Ints:
-        return self.idle[ranks] if len(self.idle) else np.full_like(ranks, NO_CHANNEL)
+            last[tuned] = ranks_among(self.idle, last[tuned], LOST_CHANNEL)
+        return RankedSlot(network_of(self.topology, self._gain, last, self._radio), self.idle)
 
     def _ranks_of(self, allocation: Allocation) -> Ints:
         channels, power_mw = allocation.channels, allocation.power_mw
@@ -201,25 +201,12 @@ class Problem:
         # The slack lets a bound through after it was rounded to float32.
         if not ((power_mw >= low_mw * (1 - 1e-6)) & (power_mw <= high_mw * (1 + 1e-6))).all():
             raise ValueError(f"every power must be from {low_mw:g} to {high_mw:g} mW")
-        return self._rank_or(NO_CHANNEL, channels)
+        return ranks_among(self.idle, channels)
 
-    def _rank_or(self, missing: int, channels: Ints) -> Ints:
-        if not len(self.idle):
-            return np.full_like(channels, missing)
-        ranks = np.minimum(np.searchsorted(self.idle, channels), len(self.idle) - 1)
-        return np.where(self.idle[ranks] == channels, ranks, missing)
 
-    def _evaluate_ranks(self, ranks: Ints, power_mw: Floats) -> Evaluation:
-        count = len(self.topology.links)
-        rows = np.empty((*ranks.shape[:-1], scoring.row_width(count)))
-        scoring.score_all(
-            self._network,
-            np.array(ranks, np.int64, order="C").reshape(-1, count),
-            np.array(power_mw, np.float64, order="C").reshape(-1, count),
-            new_workspace(count, len(self.idle)),
-            rows.reshape(-1, rows.shape[-1]),
-        )
-        return evaluation_of(rows)
+def ranked(problem: Problem) -> RankedSlot:
+    """The way in for compiled solvers."""
+    return problem._ranked
 
 
 def evaluation_of(rows: Floats) -> Evaluation:

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
-from crgym.model.simd_math import exp2, log2
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.simd_math import exp2, log2
+from crgym.model.topology import Topology
+
+ENERGY, FAIRNESS, SPECTRUM = range(3)
+"""Places in any triple of objectives, rewards or weights."""
 
 NO_CHANNEL = -1
 """In place of a channel: the link is silent, and counts as in outage."""
@@ -62,6 +66,10 @@ def new_workspace(link_count: int, channel_count: int) -> Workspace:
         np.zeros(link_count, np.int64),
         np.zeros(channel_count, np.int64),
     )
+
+
+def network_of(topology: Topology, gain: Floats, last_channel: Ints, radio: Radio) -> Network:
+    return Network(gain, topology.airtime.copy(), *topology._flow_arrays, last_channel, radio)
 
 
 def gain_ceiling(radio: Radio) -> float:
@@ -170,5 +178,5 @@ def fill_objectives(
 ) -> None:
     """Equations (9) and (11)-(13), after `fill_sinr` has returned `used`."""
     fill_rates(network, channels, work)
-    out[0], out[1] = flow_objectives(network, work.rate_mbps, power_mw)
-    out[2] = len(channels) / used if used else 0.0
+    out[ENERGY], out[FAIRNESS] = flow_objectives(network, work.rate_mbps, power_mw)
+    out[SPECTRUM] = len(channels) / used if used else 0.0

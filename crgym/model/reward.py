@@ -5,8 +5,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.model.arrays import Floats
-from crgym.model.compiled import inlined
+from crgym.kernels.arrays import Floats
+from crgym.kernels.compiled import inlined
 from crgym.model.radio import Radio
 
 Scalarization: TypeAlias = Literal["chebyshev", "sum"]

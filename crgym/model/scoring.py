@@ -5,13 +5,24 @@ One row per allocation keeps an environment step to a single array allocation.
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
-from crgym.model.radio import Network, Workspace, count_below, fill_objectives, fill_sinr
+from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
+from crgym.model.radio import (
+    ENERGY,
+    FAIRNESS,
+    NO_CHANNEL,
+    SPECTRUM,
+    Network,
+    Workspace,
+    count_below,
+    fill_objectives,
+    fill_sinr,
+    flow_objectives,
+)
 from crgym.model.reward import feasible_reward
-from crgym.model.simd_math import DB_PER_OCTAVE, log2
 
-OBJECTIVES = slice(0, 3)
+OBJECTIVES = slice(0, 3)  # first, so ENERGY, FAIRNESS and SPECTRUM index a row too
 REWARD = slice(3, 6)
 OUTAGE = 6
 COLLISIONS = 7
@@ -29,11 +40,13 @@ def link_columns(link_count: int) -> tuple[slice, slice]:
 
 @inlined
 def fill_reward(network: Network, row: Floats) -> None:
+    reward, link_count = row[REWARD], len(network.airtime)
     if row[OUTAGE] > 0:
-        row[3] = row[4] = row[5] = -row[OUTAGE]
+        reward[ENERGY] = reward[FAIRNESS] = reward[SPECTRUM] = -row[OUTAGE]
     else:
-        link_count = len(network.airtime)
-        row[3], row[4], row[5] = feasible_reward(network.radio, link_count, row[0], row[1], row[2])
+        reward[ENERGY], reward[FAIRNESS], reward[SPECTRUM] = feasible_reward(
+            network.radio, link_count, row[ENERGY], row[FAIRNESS], row[SPECTRUM]
+        )
 
 
 @kernel
@@ -58,3 +71,26 @@ def score_all(
 ) -> None:
     for index in range(len(rows)):
         score(network, channels[index], power_mw[index], work, rows[index])
+
+
+@entry_point
+def collide(
+    network: Network, truly_idle: Flags, channels: Ints, power_mw: Floats, rows: Floats
+) -> None:
+    """Take away what links on busy channels would have delivered.
+
+    Energy efficiency and spectrum utilization count only the links that deliver. Fairness stays
+    that of the planned rates, because a flow that delivers nothing would be perfectly fair.
+    """
+    count = channels.shape[1]
+    for world, row in enumerate(rows):
+        rate_mbps, collided = row[PER_LINK + count :], 0
+        for link, channel in enumerate(channels[world]):
+            if channel != NO_CHANNEL and not truly_idle[world, channel]:
+                rate_mbps[link] = 0.0
+                collided += 1
+        if collided:
+            row[COLLISIONS] = collided / count
+            row[ENERGY], _ = flow_objectives(network, rate_mbps, power_mw[world])
+            row[SPECTRUM] *= 1 - collided / count
+            fill_reward(network, row)

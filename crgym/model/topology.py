@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.model.arrays import Floats, Ints, frozen, frozen_indices
+from crgym.kernels.arrays import Floats, Ints, frozen, frozen_indices
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -1,1 +1,1 @@
-"""Pictures of a network and its spectrum. Importing the modules here loads matplotlib."""
+"""Pictures of a network and its spectrum. matplotlib is loaded only when one is drawn."""

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from crgym.model.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Flags, Floats, Ints
 from crgym.model.topology import Topology
 from crgym.scenario import Scenario
 
@@ -31,7 +31,7 @@ def channel_colours(channels: Ints) -> Floats:
 
 
 def draw_nodes(axes: Axes, scenario: Scenario, topology: Topology) -> None:
-    (x_m, y_m), side_m = scenario._blueprint.origin_m, scenario._blueprint.area_m
+    (x_m, y_m), side_m = scenario._rules.origin_m, scenario._rules.area_m
     pad_m = 0.02 * side_m
     size = 9 if len(topology.positions) < 200 else 1.5
     xs_m, ys_m = topology.positions.T

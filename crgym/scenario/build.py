@@ -1,38 +1,40 @@
-"""From a scenario's fields, in the user's units, to the model's blueprint."""
+"""From a scenario's fields, in the user's units, to the rules that its worlds follow."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crgym.model.arrays import Floats
-from crgym.model.blueprint import Blueprint
-from crgym.model.fading import FadingRules, node_pairs
-from crgym.model.layout import LayoutRules
-from crgym.model.mobility import MobilityRules, groups_of
+from crgym.kernels.arrays import Floats
 from crgym.model.radio import Radio
-from crgym.model.sensing import SensingRules
-from crgym.model.spectrum import Chain, Replay, chance_within_bounds, idle_chances
 from crgym.model.topology import Topology
 from crgym.scenario import recording
-from crgym.scenario.sections import TopologySection
+from crgym.scenario.sections import EFFECTS, Sections, SpectrumSection, TopologySection
+from crgym.world.layout import LayoutRules
+from crgym.world.rules import WorldRules
+from crgym.world.setting import Setting
+from crgym.world.spectrum import AT_START, Chain, Replay
 
-if TYPE_CHECKING:
-    from crgym.scenario.scenario import Scenario
-
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _RANDOM_AREA_M = 1000.0
 
 
-def build_blueprint(scenario: "Scenario") -> Blueprint:
-    section, sensing = scenario.topology, scenario.sensing
+def build_rules(scenario: Sections) -> WorldRules:
+    setting, effects = _setting(scenario), {}
+    for place, (name, kind) in enumerate(EFFECTS.items()):
+        if (section := getattr(scenario, name)) is not None:
+            effects[place] = kind(section, setting)
+            setting = effects[place].amend(setting)
+    return WorldRules(**vars(setting), effects=effects)
+
+
+def _setting(scenario: Sections) -> Setting:
+    section = scenario.topology
     if isinstance(section.flows, int):
         topology, layout = _random_routes(section, section.flows)
         origin_m, area_m = np.zeros(2), layout.area_m
     else:
         topology, layout = _given_routes(section, section.flows), None
         origin_m, area_m = _area_around(topology.positions, section.area_m)
-    return Blueprint(
+    return Setting(
         radio=_radio(scenario),
         topology=topology,
         layout=layout,
@@ -40,15 +42,11 @@ def build_blueprint(scenario: "Scenario") -> Blueprint:
         area_m=area_m,
         channel_count=scenario.spectrum.channels,
         slots=scenario.slots,
-        spectrum=_replay(scenario) or _chain(scenario),
-        mobility=_mobility(scenario, topology, origin_m, area_m),
-        fading=_fading(scenario, topology),
-        retuning=scenario.retuning is not None,
-        sensing=SensingRules(sensing.false_alarm, sensing.missed_detection) if sensing else None,
+        spectrum=_replay(scenario.spectrum) or _chain(scenario.spectrum),
     )
 
 
-def _radio(scenario: "Scenario") -> Radio:
+def _radio(scenario: Sections) -> Radio:
     radio, reward = scenario.radio, scenario.reward
     bandwidth_mhz = radio.bandwidth_hz / 1e6
     return Radio(
@@ -60,7 +58,7 @@ def _radio(scenario: "Scenario") -> Radio:
         path_loss_exponent=radio.path_loss_exponent,
         antenna_gain=10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10),
         min_distance_m=radio.min_distance_m,
-        retuning_keep=1 - scenario.retuning.rate_loss if scenario.retuning else 1.0,
+        retuning_keep=1.0,
         energy_scale=reward.energy_scale_mbit_per_j or 4000 * bandwidth_mhz / radio.min_power_mw,
         fairness_scale=reward.fairness_scale_mbps2 or 0.4 * bandwidth_mhz**2,
         spectrum_scale=reward.spectrum_scale_channels,
@@ -103,8 +101,7 @@ def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float
     return np.minimum((low + high - area_m) / 2, low), area_m
 
 
-def _replay(scenario: "Scenario") -> Replay | None:
-    section = scenario.spectrum
+def _replay(section: SpectrumSection) -> Replay | None:
     if section.idle_bits is None:
         return None
     idle = recording.unpack(section.idle_bits, section.channels)
@@ -115,51 +112,18 @@ def _replay(scenario: "Scenario") -> Replay | None:
     return Replay(idle, section.start)
 
 
-def _chain(scenario: "Scenario") -> Chain:
-    spectrum = scenario.spectrum
-    spread = scenario.retuning.channel_rate_spread if scenario.retuning else 1.0
-    # Multiples of the golden ratio scatter the paces evenly, so that an id says nothing of a pace.
-    pace = spread ** (2 * ((0.5 + _GOLDEN * np.arange(spectrum.channels)) % 1) - 1)
+def _chain(section: SpectrumSection) -> Chain:
     chain = Chain(
-        idle_chances(spectrum.busy_rate_hz * pace, spectrum.idle_rate_hz * pace, spectrum.slot_s),
-        spectrum.min_idle,
-        spectrum.max_idle,
+        np.full(section.channels, section.busy_rate_hz),
+        np.full(section.channels, section.idle_rate_hz),
+        section.slot_s,
+        section.min_idle,
+        section.max_idle,
     )
-    if chance_within_bounds(chain) < 1e-3:  # redrawing would all but hang
+    if chain.chance_within_bounds() < 1e-3:  # redrawing would all but hang
+        mean = chain.transitions.idle_chance[AT_START].sum()
         raise ValueError(
-            f"min_idle and max_idle ({spectrum.min_idle} to {spectrum.max_idle}) are almost never "
-            f"met, as {chain.idle_chance[-1].sum():.1f} channels are idle on average; widen them"
+            f"min_idle and max_idle ({section.min_idle} to {section.max_idle}) are almost never "
+            f"met, as {mean:.1f} channels are idle on average; widen them"
         )
     return chain
-
-
-def _mobility(
-    scenario: "Scenario", topology: Topology, origin_m: Floats, area_m: float
-) -> MobilityRules | None:
-    if (section := scenario.mobility) is None:
-        return None
-    return MobilityRules(
-        min_speed_m=section.min_speed_m_per_slot,
-        max_speed_m=section.max_speed_m_per_slot,
-        max_turn_rad=math.radians(section.max_turn_deg_per_slot),
-        wander_step_m=section.wander_step_m,
-        wander_radius_m=section.wander_radius_m,
-        group=groups_of(topology),
-        low_m=origin_m,
-        high_m=origin_m + area_m,
-    )
-
-
-def _fading(scenario: "Scenario", topology: Topology) -> FadingRules | None:
-    if (section := scenario.fading) is None:
-        return None
-    k_factor = 10 ** (section.rician_k_db / 10)
-    pair, pair_count = node_pairs(topology.links)
-    return FadingRules(
-        shadowing_db=section.shadowing_db,
-        shadowing_correlation=section.shadowing_correlation,
-        direct_share=k_factor / (k_factor + 1),
-        fast_correlation=section.fast_correlation,
-        pair=pair,
-        pair_count=pair_count,
-    )

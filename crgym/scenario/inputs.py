@@ -16,7 +16,7 @@ from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.readers.nodes import read_nodes
 from crgym.scenario.readers.occupancy import read_occupancy
 from crgym.scenario.readers.sweep import DEFAULT_MARGIN_DB, read_sweep
-from crgym.scenario.sections import CONFIG, Coordinate, Count, Number, Positive
+from crgym.world.fields import CONFIG, Coordinate, Count, Number, Positive
 
 _RANDOM_ROUTE_KEYS = (
     "hops",

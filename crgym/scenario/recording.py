@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from crgym.model.arrays import Flags
+from crgym.kernels.arrays import Flags
 from crgym.scenario.limits import MAX_TRACE_CELLS
 
 

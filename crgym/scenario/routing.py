@@ -6,7 +6,7 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
 from crgym.scenario.limits import MAX_ROUTING_EDGES
 
 

@@ -1,52 +1,31 @@
 """The `Scenario` record."""
 
 import os
-from dataclasses import field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field, TypeAdapter
+from pydantic import TypeAdapter
 from pydantic.dataclasses import dataclass
 
-from crgym.model.blueprint import Blueprint
+from crgym.kernels.arrays import Observation
+from crgym.model.radio import Radio
 from crgym.scenario import document
-from crgym.scenario.build import build_blueprint
-from crgym.scenario.limits import MAX_SLOTS
-from crgym.scenario.sections import (
-    CONFIG,
-    Count,
-    FadingSection,
-    MobilitySection,
-    RadioSection,
-    RetuningSection,
-    RewardSection,
-    SensingSection,
-    SpectrumSection,
-    TopologySection,
-)
+from crgym.scenario.build import build_rules
+from crgym.scenario.sections import Sections
+from crgym.world.fields import CONFIG
+from crgym.world.observation import read_slot
+from crgym.world.rules import WorldRules
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG, repr=False)
-class Scenario:
+class Scenario(Sections):
     """Every constant of a simulation. docs/scenarios.md lists the fields.
 
     >>> short = Scenario.load("paper").replace(slots=10, radio={"max_power_mw": 20})
     """
 
-    name: str = "custom"
-    description: str = ""
-    slots: Annotated[Count, Field(ge=1, le=MAX_SLOTS)] = 50
-    radio: RadioSection = field(default_factory=RadioSection)
-    reward: RewardSection = field(default_factory=RewardSection)
-    topology: TopologySection = field(default_factory=TopologySection)
-    spectrum: SpectrumSection = field(default_factory=SpectrumSection)
-    mobility: MobilitySection | None = None
-    fading: FadingSection | None = None
-    retuning: RetuningSection | None = None
-    sensing: SensingSection | None = None
-
     def __post_init__(self) -> None:
-        self._blueprint  # noqa: B018 - building it checks the sections against each other
+        self._rules  # noqa: B018 - building it checks the sections against each other
 
     @classmethod
     def load(cls, name_or_path: "str | os.PathLike[str] | Scenario") -> "Scenario":
@@ -71,19 +50,26 @@ class Scenario:
 
     @property
     def link_count(self) -> int:
-        return self._blueprint.link_count
+        return self._rules.link_count
 
     @property
     def channel_count(self) -> int:
         """Licensed channels, idle or not."""
-        return self._blueprint.channel_count
+        return self._rules.channel_count
 
     @cached_property
-    def _blueprint(self) -> Blueprint:
-        return build_blueprint(self)
+    def _rules(self) -> WorldRules:
+        return build_rules(self)
+
+    @property
+    def _radio(self) -> Radio:
+        return self._rules.radio
+
+    def _read_slot(self, observation: Observation) -> dict[str, Any]:
+        return read_slot(self._rules, observation)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_blueprint"}
+        return {key: value for key, value in vars(self).items() if key != "_rules"}
 
     def __repr__(self) -> str:
         return (

@@ -1,40 +1,21 @@
 """The sections of a scenario. Defaults are the paper's, where it gives one."""
 
 from collections import Counter
-from dataclasses import field
+from dataclasses import field, is_dataclass
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_type_hints
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from crgym.scenario.errors import suggestion
-from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES
-
-CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-
-def _refuse_bool(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a number, not true or false")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_refuse_bool)]
-Count = Annotated[int, BeforeValidator(_refuse_bool)]
-Positive = Annotated[Number, Field(gt=0, le=1e12)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Metres = Annotated[Number, Field(ge=0, le=1e7)]
-Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]
-
-
-def _check_order(section: object, low: str, high: str) -> None:
-    low_value, high_value = getattr(section, low), getattr(section, high)
-    if low_value > high_value:
-        raise ValueError(
-            f"{low} ({low_value:g}) is above {high} ({high_value:g}); "
-            "lower the first or raise the second"
-        )
+from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES, MAX_SLOTS
+from crgym.world.effect import Effect
+from crgym.world.effects.fading import Fading, FadingSection
+from crgym.world.effects.mobility import Mobility, MobilitySection
+from crgym.world.effects.retuning import Retuning, RetuningSection
+from crgym.world.effects.sensing import Sensing, SensingSection
+from crgym.world.fields import CONFIG, Coordinate, Count, Metres, Number, Positive, check_order
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -52,7 +33,7 @@ class RadioSection:
     min_distance_m: Annotated[Number, Field(ge=0.01, le=1e4)] = 1.0
 
     def __post_init__(self) -> None:
-        _check_order(self, "min_power_mw", "max_power_mw")
+        check_order(self, "min_power_mw", "max_power_mw")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -80,7 +61,7 @@ class TopologySection:
     source: str = ""  # where the nodes came from
 
     def __post_init__(self) -> None:
-        _check_order(self, "min_hop_m", "max_hop_m")
+        check_order(self, "min_hop_m", "max_hop_m")
         if not self.flows or (isinstance(self.flows, int) and self.flows < 0):
             raise ValueError("flows needs at least one flow")
         if isinstance(self.flows, int):
@@ -134,57 +115,37 @@ class SpectrumSection:
     def __post_init__(self) -> None:
         if self.start is not None and self.idle_bits is None:
             raise ValueError("start has no effect without a trace or a sweep; remove it")
-        _check_order(self, "min_idle", "max_idle")
-        _check_order(self, "min_idle", "channels")
+        check_order(self, "min_idle", "max_idle")
+        check_order(self, "min_idle", "channels")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
-class MobilitySection:
-    """Each flow moves as a group, at a speed drawn once per episode."""
+class Sections:
+    """A scenario's fields, in the user's units."""
 
-    min_speed_m_per_slot: Metres = 1.0
-    max_speed_m_per_slot: Metres = 2.0
-    max_turn_deg_per_slot: Annotated[Number, Field(ge=0, le=180)] = 10.0
-    wander_step_m: Metres = 0.5
-    wander_radius_m: Metres = 5.0
-
-    def __post_init__(self) -> None:
-        _check_order(self, "min_speed_m_per_slot", "max_speed_m_per_slot")
-
-
-@dataclass(frozen=True, kw_only=True, config=CONFIG)
-class FadingSection:
-    """Correlations are between one slot and the next."""
-
-    shadowing_db: Annotated[Number, Field(ge=0, le=20)] = 4.0
-    shadowing_correlation: Share = 0.95
-    rician_k_db: Annotated[Number, Field(ge=-100, le=100)] = 10.0
-    fast_correlation: Share = 0.5
+    name: str = "custom"
+    description: str = ""
+    slots: Annotated[Count, Field(ge=1, le=MAX_SLOTS)] = 50
+    radio: RadioSection = field(default_factory=RadioSection)
+    reward: RewardSection = field(default_factory=RewardSection)
+    topology: TopologySection = field(default_factory=TopologySection)
+    spectrum: SpectrumSection = field(default_factory=SpectrumSection)
+    # The effects. An effect's place picks its random stream, so a new one goes last.
+    mobility: Annotated[MobilitySection | None, Mobility] = None
+    fading: Annotated[FadingSection | None, Fading] = None
+    sensing: Annotated[SensingSection | None, Sensing] = None
+    retuning: Annotated[RetuningSection | None, Retuning] = None
 
 
-@dataclass(frozen=True, kw_only=True, config=CONFIG)
-class RetuningSection:
-    """Channels switch between 1 / spread and spread times as often as `[spectrum]` says."""
-
-    rate_loss: Annotated[Number, Field(ge=0, lt=1)] = 0.2
-    channel_rate_spread: Annotated[Number, Field(ge=1, le=1000)] = 4.0
-
-
-@dataclass(frozen=True, kw_only=True, config=CONFIG)
-class SensingSection:
-    """Chances per channel and slot."""
-
-    false_alarm: Share = 0.1
-    missed_detection: Share = 0.05
-
-
-SECTIONS = {
-    "radio": RadioSection,
-    "reward": RewardSection,
-    "topology": TopologySection,
-    "spectrum": SpectrumSection,
-    "mobility": MobilitySection,
-    "fading": FadingSection,
-    "retuning": RetuningSection,
-    "sensing": SensingSection,
+SECTIONS: dict[str, Any] = {
+    name: kind
+    for name, hint in get_type_hints(Sections).items()
+    for kind in (hint, *get_args(hint))
+    if is_dataclass(kind)
+}
+EFFECTS: dict[str, type[Effect]] = {
+    name: kind
+    for name, hint in get_type_hints(Sections, include_extras=True).items()
+    for kind in get_args(hint)
+    if isinstance(kind, type) and issubclass(kind, Effect)
 }

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from crgym.model.arrays import Floats32, Observation
+from crgym.kernels.arrays import Floats32, Observation
 
 
 def idle_count_one_hot(observation: Observation) -> Floats32:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from crgym import Allocation, Problem, Scenario
+from crgym.model.problem import ranked
 from crgym_agents import make_solver
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.episodes import play_seed
 from crgym_agents.registry import ENTRIES
-from crgym_agents.renaming import keep_tuning
 from support import problems
 
 PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic"]
@@ -32,14 +32,18 @@ def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
 def test_a_changed_slot_is_never_answered_from_memory(preset):
     scenario = Scenario.load(preset).replace(spectrum={"min_idle": 17, "max_idle": 17})
     first, second = problems(scenario, count=2)
-    assert first._same_up_to_channel_names(first) and not first._same_up_to_channel_names(second)
+    assert ranked(first).same_up_to_channel_names(ranked(first)) and not ranked(
+        first
+    ).same_up_to_channel_names(ranked(second))
 
 
 def test_renaming_undoes_a_shuffle_of_channel_names():
     topology, last = problems()[0].topology, np.arange(55) % 9 + 3
     problem = Problem(topology, range(3, 15), Scenario.load("retuning"), last_channels=last)
     shuffled = np.random.default_rng(0).permutation(12)[last - 3]
-    assert np.array_equal(problem.idle[keep_tuning(problem, shuffled)], last)
+    assert np.array_equal(
+        problem.keep_tuning(Allocation(problem.idle[shuffled], 10)).channels, last
+    )
 
 
 def test_anneal_pays_heed_to_the_cost_of_retuning():

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crgym import Allocation, Problem, Topology, utility
-from crgym.model.simd_math import exp2, log2
 from support import PAPER, dominates, problems, slow_evaluation, tangled_problems
 
 EXAMPLE = Problem(
@@ -138,7 +137,21 @@ def test_utility_by_hand():
             utility([1, 1, 1], preference)
 
 
-@given(st.floats(-200, 200))
-def test_own_log2_and_exp2_match_numpy(exponent):
-    assert exp2(exponent) == pytest.approx(2**exponent, rel=2e-15)
-    assert log2(2**exponent) == pytest.approx(np.log2(2**exponent), rel=2e-15, abs=1e-15)
+def test_construct_spreads_the_links_over_the_first_idle_channels():
+    # The far link is the weakest, and goes first. The relay's two hops cannot share a channel.
+    assert EXAMPLE.construct(2).channels.tolist() == [4, 9, 4]
+    assert EXAMPLE.construct([1, 99]).channels.tolist() == [[4, 4, 4], [4, 9, 4]]
+    assert Problem(EXAMPLE.topology, [], PAPER).construct(3).channels.tolist() == [-1] * 3
+    with pytest.raises(ValueError, match="at least 1"):
+        EXAMPLE.construct(0)
+
+
+@given(tangled_problems(), st.integers(0, 999))
+def test_keeping_the_tuning_changes_no_sinr(problem, seed):
+    rng, count = np.random.default_rng(seed), len(problem.topology.links)
+    tuned = Problem(
+        problem.topology, problem.idle, PAPER, last_channels=rng.integers(-1, 34, count)
+    )
+    before = Allocation(rng.choice([*problem.idle, 40], count), 10)  # 40 is never idle
+    after = tuned.keep_tuning(before)
+    assert np.array_equal(tuned.evaluate(after).sinr_db, tuned.evaluate(before).sinr_db)

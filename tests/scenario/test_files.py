@@ -94,7 +94,7 @@ def test_routing_takes_the_fewest_hops_in_range(lab):
     ]
     assert drawn[0] == drawn[1] != drawn[2]
     assert len({(route[0], route[-1]) for route in drawn[0].topology.flows}) == 30
-    topology = drawn[0]._blueprint.topology
+    topology = drawn[0]._rules.topology
     assert np.linalg.norm(np.subtract(*topology.positions[topology.links.T]), axis=1).max() <= 60
 
 

@@ -21,7 +21,7 @@ def test_replace_changes_only_what_it_names():
 
 
 def test_reward_scales_follow_the_radio():
-    radio = PAPER.replace(radio={"bandwidth_hz": 1e6, "min_power_mw": 5})._blueprint.radio
+    radio = PAPER.replace(radio={"bandwidth_hz": 1e6, "min_power_mw": 5})._rules.radio
     assert (radio.energy_scale, radio.fairness_scale) == pytest.approx((800, 0.4))
 
 

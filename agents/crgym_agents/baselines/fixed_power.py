@@ -8,8 +8,9 @@ from pymoo.core.mutation import Mutation
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 
 from crgym import Allocation, Problem
-from crgym.model.arrays import Floats, Ints
-from crgym.model.streams import new_stream
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.streams import new_stream
+from crgym.model.problem import ranked
 from crgym_agents.moea.operators import crossover, mutate
 from crgym_agents.moea.solver import CROSSOVER_RATE
 from crgym_agents.pymoo_adapter import SlotProblem
@@ -35,7 +36,7 @@ class _ChannelCrossover(Crossover):
     def _do(self, problem: FixedPowerProblem, parents: Ints, **context: Any) -> Ints:
         stream, unused = new_stream(context["random_state"]), np.zeros(problem.n_var)
         firsts, seconds = np.ascontiguousarray(parents, np.int64)
-        children, radio = np.empty_like(firsts), problem.slot._radio
+        children, radio = np.empty_like(firsts), ranked(problem.slot).radio
         for first, second, child in zip(firsts, seconds, children, strict=True):
             crossover(stream, radio, (first, unused), (second, unused), (child, unused))
         return children[np.newaxis]
@@ -47,7 +48,7 @@ class _ChannelMutation(Mutation):
         parents = np.ascontiguousarray(points, np.int64)
         children, scratch = np.empty_like(parents), (np.arange(problem.n_var), unused)
         for parent, child in zip(parents, children, strict=True):
-            mutate(stream, problem.slot._radio, (parent, unused), scratch, (child, unused))
+            mutate(stream, ranked(problem.slot).radio, (parent, unused), scratch, (child, unused))
         return children
 
 

@@ -13,10 +13,10 @@ from pymoo.core.termination import NoTermination
 
 from crgym import Problem
 from crgym_agents.baselines.fixed_power import FixedPowerProblem, paper_operators
+from crgym_agents.checks import check_number
 from crgym_agents.front import Front, silent_front
 from crgym_agents.moea.evolution import Trace
 from crgym_agents.moea.solver import GENERATIONS, POPULATION, check_budget
-from crgym_agents.options import check_number
 from crgym_agents.pymoo_adapter import SlotProblem
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crgym import Scenario
-from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.kernels.arrays import Floats, Floats32, Observation
 
 
 class RandomAgent:

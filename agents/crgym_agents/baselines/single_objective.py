@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from crgym import Problem
+from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym_agents.front import COST_SIGN, Front, front_of_ranks, silent_front
 from crgym_agents.moea.evolution import EvolutionRules, Trace, evolve
 from crgym_agents.moea.initialization import random_points
@@ -47,12 +48,12 @@ class _SingleObjective:
 
 
 class EeMax(_SingleObjective):
-    focus = 0
+    focus = ENERGY
 
 
 class FairMin(_SingleObjective):
-    focus = 1
+    focus = FAIRNESS
 
 
 class SpecMax(_SingleObjective):
-    focus = 2
+    focus = SPECTRUM

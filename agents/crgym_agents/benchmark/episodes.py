@@ -1,31 +1,28 @@
 """One agent on one seed, under each of the seven preferences."""
 
 import time
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
-from crgym.model.arrays import Floats, Observation
-from crgym_agents.files import Arrays
-from crgym_agents.interface import Agent, SolverAgent, best_action
+from crgym.world.rules import rules_of
+from crgym_agents.interface import SolverAgent, best_action
 from crgym_agents.loading import AgentSpec, load_agent
-from crgym_agents.seeds import agent_seed
+from crgym_agents.output.files import Arrays
+from crgym_agents.runs.playing import Record, play, recorded_step
+from crgym_agents.runs.seeds import agent_seed
 
 PREFERENCES = np.array(
     [(1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 1, 2), (1, 2, 2)], np.float64
 )
-
-Record = dict[str, Any]
 
 
 def play_seed(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
     """Each array has the shape (preferences, slots, ...)."""
     _warm_up(spec, scenario, seed)
     agent = load_agent(spec)
-    if type(agent) is SolverAgent and not scenario.retuning:
+    if type(agent) is SolverAgent and not rules_of(scenario).actions_linger:
         episodes = _play_sharing_fronts(agent, scenario, seed)
     else:
         episodes = [
@@ -38,21 +35,9 @@ def play_seed(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
     }
 
 
-def play(agent: Agent, env: CRAllocEnv, preference: Floats, seed: int) -> Iterator[Record]:
-    """One episode, slot by slot."""
-    observation, _ = env.reset(seed=seed)
-    agent.reset(env.scenario, preference.copy(), agent_seed(seed))
-    for _ in range(env.scenario.slots):
-        idle_count = int(observation["idle"].sum())
-        began = time.perf_counter()
-        action = agent.act(observation)
-        observation, record = _step(env, action, idle_count, time.perf_counter() - began)
-        yield record
-
-
 def _warm_up(spec: AgentSpec, scenario: Scenario, seed: int) -> None:
     """A throwaway agent plays until it has had something to decide, which compiles its kernels."""
-    wanted = 2 if scenario.retuning else 1  # a first slot has no last channels
+    wanted = 1 + rules_of(scenario).actions_linger  # a first slot has no past
     for record in play(load_agent(spec), CRAllocEnv(scenario), PREFERENCES[0], seed):
         wanted -= record["idle_channels"] > 0
         if not wanted:
@@ -77,20 +62,6 @@ def _play_sharing_fronts(agent: SolverAgent, scenario: Scenario, seed: int) -> l
             began = time.perf_counter()
             action = best_action(problem, front, preference)
             seconds = solving_s + time.perf_counter() - began
-            observation, record = _step(env, action, len(problem.idle), seconds)
+            observation, record = recorded_step(env, action, len(problem.idle), seconds)
             episode.append(record)
     return episodes
-
-
-def _step(
-    env: CRAllocEnv, action: Any, idle_count: int, seconds: float
-) -> tuple[Observation, Record]:
-    observation, reward, _, _, info = env.step(action)
-    return observation, {
-        "idle_channels": idle_count,
-        "reward": reward.copy(),  # a view would keep the slot's per-link values alive
-        "objectives": info["objectives"].copy(),
-        "outage": info["outage"],
-        "collisions": info.get("collisions", 0.0),
-        "ms": 1000 * seconds,
-    }

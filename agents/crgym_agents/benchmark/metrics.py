@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from crgym import utility
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
 from crgym_agents.benchmark.episodes import PREFERENCES
-from crgym_agents.benchmark.jobs import stack_seeds
-from crgym_agents.benchmark.statistics import interval
-from crgym_agents.files import Arrays
 from crgym_agents.front import reward_hypervolume
+from crgym_agents.output.files import Arrays
+from crgym_agents.runs.intervals import interval
+from crgym_agents.runs.jobs import stack_seeds
 
 SLOT_COLUMNS = (
     "agent",

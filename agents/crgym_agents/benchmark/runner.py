@@ -11,22 +11,23 @@ from typing import Any
 
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
-from crgym.model.world import Worlds
-from crgym_agents import run_folder
 from crgym_agents.benchmark.episodes import PREFERENCES, play_seed
-from crgym_agents.benchmark.jobs import Job, Where, run_jobs
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
-from crgym_agents.files import write_csv, write_json
+from crgym_agents.checks import check_count
 from crgym_agents.loading import AgentSpec, fingerprint, split_specs
-from crgym_agents.options import check_count
-from crgym_agents.seeds import evaluation_seeds
-from crgym_agents.versions import library_versions
+from crgym_agents.output.files import write_csv, write_json
+from crgym_agents.runs.folder import claim, default_folder
+from crgym_agents.runs.jobs import Job, Where, run_jobs
+from crgym_agents.runs.scenarios import playable
+from crgym_agents.runs.seeds import evaluation_seeds
+from crgym_agents.runs.versions import library_versions
 
 FORMAT = 1
 DEFAULT_SEEDS = 20
 MAX_SEEDS = 10_000
 MAX_ROWS = 20_000_000
-_OUTPUTS = ("summary.json", "slots.csv", "report.html", "episodes", "figures")
+RESULTS = "summary.json"
+_OUTPUTS = (RESULTS, "slots.csv", "report.html", "episodes", "figures")
 
 Agents = str | Sequence[str | Path] | Mapping[str, AgentSpec]
 
@@ -91,13 +92,11 @@ class Benchmark:
         # A Python object may have changed unseen, so such a run resumes only when `out` asks.
         is_text = all(isinstance(spec, str | Path) for spec in named.values())
         identity = [settings, fingerprints, "" if is_text else uuid.uuid4().hex]
-        folder = out or run_folder.default_folder("benchmark", identity)
+        folder = out or default_folder("benchmark", identity)
         return cls(named, fingerprints, loaded, settings, Path(folder))
 
     def run(self, where: Where) -> dict[str, Any]:
-        from crgym_agents.benchmark.report import write_report  # matplotlib is slow to import
-
-        run_folder.claim(self.folder, "benchmark", self.settings, _OUTPUTS)
+        claim(self.folder, "benchmark", self.settings, _OUTPUTS)
         seeds = evaluation_seeds(self.settings["seeds"])
         jobs = [
             Job(name, seed, partial(play_seed, spec, self.scenario, seed), self.fingerprints[name])
@@ -119,18 +118,16 @@ class Benchmark:
             for row in slot_rows(name, seed, played)
         )
         write_csv(self.folder / "slots.csv", SLOT_COLUMNS, rows)
-        write_json(self.folder / "summary.json", summary)
+        write_json(self.folder / RESULTS, summary)
         write_report(self.folder)
         return summary
 
 
-def playable(scenario: ScenarioLike, slots: int | None) -> Scenario:
-    """The scenario with `slots` slots, or the error that an env would raise for it."""
-    loaded = Scenario.load(scenario)
-    if slots is not None:
-        loaded = loaded.replace(slots=slots)
-    Worlds(loaded, 1)
-    return loaded
+def write_report(folder: Path) -> Path:
+    from crgym_agents.benchmark.page import benchmark_page  # matplotlib is slow to import
+    from crgym_agents.output.page import write_page
+
+    return write_page(benchmark_page, folder / RESULTS, FORMAT)
 
 
 def default_agents(scenario: Scenario) -> list[str]:

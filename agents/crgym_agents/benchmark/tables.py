@@ -1,31 +1,20 @@
-"""Results as rows of text, for the terminal and the report alike."""
+"""The benchmark's tables."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    note: str = ""
+from crgym import Scenario
+from crgym.world.rules import rules_of
+from crgym_agents.output.tables import Table, percent, significant, span
+from crgym_agents.runs.intervals import interval
 
-
-def significant(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def percent(share: float) -> str:
-    """Rounds to 100% only when it is."""
-    return "100%" if share == 1 else f"{min(share, 0.999):.1%}"
-
-
-def span(bounds: list[float], seeds: int, pattern: str = ".3f") -> str:
-    return f"[{bounds[0]:{pattern}}, {bounds[1]:{pattern}}]" if seeds > 1 else "n/a"
+Entries = dict[str, dict[str, Any]]
 
 
 def benchmark_table(summary: dict[str, Any]) -> Table:
     settings = summary["settings"]
-    sensing = "sensing" in settings["scenario"]
+    sensing = rules_of(Scenario.from_dict(settings["scenario"])).can_collide
     ranked = sorted(summary["agents"].items(), key=lambda item: -item[1]["utility"])
     return Table(
         f"{settings['scenario']['name']}: {settings['seeds']} seeds × "
@@ -49,4 +38,20 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
         "(Mbit/s)² (lower is better) and Spec in links per channel. ms: time per decision."
         + " Collide: the share of links on a channel that was really busy."
         * sensing,
+    )
+
+
+def paired_table(agents: Entries, seeds: int) -> Table:
+    base = "moea" if "moea" in agents else next(iter(agents))
+    rows = []
+    for name, entry in agents.items():
+        if name != base:
+            gap = np.subtract(entry["utility_by_seed"], agents[base]["utility_by_seed"])
+            bounds = span(interval(gap), seeds, "+.3f")
+            rows.append([name, f"{gap.mean():+.3f}", bounds, f"{(gap > 0).sum()} of {seeds}"])
+    return Table(
+        f"Paired differences from {base}",
+        ["Agent", "Utility difference", "95% interval", "Seeds won"],
+        sorted(rows, key=lambda row: -float(row[1])),
+        "All agents meet the same episodes, so the difference is taken seed by seed.",
     )

@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 import crgym
+from crgym.kernels.compiled import on_compiling
+from crgym_agents.checks import MissingExtraError
 from crgym_agents.cli import compare, play, scenario, train
 from crgym_agents.cli.output import complain
-from crgym_agents.extras import MissingExtraError
+from crgym_agents.output.progress import say_compiling
 
 app = typer.Typer(
     help="Benchmark channel and power allocation in cognitive radio networks.",
@@ -37,7 +39,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="crgym")
+        with on_compiling(say_compiling):
+            app(arguments, prog_name="crgym")
     except Exception as error:
         if os.environ.get("CRGYM_TRACEBACK"):
             raise

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from crgym_agents.benchmark.jobs import Where
-from crgym_agents.benchmark.paper import experiment
-from crgym_agents.benchmark.paper.tables import all_tables
+from crgym_agents.benchmark import runner
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
 from crgym_agents.benchmark.tables import benchmark_table
 from crgym_agents.cli.options import Folder, ScenarioName, Scheduler, Seeds, Slots, Workers
 from crgym_agents.cli.output import complain, resumable, say, show
+from crgym_agents.reproduction import experiment
+from crgym_agents.reproduction.tables import all_tables
+from crgym_agents.runs.jobs import Where
 
 
 def benchmark(
@@ -59,9 +60,13 @@ def reproduce(
 
 def report(folder: Annotated[Path, typer.Argument(help="A finished run's folder.")]) -> None:
     """Draw a run's report and figures again, from its saved results."""
-    from crgym_agents.benchmark.report import write_report
-
-    say(f"Wrote {write_report(folder)}")
+    for kind in (runner, experiment):
+        if (folder / kind.RESULTS).is_file():
+            say(f"Wrote {kind.write_report(folder)}")
+            return
+    raise ValueError(
+        f"{folder} holds no finished run; give the --out folder of `benchmark` or `reproduce`"
+    )
 
 
 def _point_to_report(folder: Path) -> None:

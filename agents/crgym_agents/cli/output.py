@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from crgym_agents.benchmark.tables import Table
+from crgym_agents.output.tables import Table
 
 
 def say(text: str) -> None:

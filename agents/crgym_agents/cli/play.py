@@ -10,15 +10,14 @@ from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.scenario.document import PRESETS
 from crgym_agents import registry
-from crgym_agents.animation import save_episode
-from crgym_agents.benchmark.runner import playable
-from crgym_agents.benchmark.tables import Table
 from crgym_agents.cli.options import Preference, ScenarioName, Seed, Slots, parse_preference
 from crgym_agents.cli.output import say, show
+from crgym_agents.inspection.animation import save_episode
+from crgym_agents.inspection.solution import front_table, knee_table, save_solution
 from crgym_agents.loading import load_agent, load_solver
-from crgym_agents.scenario_check import longest_episode
-from crgym_agents.seeds import agent_seed
-from crgym_agents.solution import front_table, knee_table, save_solution
+from crgym_agents.output.tables import Table
+from crgym_agents.runs.scenarios import longest_episode, playable
+from crgym_agents.runs.seeds import agent_seed
 
 
 def solve(

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from crgym import Scenario
-from crgym_agents import scenario_check
-from crgym_agents.benchmark.runner import playable
 from crgym_agents.cli.output import say
-from crgym_agents.files import write_text
+from crgym_agents.inspection import scenario_check
+from crgym_agents.output.files import write_text
+from crgym_agents.runs.scenarios import playable
 
 app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)
 

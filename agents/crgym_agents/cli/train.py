@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from crgym_agents import run_folder
-from crgym_agents.benchmark.runner import playable
+from crgym_agents.checks import require_extra
 from crgym_agents.cli.options import Folder, Preference, ScenarioName, parse_preference
 from crgym_agents.cli.output import resumable, say
-from crgym_agents.extras import require_extra
+from crgym_agents.runs.folder import default_folder
+from crgym_agents.runs.scenarios import playable
 
 if TYPE_CHECKING:
-    from crgym_agents.learned.training import Recipe
+    from crgym_agents.training.loop import Recipe
 
 app = typer.Typer(
     help="Train a policy with stable-baselines3. After Ctrl-C, the same command resumes.",
@@ -36,7 +36,7 @@ def ppo(
 ) -> None:
     """Stock PPO on the flat action, for one network and one preference."""
     require_extra("rl", "Training")
-    from crgym_agents.learned.ppo_recipe import PpoRecipe
+    from crgym_agents.training.ppo_recipe import PpoRecipe
 
     recipe = PpoRecipe(playable(scenario, None), parse_preference(preference))
     _train(recipe, scenario, ["--preference", preference], steps, seed, out, tensorboard)
@@ -58,7 +58,7 @@ def policy(
 ) -> None:
     """The link-by-link policy, for any network and any preference."""
     require_extra("rl", "Training")
-    from crgym_agents.learned.policy_recipe import PolicyRecipe
+    from crgym_agents.training.policy_recipe import PolicyRecipe
 
     recipe = PolicyRecipe(playable(scenario, None), across_slots, fine_tune)
     flags = ["--across-slots"] * across_slots + ["--fine-tune"] * fine_tune
@@ -74,9 +74,9 @@ def _train(
     out: Path | None,
     tensorboard: bool,
 ) -> None:
-    from crgym_agents.learned.training import train
+    from crgym_agents.training.loop import train
 
-    folder = out or run_folder.default_folder(recipe.kind, [recipe.settings(), seed])
+    folder = out or default_folder(recipe.kind, [recipe.settings(), seed])
     flags = ["--scenario", scenario, *flags, "--steps", str(steps), "--seed", str(seed)]
     command = shlex.join(["crgym", "train", recipe.kind, *flags])
     with resumable(folder):

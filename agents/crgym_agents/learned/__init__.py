@@ -1,1 +1,1 @@
-"""Learned policies. Playing a shipped one needs no torch; training does."""
+"""Plays learned policies from plain arrays, without torch."""

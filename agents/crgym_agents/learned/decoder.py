@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model import scoring
-from crgym.model.arrays import Flags, Floats, Floats32, Ints
-from crgym.model.compiled import entry_point, inlined
-from crgym.model.features import Scratch, View, new_scratch, new_views, take_turn, view_in
-from crgym.model.placement import (
+from crgym.envs.sequential.features import Scratch, View, new_scratch, new_views, take_turn, view_in
+from crgym.envs.sequential.placement import (
     Placement,
     Task,
     clear,
@@ -17,9 +14,12 @@ from crgym.model.placement import (
     placement_in,
     survey,
 )
+from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.compiled import entry_point, inlined
+from crgym.kernels.streams import Stream, below
+from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
 from crgym.model.scoring import score
-from crgym.model.streams import Stream, below
 from crgym_agents.learned.scorer import LEVELS, Weights, fill_logits, new_activations
 
 _RETRIES = 4  # further sampled roll-outs, while none has been feasible

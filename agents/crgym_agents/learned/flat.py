@@ -3,7 +3,7 @@
 import numpy as np
 
 from crgym import Scenario
-from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.kernels.arrays import Floats, Floats32, Observation
 from crgym.wrappers.idle_count import idle_count_one_hot
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crgym_agents.files import Arrays, read_arrays, read_json, write_arrays, write_json
+from crgym_agents.output.files import Arrays, read_arrays, read_json, write_arrays, write_json
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "weights"

@@ -3,15 +3,17 @@
 import numpy as np
 
 from crgym import Problem, Scenario
-from crgym.model.arrays import Floats, Floats32, Observation
+from crgym.envs.sequential.placement import Task, power_levels
+from crgym.kernels.arrays import Floats, Floats32, Observation
+from crgym.kernels.streams import new_stream
 from crgym.model.genes import encode_genes
-from crgym.model.placement import Task, power_levels
+from crgym.model.problem import ranked
 from crgym.model.reward import scaled_preference
-from crgym.model.streams import new_stream
+from crgym.world.rules import rules_of
+from crgym_agents.checks import check_count
 from crgym_agents.learned.decoder import Decoding, decode, new_decoding
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
-from crgym_agents.options import check_count
 
 PASSES = 3
 _LINKS_PER_DECISION = 100  # a smaller network gets as many roll-outs as add up to this
@@ -34,7 +36,7 @@ class LinkPolicy:
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
         self._scenario, self._preference = scenario, scaled_preference(preference)
         self._stream = new_stream(np.random.default_rng(seed))
-        self._levels_mw = power_levels(scenario._blueprint.radio, LEVELS)
+        self._levels_mw = power_levels(rules_of(scenario).radio, LEVELS)
         self._spaces: dict[int, Decoding] = {}
 
     def act(self, observation: Observation) -> Floats32:
@@ -47,14 +49,15 @@ class LinkPolicy:
         space = self._spaces[idle_count]
         task = task_by_rank(problem, observation, self._preference, self._levels_mw, self._passes)
         rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // link_count))
-        decode(self._stream, problem._network, task, self._weights, rollouts, space)
-        return encode_genes(space.best_ranks, idle_count, space.best_power_mw, problem._radio)
+        network = ranked(problem).network
+        decode(self._stream, network, task, self._weights, rollouts, space)
+        return encode_genes(space.best_ranks, idle_count, space.best_power_mw, network.radio)
 
 
 def task_by_rank(
     problem: Problem, observation: Observation, preference: Floats, levels_mw: Floats, passes: int
 ) -> Task:
-    """With channels numbered by their rank among the idle ones, as in `problem._network`."""
+    """With channels numbered by their rank among the idle ones, as in `ranked(problem)`."""
     stay_idle = observation["stay_idle"][problem.idle] if "stay_idle" in observation else ()
     idle = np.ones(len(problem.idle), np.bool_)
     return Task(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Floats32
-from crgym.model.compiled import inlined, reordered
-from crgym.model.features import CHANNEL_FEATURES, STATE_FEATURES, TUNING_FEATURES, View
+from crgym.envs.sequential.features import CHANNEL_FEATURES, STATE_FEATURES, TUNING_FEATURES, View
+from crgym.kernels.arrays import Floats32
+from crgym.kernels.compiled import inlined, reordered
 
 HIDDEN = 32
 LEVELS = 4

@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.streams import Stream, below, shuffle
 from crgym.model.constructive import Construction, construct, new_construction, sort_weakest_first
 from crgym.model.radio import (
+    ENERGY,
+    FAIRNESS,
     SAFETY_MARGIN,
+    SPECTRUM,
     Network,
     Workspace,
     count_below,
@@ -16,7 +20,6 @@ from crgym.model.radio import (
     fill_sinr,
     new_workspace,
 )
-from crgym.model.streams import Stream, below, shuffle
 from crgym_agents.moea.population import Population, copy_point
 
 
@@ -109,9 +112,9 @@ def evaluate_and_repair(
         if came_infeasible:
             swap_equal_channels(stream, ranks, space)
         fill_objectives(network, ranks, power_mw, used, work, space.objectives)
-        population.costs[0, point] = -space.objectives[0]
-        population.costs[1, point] = space.objectives[1]
-        population.costs[2, point] = -space.objectives[2]
+        population.costs[ENERGY, point] = -space.objectives[ENERGY]
+        population.costs[FAIRNESS, point] = space.objectives[FAIRNESS]
+        population.costs[SPECTRUM, point] = -space.objectives[SPECTRUM]
     return came_infeasible
 
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Problem
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
-from crgym.model.radio import Network
-from crgym.model.streams import Stream, new_stream, uniform
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.streams import Stream, new_stream, uniform
+from crgym.model.problem import ranked
+from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM, Network
 from crgym_agents.moea.adjustment import (
     AdjustmentSpace,
     evaluate_and_repair,
@@ -54,7 +55,7 @@ def evolve(
     population.ranks[:size], population.power_mw[:size] = start
     survivors = _evolve(
         new_stream(rng),
-        problem._network,
+        ranked(problem).network,
         population,
         rules,
         new_adjustment_space(size, link_count, len(problem.idle)),
@@ -79,9 +80,9 @@ def _record(trace: Trace, generation: int, population: Population, size: int, bo
         if population.violations[point]:
             trace.kept_infeasible[generation] += 1
         else:
-            trace.objectives[generation, point, 0] = -population.costs[0, point]
-            trace.objectives[generation, point, 1] = population.costs[1, point]
-            trace.objectives[generation, point, 2] = -population.costs[2, point]
+            trace.objectives[generation, point, ENERGY] = -population.costs[ENERGY, point]
+            trace.objectives[generation, point, FAIRNESS] = population.costs[FAIRNESS, point]
+            trace.objectives[generation, point, SPECTRUM] = -population.costs[SPECTRUM, point]
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from crgym import Problem
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
 from crgym_agents.moea.operators import Point
 from crgym_agents.moea.prediction import predict
 

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.simd_math import log2
+from crgym.kernels.streams import Stream, below, fill_uniform, next_bits
 from crgym.model.radio import Radio
-from crgym.model.simd_math import log2
-from crgym.model.streams import Stream, below, fill_uniform, next_bits
 
 Point: TypeAlias = tuple[Ints, Floats]
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
 
 
 def forecast_centre(centres: Floats, order: int) -> tuple[Floats, Floats]:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from crgym.model.arrays import Floats, Ints
-from crgym.model.compiled import inlined, kernel
-from crgym.model.streams import Stream, below
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.streams import Stream, below
+from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym_agents.moea.population import Population, copy_point
 
 ALL_OBJECTIVES = -1
@@ -14,9 +15,9 @@ ALL_OBJECTIVES = -1
 @inlined
 def _no_worse(costs: Floats, first: int, second: int) -> bool:
     return (
-        (costs[0, first] <= costs[0, second])
-        & (costs[1, first] <= costs[1, second])
-        & (costs[2, first] <= costs[2, second])
+        (costs[ENERGY, first] <= costs[ENERGY, second])
+        & (costs[FAIRNESS, first] <= costs[FAIRNESS, second])
+        & (costs[SPECTRUM, first] <= costs[SPECTRUM, second])
     )
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from crgym import Problem
+from crgym.model.problem import ranked
+from crgym_agents.checks import check_count, check_number
 from crgym_agents.front import Front, front_of_ranks, silent_front
 from crgym_agents.moea.evolution import EvolutionRules, Trace, evolve
 from crgym_agents.moea.initialization import History
 from crgym_agents.moea.operators import Point
 from crgym_agents.moea.selection import ALL_OBJECTIVES
-from crgym_agents.options import check_count, check_number
 
 POPULATION, GENERATIONS, CROSSOVER_RATE, REPAIR_PASSES = 50, 150, 0.9, 10
 MEMORY = 10  # T; Algorithm 1 predicts only after this many slots
@@ -72,7 +73,7 @@ class Moea:
         """`trace` is filled in if the slot is evolved, and left as it is if it is remembered."""
         if not len(problem.idle):
             return silent_front(problem)
-        if self._last and problem._same_up_to_channel_names(self._last[0]):
+        if self._last and ranked(problem).same_up_to_channel_names(ranked(self._last[0])):
             points = self._last[1]  # memory maintenance
         else:
             if self._last and len(self._last[0].topology.links) != len(problem.topology.links):

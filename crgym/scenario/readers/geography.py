@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crgym.model.arrays import Floats
+from crgym.kernels.arrays import Floats
 
 _EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
 

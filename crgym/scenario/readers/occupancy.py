@@ -7,7 +7,7 @@ from statistics import mode
 
 import numpy as np
 
-from crgym.model.arrays import Flags
+from crgym.kernels.arrays import Flags
 from crgym.scenario.errors import error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
 from crgym.scenario.readers.table import (

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from crgym.model.arrays import Flags, Floats32, Ints
+from crgym.kernels.arrays import Flags, Floats32, Ints
 from crgym.scenario.errors import error_at
 from crgym.scenario.limits import MAX_CHANNELS, MAX_TRACE_CELLS
 from crgym.scenario.readers.sweep_rows import Recording, read_rows

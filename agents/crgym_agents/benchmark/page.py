@@ -1,0 +1,105 @@
+"""The report of `crgym benchmark`."""
+
+import shlex
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from crgym import Scenario
+from crgym.scenario.document import PRESETS
+from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table
+from crgym_agents.output.page import Chart, Page, add_legend
+from crgym_agents.output.plotting import series_style
+from crgym_agents.output.tables import Table
+
+_REWARDS = ("Energy reward", "Fairness reward", "Spectrum reward")
+
+
+def benchmark_page(summary: dict[str, Any]) -> Page:
+    settings, agents = summary["settings"], summary["agents"]
+    parts: list[Table | Chart] = [benchmark_table(summary)]
+    if len(agents) > 1:
+        parts.append(paired_table(agents, settings["seeds"]))
+    if agents:
+        parts += [
+            Chart(
+                "trade-offs",
+                "Objective trade-offs",
+                "One point for each preference: the mean reward over slots and seeds. Higher is "
+                "better on every axis. Points that penalties have made negative are left out.",
+                partial(_draw_trade_offs, agents),
+                max(2.3, 0.22 * len(agents)),
+            ),
+            Chart(
+                "decision-time",
+                "Utility against decision time",
+                "Bars are 95% intervals over seeds. Up and to the left is better.",
+                partial(_draw_decision_time, agents),
+            ),
+            Chart(
+                "utility-over-time",
+                "Utility over time",
+                "The mean over preferences and seeds in each slot.",
+                partial(_draw_over_time, agents),
+            ),
+        ]
+    return Page(f"crgym benchmark: {settings['scenario']['name']}", _command(settings), parts)
+
+
+def _command(settings: dict[str, Any]) -> str:
+    scenario = settings["scenario"]
+    name = scenario["name"]
+    is_preset = name in PRESETS and (
+        Scenario.load(name).replace(slots=settings["slots"]).to_dict() == scenario
+    )
+    words = {
+        "--scenario": name if is_preset else "run.json",
+        "--agents": ",".join(settings["specs"]),
+        "--seeds": settings["seeds"],
+        "--slots": settings["slots"],
+    }
+    return "crgym benchmark " + shlex.join(str(word) for pair in words.items() for word in pair)
+
+
+def _points(index: int) -> dict[str, Any]:
+    return {**series_style(index), "linestyle": "none"}
+
+
+def _draw_trade_offs(agents: Entries, figure: Figure) -> None:
+    for axes, (x, y) in zip(figure.subplots(1, 3), combinations(range(3), 2), strict=True):
+        for index, entry in enumerate(agents.values()):
+            rewards = np.array(entry["reward_by_preference"])
+            shown = rewards[(rewards > 0).all(axis=1)]
+            axes.plot(shown[:, x], shown[:, y], **_points(index), markersize=4, alpha=0.85)
+        axes.set(xlabel=_REWARDS[x], ylabel=_REWARDS[y])
+    add_legend(figure, axes.lines, list(agents))
+
+
+def _draw_decision_time(agents: Entries, figure: Figure) -> None:
+    axes = figure.subplots()
+    for index, entry in enumerate(agents.values()):
+        ms, style = entry["ms_per_decision"], _points(index)
+        axes.plot(ms, entry["utility"], **style, markersize=6)
+        axes.vlines(ms, *entry["utility_ci"], color=style["color"])
+    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel="Utility")
+    # The stock labels of a log axis are mathematical text, which is switched off.
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    low, high = np.log10(axes.get_xlim())
+    axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    add_legend(figure, axes.lines, list(agents))
+
+
+def _draw_over_time(agents: Entries, figure: Figure) -> None:
+    axes = figure.subplots()
+    for index, entry in enumerate(agents.values()):
+        values = entry["utility_by_slot"]
+        every = max(1, len(values) // 10)
+        axes.plot(range(1, len(values) + 1), values, **series_style(index), markevery=every)
+    axes.set(xlabel="Slot", ylabel="Utility")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    add_legend(figure, axes.lines, list(agents))

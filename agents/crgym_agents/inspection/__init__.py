@@ -1,0 +1,1 @@
+"""A close look at one scenario, one slot or one episode."""

@@ -1,0 +1,41 @@
+"""An agent's episode as a picture or an animation."""
+
+from pathlib import Path
+
+from PIL import Image
+
+from crgym import Scenario
+from crgym.envs.single import CRAllocEnv
+from crgym.kernels.arrays import Floats
+from crgym_agents.interface import Agent
+from crgym_agents.output.files import replacing
+from crgym_agents.output.progress import progress_bar
+from crgym_agents.runs.playing import play
+
+MAX_FRAMES = 1_000
+
+
+def save_episode(
+    agent: Agent, scenario: Scenario, preference: Floats, seed: int, path: Path
+) -> None:
+    """A GIF of every slot, or a PNG of the last."""
+    if path.suffix.lower() not in (".gif", ".png"):
+        raise ValueError(f"cannot write {path}; the name must end in .gif or .png")
+    animated = path.suffix.lower() == ".gif"
+    if animated and scenario.slots > MAX_FRAMES:
+        raise ValueError(f"a GIF has at most {MAX_FRAMES:,} frames; lower --slots")
+    env = CRAllocEnv(scenario, "rgb_array")
+    frames = []
+    with progress_bar("Playing", scenario.slots, 0, shown=True) as advance:
+        for slot, _ in enumerate(play(agent, env, preference, seed), 1):
+            if animated or slot == scenario.slots:
+                frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]
+            advance(1)
+    with replacing(path) as temporary:
+        if animated:
+            frame_ms = 1000 // env.metadata["render_fps"]
+            frames[0].save(
+                temporary, save_all=True, append_images=frames[1:], duration=frame_ms, loop=0
+            )
+        else:
+            frames[0].save(temporary)

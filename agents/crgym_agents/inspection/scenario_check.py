@@ -1,0 +1,122 @@
+"""What `crgym scenario check` finds out about a scenario, and its picture."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym import Allocation, Problem, Scenario
+from crgym.kernels.arrays import Flags
+from crgym.scenario.sections import EFFECTS
+from crgym.world.effect import Stage
+from crgym.world.rules import rules_of
+from crgym.world.spectrum import Replay
+from crgym.world.worlds import Worlds
+from crgym_agents.output.tables import percent
+from crgym_agents.registry import make_solver
+from crgym_agents.runs.scenarios import longest_episode
+
+_SIMULATED_SLOTS = 5_000
+_DRAWN_SLOTS = 300
+# These take most of a slot's time, and leave the spectrum alone.
+_GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITIONS, Stage.GAINS)]
+
+
+class Findings(NamedTuple):
+    scenario: Scenario
+    problem: Problem  # the first slot of seed 0
+    idle: Flags  # (slots, channels): the whole recording, or a simulation
+
+
+def examine(scenario: Scenario) -> Findings:
+    worlds = Worlds(scenario.replace(slots=longest_episode(scenario)), 1)
+    worlds.reset([np.random.default_rng(0)])
+    problem, spectrum = worlds.problem(0), rules_of(scenario).spectrum
+    if isinstance(spectrum, Replay):
+        return Findings(scenario, problem, spectrum.idle)
+    still = Worlds(scenario.replace(**dict.fromkeys(_GAIN_EFFECTS)), 1)
+    still.reset([np.random.default_rng(0)])
+    idle = np.empty((_SIMULATED_SLOTS, scenario.channel_count), np.bool_)
+    for row in idle:
+        row[:] = still.truly_idle[0]
+        still.advance()
+    return Findings(scenario, problem, idle)
+
+
+def describe(findings: Findings) -> list[tuple[str, str]]:
+    scenario, problem, idle = findings
+    topology, counts = problem.topology, idle.sum(axis=1)
+    hops_m = np.linalg.norm(np.subtract(*topology.positions[topology.links.T]), axis=1)
+    width_m, height_m = np.ptp(topology.positions, axis=0)
+    drawn = "" if scenario.topology.nodes else "drawn anew in each episode; this is seed 0's"
+    origin = "recorded" if scenario.spectrum.idle_bits else "simulated"
+    effects = [name for name in EFFECTS if getattr(scenario, name)]
+    lines = [
+        ("Nodes", f"{len(topology.positions)}, over {width_m:,.1f} m × {height_m:,.1f} m"),
+        ("", scenario.topology.source or drawn),
+        (
+            "Links",
+            f"{len(hops_m)} on {len(topology.flows)} flows, "
+            f"{hops_m.min():,.1f} to {hops_m.max():,.1f} m long",
+        ),
+        (
+            "Channels",
+            f"{scenario.channel_count}, each {scenario.radio.bandwidth_hz / 1e6:g} MHz wide",
+        ),
+        ("", scenario.spectrum.source),
+        (
+            "Idle",
+            f"{counts.min()} to {counts.max()} channels, {counts.mean():.1f} on average, "
+            f"over {len(idle):,} {origin} slots",
+        ),
+        (
+            "Episode",
+            f"{scenario.slots} slots" + (f", with {', '.join(effects)}" if effects else ""),
+        ),
+        *_feasibility(findings),
+    ]
+    return [line for line in lines if line[1]]
+
+
+def _feasibility(findings: Findings) -> list[tuple[str, str]]:
+    scenario, problem, idle = findings
+    links = np.arange(scenario.link_count)
+    ample = Problem(problem.topology, links, scenario, gain=problem.gain)
+    alone = ample.evaluate(Allocation(links, scenario.radio.max_power_mw))
+    if not alone.feasible:
+        nodes = problem.topology.links[alone.sinr_db.argmin()]
+        ends = [scenario.topology.nodes[n][0] if scenario.topology.nodes else str(n) for n in nodes]
+        return [
+            (
+                "Feasible",
+                f"never: even alone at full power, the link from {ends[0]} to {ends[1]} has only "
+                f"{alone.sinr_db.min():.1f} dB; shorten it, or raise max_power_mw",
+            )
+        ]
+    front = make_solver("anneal").solve(ample)
+    fewest = min((len(set(channels)) for channels in front.channels), default=len(links))
+    share = float((idle.sum(axis=1) >= fewest).mean())
+    return [
+        ("Feasible", f"on {fewest} channels, the fewest on which an allocation was found"),
+        ("", f"{percent(share)} of slots have that many idle"),
+    ]
+
+
+def draw(findings: Findings, path: Path) -> None:
+    from crgym.rendering import panels  # matplotlib is slow to import
+    from crgym_agents.output.plotting import saved_figure
+
+    scenario, problem, idle = findings
+    topology, first = problem.topology, scenario.spectrum.start or 0
+    with saved_figure(10, 4.6, path) as figure:
+        network, spectrum = figure.subplots(1, 2)
+        panels.draw_nodes(network, scenario, topology)
+        panels.draw_plain_links(network, topology)
+        if len(nodes := scenario.topology.nodes or ()) <= 100:
+            for name, *position in nodes:
+                network.annotate(name[:16], position, (2, 2), textcoords="offset points", size=6)
+        network.set_title(f"{scenario.name}: nodes and links", loc="left")
+        shown = idle[first : first + _DRAWN_SLOTS]
+        panels.draw_occupancy(spectrum, shown, None, first, len(shown))
+        spectrum.set_xlabel("slot")
+        spectrum.grid(False)

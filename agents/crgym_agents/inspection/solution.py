@@ -1,0 +1,76 @@
+"""One slot's front and knee, as tables and as files."""
+
+from pathlib import Path
+from typing import Any
+
+from crgym import Problem
+from crgym_agents.front import Front, knee_index
+from crgym_agents.output.files import write_csv, write_json
+from crgym_agents.output.tables import Table, significant
+
+FORMAT = 1
+_FRONT_COLUMNS = (
+    "point",
+    "energy_mbit_per_j",
+    "fairness_mbps2",
+    "spectrum_links_per_channel",
+    "channels_used",
+    "knee",
+)
+_KNEE_COLUMNS = ("link", "sender", "receiver", "channel", "power_mw", "sinr_db", "rate_mbps")
+
+
+def _front_rows(front: Front) -> list[list[Any]]:
+    knee = knee_index(front.objectives)
+    return [
+        [point, *objectives, len(set(front.channels[point])), int(point == knee)]
+        for point, objectives in enumerate(front.objectives.tolist())
+    ]
+
+
+def _knee_rows(problem: Problem, front: Front) -> list[list[Any]]:
+    knee = front.knee()
+    result = problem.evaluate(knee)
+    columns = *problem.topology.links.T, knee.channels, knee.power_mw, result.sinr_db
+    cells = zip(*(column.tolist() for column in (*columns, result.rate_mbps)), strict=True)
+    return [[link, *values] for link, values in enumerate(cells)]
+
+
+def front_table(problem: Problem, front: Front) -> Table:
+    return Table(
+        f"Front: {len(front)} points on {len(problem.idle)} idle channels, "
+        f"hypervolume {front.hypervolume():.3f}",
+        ["Point", "EE (Mbit/J)", "Fair ((Mbit/s)²)", "Spec", "Channels", ""],
+        [
+            [str(point), *map(significant, objectives), str(used), "knee" * is_knee]
+            for point, *objectives, used, is_knee in _front_rows(front)
+        ],
+    )
+
+
+def knee_table(problem: Problem, front: Front) -> Table:
+    return Table(
+        "The knee's allocation",
+        ["Link", "Sender", "Receiver", "Channel", "Power (mW)", "SINR (dB)", "Rate (Mbit/s)"],
+        [
+            [*map(str, row[:4]), *(f"{value:.2f}" for value in row[4:])]
+            for row in _knee_rows(problem, front)
+        ],
+    )
+
+
+def save_solution(folder: Path, problem: Problem, front: Front, settings: dict[str, Any]) -> None:
+    write_csv(folder / "front.csv", _FRONT_COLUMNS, _front_rows(front))
+    write_csv(folder / "knee.csv", _KNEE_COLUMNS, _knee_rows(problem, front))
+    write_json(
+        folder / "solution.json",
+        {
+            "format": FORMAT,
+            "settings": settings,
+            "idle": problem.idle.tolist(),
+            "knee": knee_index(front.objectives),
+            "objectives": front.objectives.tolist(),
+            "channels": front.channels.tolist(),
+            "power_mw": front.power_mw.tolist(),
+        },
+    )

@@ -1,0 +1,1 @@
+"""What is written and shown: atomic files, tables, figures, pages and progress."""

@@ -1,0 +1,1 @@
+"""What every experiment shares: seeds, jobs, where they run, saved results and intervals."""

@@ -1,0 +1,52 @@
+"""An output folder belongs to one run, so that results of different settings never mix."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import crgym
+from crgym_agents.output.files import read_json, write_json
+
+FORMAT = 1
+
+
+def default_folder(kind: str, settings: object) -> Path:
+    """Named after the settings, so that only the same command finds it again."""
+    text = json.dumps([crgym.__version__, settings], sort_keys=True)
+    return Path("runs") / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def claim(
+    folder: Path,
+    kind: str,
+    settings: dict[str, Any],
+    outputs: Iterable[str],
+    any_release: bool = False,
+) -> None:
+    """Start a run in `folder`, or make sure that the run already there is this one.
+
+    Scores of different releases never mix, but training may go on under `any_release`.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; --out takes a folder")
+    wanted = json.loads(json.dumps({"kind": kind, "crgym": crgym.__version__, **settings}))
+    record = folder / "run.json"
+    if not record.exists():
+        if taken := [name for name in outputs if (folder / name).exists()]:
+            raise ValueError(
+                f"{folder} already holds {taken[0]}, from something else; choose another --out"
+            )
+        write_json(record, {"format": FORMAT, **wanted})
+        return
+    found = read_json(record, FORMAT)
+    if any_release:
+        del wanted["crgym"]
+    if differing := [key for key in wanted if found.get(key) != wanted[key]]:
+        key = differing[0]
+        detail = "" if key == "scenario" else f": {found.get(key)} there, {wanted[key]} here"
+        raise ValueError(
+            f"{folder} holds a run with other settings ({key}{detail}); "
+            "choose another --out, or delete that folder"
+        )

@@ -1,0 +1,121 @@
+"""An allocation that is built one link at a time, longest link first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.compiled import inlined, kernel
+from crgym.model.constructive import sort_weakest_first
+from crgym.model.genes import decode_all, encode_genes
+from crgym.model.radio import NO_CHANNEL, Network, Radio
+
+
+class Task(NamedTuple):
+    """What the links are placed for."""
+
+    idle: Flags  # (channels,)
+    stay_idle: Floats32  # (channels,) the chance of staying idle; empty unless there is retuning
+    preference: Floats  # (3,) with the largest weight at 1
+    levels_mw: Floats  # (levels,) ascending from P_min
+    passes: int  # after the first, each pass lifts and places every link again
+
+
+class Placement(NamedTuple):
+    order: Ints  # (L,)
+    channels: Ints  # (L,) NO_CHANNEL until placed
+    power_mw: Floats  # (L,) 0 until placed
+    heard_mw: Floats  # (channels, L) noise and interference that each link would meet there
+    load: Ints  # (channels,)
+    hopeless_gain: Floats  # (L,) an interferer with this gain puts the link in outage at any power
+    crowding: Floats  # (1,) how many links the average link conflicts with
+
+
+def new_placements(count: int, link_count: int, channel_count: int) -> Placement:
+    """A batch: every array has `count` as a further, first axis."""
+    return Placement(
+        np.zeros((count, link_count), np.int64),
+        np.zeros((count, link_count), np.int64),
+        np.zeros((count, link_count)),
+        np.zeros((count, channel_count, link_count)),
+        np.zeros((count, channel_count), np.int64),
+        np.zeros((count, link_count)),
+        np.zeros((count, 1)),
+    )
+
+
+def power_levels(radio: Radio, count: int) -> Floats:
+    """Evenly spaced in decibels, and rounded to powers that a flat action can name exactly."""
+    wanted_mw = np.geomspace(radio.min_power_mw, radio.max_power_mw, count)[np.newaxis]
+    ranks, levels_mw = np.zeros((1, count), np.int64), np.empty((1, count))
+    decode_all(encode_genes(ranks, 1, wanted_mw, radio), np.arange(1), radio, ranks, levels_mw)
+    return levels_mw[0]
+
+
+@inlined
+def placement_in(batch: Placement, index: int) -> Placement:
+    return Placement(
+        batch.order[index],
+        batch.channels[index],
+        batch.power_mw[index],
+        batch.heard_mw[index],
+        batch.load[index],
+        batch.hopeless_gain[index],
+        batch.crowding[index],
+    )
+
+
+@kernel
+def survey(network: Network, placement: Placement) -> None:
+    """Work out what stays the same throughout a slot."""
+    gain, radio, hopeless = network.gain, network.radio, placement.hopeless_gain
+    sort_weakest_first(gain, placement.order)
+    headroom = 4 * radio.max_power_mw / radio.min_power_mw
+    for link in range(len(gain)):
+        hopeless[link] = headroom * gain[link, link] / radio.min_sinr
+    conflicts = 0
+    for link in range(len(gain)):
+        for other in range(len(gain)):
+            conflicts += headroom * gain[link, other] > hopeless[other]
+    placement.crowding[0] = conflicts / len(gain)
+
+
+@kernel
+def clear(network: Network, placement: Placement) -> None:
+    for link in range(len(placement.channels)):
+        placement.channels[link], placement.power_mw[link] = NO_CHANNEL, 0.0
+    for channel in range(len(placement.load)):
+        placement.load[channel] = 0
+        for link in range(len(placement.channels)):
+            placement.heard_mw[channel, link] = network.radio.noise_mw
+
+
+@inlined
+def _radiate(network: Network, placement: Placement, link: int, channel: int, mw: float) -> None:
+    # Capping the gain keeps a relay's huge gain to itself from wiping out the sums' precision.
+    heard_mw, gain = placement.heard_mw[channel], network.gain[link]
+    own_mw = heard_mw[link]
+    for other in range(len(gain)):
+        heard_mw[other] += min(gain[other], placement.hopeless_gain[other]) * mw
+    heard_mw[link] = own_mw
+
+
+@kernel
+def place(network: Network, task: Task, placement: Placement, step: int, action: int) -> None:
+    """`action` is channel × levels + level. A link on a busy channel stays silent."""
+    link = placement.order[step % len(placement.order)]
+    channel, level = divmod(action, len(task.levels_mw))
+    placement.power_mw[link] = task.levels_mw[level]
+    if task.idle[channel]:
+        placement.channels[link] = channel
+        placement.load[channel] += 1
+        _radiate(network, placement, link, channel, placement.power_mw[link])
+
+
+@inlined
+def lift(network: Network, placement: Placement, link: int) -> None:
+    channel = placement.channels[link]
+    if channel != NO_CHANNEL:
+        placement.channels[link] = NO_CHANNEL
+        placement.load[channel] -= 1
+        _radiate(network, placement, link, channel, -placement.power_mw[link])

@@ -1,0 +1,174 @@
+"""The links' turns in a batch of worlds: the core of the single and batched sequential envs."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from crgym.envs.sequential.features import (
+    CHANNEL_FEATURES,
+    EPISODE_LEFT,
+    Scratch,
+    View,
+    new_scratch,
+    new_views,
+    observed_parts,
+    take_turn,
+    view_in,
+)
+from crgym.envs.sequential.placement import (
+    Placement,
+    Task,
+    clear,
+    new_placements,
+    place,
+    placement_in,
+    power_levels,
+    survey,
+)
+from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.streams import Stream, uniform
+from crgym.model.radio import Network
+from crgym.model.reward import Scalarization, Scalarizer
+from crgym.world.state import Slots, network_in
+from crgym.world.worlds import Worlds, check_memory
+
+Preference: TypeAlias = ArrayLike | Literal["random"]
+
+_MOST = 64  # passes, and power levels
+
+
+class _Batch(NamedTuple):
+    placements: Placement
+    views: View
+    scratch: Scratch
+    stay_idle: Floats32
+    preferences: Floats  # (B, 3)
+    levels_mw: Floats
+    passes: int
+
+
+class Turns:
+    def __init__(
+        self,
+        worlds: Worlds,
+        preference: Preference,
+        scalarization: Scalarization,
+        level_count: int,
+        passes: int,
+    ) -> None:
+        for name, value in (("power_levels", level_count), ("passes", passes)):
+            if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST:
+                raise ValueError(f"{name} must be a whole number from 1 to {_MOST}, not {value!r}")
+        self._worlds, self._scalarization = worlds, scalarization
+        self._draws_preferences = isinstance(preference, str) and preference == "random"
+        scalarizer = Scalarizer((1, 1, 1) if self._draws_preferences else preference, scalarization)
+        self._scalarizers = [scalarizer] * worlds.count
+        links, channels = worlds.rules.link_count, worlds.rules.channel_count
+        per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
+        check_memory(worlds.rules, worlds.count, channels * per_channel)
+        stay_idle = worlds.shown.get("stay_idle", np.empty((1, 0), np.float32))[0].copy()
+        self._batch = _Batch(
+            new_placements(worlds.count, links, channels),
+            new_views(worlds.count, channels, level_count),
+            new_scratch(links, channels),
+            stay_idle,
+            np.tile(scalarizer.weights, (worlds.count, 1)),
+            power_levels(worlds.rules.radio, level_count),
+            int(passes),
+        )
+        self.step = 0
+        self.steps_per_slot = links * passes
+        self.levels_mw = self._batch.levels_mw.copy()
+        self.action_count = channels * level_count
+        self._keys = observed_parts(len(stay_idle) > 0)
+
+    def observation_space(self) -> spaces.Dict:
+        return spaces.Dict(
+            {key: spaces.Box(-1, 1, part.shape) for key, part in self.observe(0).items()}
+        )
+
+    def begin_episode(self) -> None:
+        if self._draws_preferences:
+            _draw_preferences(self._worlds.preference_streams, self._batch.preferences)
+            self._scalarizers = [
+                Scalarizer(w, self._scalarization) for w in self._batch.preferences
+            ]
+        self.begin_slot()
+
+    def begin_slot(self) -> None:
+        self.step = 0
+        slots = self._worlds.rules.slots
+        self._batch.views.outlook[:, EPISODE_LEFT] = max(slots - 1 - self._worlds.slot, 0) / slots
+        _begin(self._worlds.network, self._worlds.slots, self._batch)
+
+    def act(self, actions: ArrayLike, shape: tuple[int, ...]) -> Floats | None:
+        """Place one link in each world. After a slot's last link, returns its scoring rows."""
+        chosen = np.asarray(actions)
+        if chosen.shape != shape or chosen.dtype.kind not in "iu":
+            raise ValueError("an action is one integer for each env: channel * levels + level")
+        if chosen.min() < 0 or chosen.max() >= self.action_count:
+            raise ValueError(f"an action must be from 0 to {self.action_count - 1}")
+        worlds, placements = self._worlds, self._batch.placements
+        _act(worlds.network, worlds.slots, self._batch, self.step, chosen.astype(np.int64).ravel())
+        self.step += 1
+        if self.step < self.steps_per_slot:
+            return None
+        return worlds.play(placements.channels, placements.power_mw)
+
+    def utilities(self, rewards: Floats) -> list[float]:
+        return [each.one(reward) for each, reward in zip(self._scalarizers, rewards, strict=True)]
+
+    def observe(self, which: int | slice) -> dict[str, Floats32]:
+        views, count = self._batch.views, self._worlds.count
+        return {key: getattr(views, key).reshape(count, -1)[which].copy() for key in self._keys}
+
+    def masks(self) -> Flags:
+        return self._batch.views.mask.reshape(self._worlds.count, -1).copy()
+
+    def links(self) -> Ints:
+        order = self._batch.placements.order
+        return order[:, self.step % order.shape[1]].copy()
+
+
+@kernel
+def _draw_preferences(streams: Stream, preferences: Floats) -> None:
+    for world in range(len(preferences)):
+        weights, largest = preferences[world], 0.0
+        for part in range(3):
+            weights[part] = np.sqrt(1.0 - uniform(streams[world]))  # rarely near 0
+            largest = max(largest, weights[part])
+        for part in range(3):
+            weights[part] /= largest
+
+
+@inlined
+def _world(
+    shared: Network, slots: Slots, batch: _Batch, index: int
+) -> tuple[Network, Task, Placement]:
+    task = Task(
+        slots.idle[index], batch.stay_idle, batch.preferences[index], batch.levels_mw, batch.passes
+    )
+    return network_in(shared, slots, index), task, placement_in(batch.placements, index)
+
+
+@kernel
+def _begin(shared: Network, slots: Slots, batch: _Batch) -> None:
+    for index in range(len(batch.preferences)):
+        network, task, placement = _world(shared, slots, batch, index)
+        survey(network, placement)
+        clear(network, placement)
+        take_turn(network, task, placement, np.int64(0), batch.scratch, view_in(batch.views, index))  # type: ignore[arg-type]
+
+
+@entry_point
+def _act(shared: Network, slots: Slots, batch: _Batch, step: int, actions: Ints) -> None:
+    for index in range(len(actions)):
+        network, task, placement = _world(shared, slots, batch, index)
+        place(network, task, placement, step, actions[index])
+        if step + 1 < task.passes * len(placement.order):
+            take_turn(
+                network, task, placement, step + 1, batch.scratch, view_in(batch.views, index)
+            )

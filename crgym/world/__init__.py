@@ -1,0 +1,1 @@
+"""What changes between slots: the spectrum, the layout and the effects."""

@@ -1,0 +1,77 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from crgym import Allocation, Problem, Scenario
+from crgym.kernels.streams import new_stream
+from crgym.model.problem import ranked
+from crgym.model.radio import new_workspace
+from crgym_agents import Front, make_solver
+from crgym_agents.anneal import annealing, archive, state
+from support import PAPER, problems, tangled_problems
+
+
+def exact_front(problem, powers_mw):
+    """Over every partition of the links into channels, and every power on the grid."""
+    count, idle = len(problem.topology.links), len(problem.idle)
+    partitions = [[0]]
+    for _ in range(count - 1):
+        partitions = [[*p, c] for p in partitions for c in range(min(max(p) + 2, idle))]
+    grid = np.array(list(itertools.product(powers_mw, repeat=count)))
+    channels = problem.idle[np.repeat(partitions, len(grid), axis=0)]
+    return Front.from_candidates(problem, Allocation(channels, np.tile(grid, (len(partitions), 1))))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_finds_the_exact_front_of_a_tiny_network(seed):
+    rules = {"flows": 2, "hops": 3, "area_m": 500, "solvable_channels": 3}
+    topology = problems(Scenario.load("random").replace(topology=rules), seed)[0].topology
+    problem = Problem(topology, range(3 + seed % 3), PAPER)
+    exact, found = exact_front(problem, (10, 20, 30)), make_solver("anneal", seed).solve(problem)
+    assert found.objectives[:, 2].max() == exact.objectives[:, 2].max()
+    assert found.hypervolume() >= 0.99 * exact.hypervolume()
+
+
+@given(tangled_problems(), st.integers(0, 99))
+def test_incremental_interference_stays_equal_to_the_model(problem, seed):
+    network, count, idle = ranked(problem).network, len(problem.topology.links), len(problem.idle)
+    rng, current = np.random.default_rng(seed), state.new_state(network, idle)
+    state.load_point(current, rng.integers(idle, size=count), rng.uniform(10, 30, count))
+    stage = annealing.Stage(np.arange(idle), 5000, 0.5, 50.0)
+    found, work = archive.new_archive(idle, count, 4), new_workspace(count, idle)
+    annealing.run_stage(new_stream(rng), network, current, stage, found, work)
+    heard_mw = current.heard_mw[current.ranks, np.arange(count)]
+    sinr_db = 10 * np.log10(current.terms[:, state.SIGNAL_MW] / heard_mw)
+    true_db = problem.evaluate(Allocation(problem.idle[current.ranks], current.power_mw)).sinr_db
+    assert np.array_equal(sinr_db < 10, true_db < 10)
+    assert sinr_db[true_db > 5] == pytest.approx(true_db[true_db > 5], abs=0.01)
+
+
+def test_it_beats_the_moea_and_more_moves_help():
+    slots = [problems("random", seed)[0] for seed in range(6)]
+
+    def volume(name, **options):
+        return sum(make_solver(name, **options).solve(p).hypervolume() for p in slots)
+
+    assert volume("anneal") > max(2.2 * volume("moea"), 1.05 * volume("anneal", moves=20_000))
+
+
+def test_a_warm_start_keeps_what_was_found_through_a_lean_slot():
+    topology, solver = problems()[0].topology, make_solver("anneal", moves=30_000)
+    first = solver.solve(Problem(topology, range(15), PAPER))
+    solver.solve(Problem(topology, range(9), PAPER))
+    solver._moves = 1
+    assert (
+        solver.solve(Problem(topology, range(10, 25), PAPER)).hypervolume() >= first.hypervolume()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("moea", {"generations": 3}), ("anneal", {"moves": 10**5})]
+)
+def test_the_tightest_slot_of_large_is_feasible(name, options):
+    problem = Problem(problems("large")[0].topology, range(13), PAPER)
+    assert len(make_solver(name, **options).solve(problem))

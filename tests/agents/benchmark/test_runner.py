@@ -1,0 +1,112 @@
+import csv
+import json
+import os
+
+import numpy as np
+import pytest
+
+from crgym_agents import make_agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.loading import split_specs
+from crgym_agents.runs.intervals import interval
+from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
+from support import without_timings
+
+QUICK = {"scenario": "small", "seeds": 3, "slots": 4}
+
+
+def rows_of(folder):
+    with (folder / "slots.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_summary_follows_from_the_rows(tmp_path):
+    summary = run_benchmark("random", **QUICK, out=tmp_path, workers=1)
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    entry, rows = summary["agents"]["random"], rows_of(tmp_path)
+    assert len(rows) == 3 * 7 * 4
+    parts = "energy", "fairness", "spectrum"
+    for row in rows:
+        weights = np.array([float(row[f"weight_{part}"]) for part in parts])
+        reward = np.array([float(row[f"reward_{part}"]) for part in parts])
+        expected = min(reward / weights) * max(weights) if row["feasible"] == "1" else reward[0]
+        assert float(row["utility"]) == pytest.approx(expected)
+    feasible = [row for row in rows if row["feasible"] == "1"]
+    assert entry["utility"] == pytest.approx(np.mean([float(row["utility"]) for row in rows]))
+    assert 0 < entry["feasible"] == len(feasible) / len(rows) < 1
+    assert entry["objectives"][1] == pytest.approx(
+        np.mean([float(r["fairness_mbps2"]) for r in feasible])
+    )
+    assert entry["utility_ci"][0] < entry["utility"] < entry["utility_ci"][1]
+
+
+def test_results_do_not_depend_on_the_workers(tmp_path):
+    one, two = (
+        run_benchmark("random,moea(generations=5)", **QUICK, out=tmp_path / str(n), workers=n)
+        for n in (1, 2)
+    )
+    assert len(one["agents"]) == 2 and without_timings(one) == without_timings(two)
+
+
+def test_sharing_fronts_between_preferences_changes_nothing(tmp_path):
+    class Opaque:
+        def __init__(self):
+            inner = make_agent("moea", generations=5)
+            self.reset, self.act = inner.reset, inner.act
+
+    agents = {"shared": "moea(generations=5)", "apart": Opaque}
+    entries = without_timings(run_benchmark(agents, **QUICK, out=tmp_path, workers=1))
+    assert entries["shared"] == entries["apart"]
+
+
+def test_a_process_that_dies_is_blamed_on_its_agent(tmp_path):
+    agents = {"dies": lambda: os._exit(1), "random": "random"}
+    summary = run_benchmark(agents, **QUICK, out=tmp_path, workers=2)
+    assert list(summary["agents"]) == ["random"]
+    assert "died" in summary["failures"]["dies"]["message"]
+
+
+def test_another_run_or_foreign_files_are_never_overwritten(tmp_path):
+    run_benchmark("random", **QUICK, out=tmp_path, workers=1)
+    before = (tmp_path / "summary.json").read_bytes()
+    with pytest.raises(ValueError, match=r"other settings \(seeds: 3 there, 2 here"):
+        run_benchmark("random", **{**QUICK, "seeds": 2}, out=tmp_path)
+    (tmp_path / "run.json").unlink()
+    with pytest.raises(ValueError, match=r"already holds summary\.json"):
+        run_benchmark("random", **QUICK, out=tmp_path)
+    assert (tmp_path / "summary.json").read_bytes() == before
+
+
+def test_bootstrap_interval_is_near_the_normal_one():
+    values = np.random.default_rng(1).normal(size=200)
+    expected = values.mean() + np.array([-1.96, 1.96]) * values.std() / np.sqrt(200)
+    assert interval(values) == pytest.approx(expected, abs=0.01)
+
+
+def test_training_never_meets_an_evaluation_seed():
+    seeds = [training_seed(seed, 0) for seed in (*range(200), FIRST_EVALUATION_SEED)]
+    assert max(seeds) + 100_000 < FIRST_EVALUATION_SEED
+
+
+def test_commas_inside_options_do_not_split():
+    assert split_specs("a, moea(delta=1,order=2),b") == ["a", "moea(delta=1,order=2)", "b"]
+
+
+def test_a_changed_object_is_never_answered_with_its_old_results(tmp_path, monkeypatch):
+    class Constant:
+        def reset(self, *_):
+            pass
+
+        def act(self, _):
+            return self.genes
+
+    monkeypatch.chdir(tmp_path)
+    agent, utilities = Constant(), []
+    for agent.genes in (np.zeros(12), np.linspace(-1, 1, 12)):
+        summary = run_benchmark({"a": lambda: agent}, **QUICK, workers=1)
+        utilities.append(summary["agents"]["a"]["utility"])
+    assert utilities[0] != utilities[1]
+    run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)
+    agent.genes = np.ones(12)
+    with pytest.raises(ValueError, match="before it changed"):
+        run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)

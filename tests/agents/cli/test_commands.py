@@ -1,0 +1,93 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from crgym import Allocation
+from crgym_agents import checks
+from crgym_agents.cli.output import _column_groups
+from crgym_agents.output.tables import Table
+from support import problems
+
+QUICK = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
+
+
+def test_an_agent_that_raises_is_named_and_the_rest_are_kept(crgym_command, tmp_path):
+    (tmp_path / "faulty.py").write_text(
+        "class Agent:\n def reset(self, *_): pass\n def act(self, _): raise KeyError('[b]oops')\n"
+    )
+    code, output = crgym_command(
+        "benchmark", *QUICK, "--agents", "faulty:Agent,greedy", "--out", "o"
+    )
+    assert code == 1 and "faulty:Agent failed: KeyError: '[b]oops'" in output
+    assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
+
+
+def test_solve_saves_a_front_that_scores_as_it_says(crgym_command, tmp_path):
+    code, output = crgym_command("solve", "--slot", 3, "--out", "o")
+    assert code == 0 and "knee" in output
+    saved = json.loads((tmp_path / "o/solution.json").read_text())
+    result = problems(count=3)[-1].evaluate(Allocation(saved["channels"], saved["power_mw"]))
+    assert result.feasible.all() and result.objectives.tolist() == saved["objectives"]
+    assert len((tmp_path / "o/knee.csv").read_text().splitlines()) == 56
+
+
+@pytest.mark.parametrize(("name", "frames"), [("a.gif", 2), ("a.PNG", 1)])
+def test_render(crgym_command, tmp_path, name, frames):
+    assert crgym_command("render", "--agent", "greedy", "--slots", 2, "--out", name)[0] == 0
+    with Image.open(tmp_path / name) as image:
+        assert image.n_frames == frames
+
+
+def test_list(crgym_command):
+    code, output = crgym_command("list")
+    assert code == 0 and "moea" in output and "small" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("benchmark --agents moae", "did you mean 'moea'"),
+        ("benchmark --agents moea,moea", "twice"),
+        ("benchmark --agents moea(3)", "cannot read the options"),
+        ("benchmark --agents nowhere:Agent", "cannot import nowhere"),
+        ("benchmark --agents json:Agent", "defines no 'Agent'"),
+        ("benchmark --agents gone.zip", "no trained model"),
+        ("benchmark --scenario nope.toml", "neither a preset nor a file"),
+        ("benchmark --seeds 9999 --slots 99999", "the limit"),
+        ("solve --solver ppo", "finds no front"),
+        ("render --out a.mp4", ".gif or .png"),
+        ("render --preference 1,x", "three weights"),
+        ("render --agent ppo --scenario small", "trained for 55 links"),
+    ],
+)
+def test_bad_input_gets_a_message_and_writes_nothing(crgym_command, tmp_path, arguments, message):
+    code, output = crgym_command(*arguments.split())
+    assert code == 1 and message in output
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_extra_is_named(crgym_command, monkeypatch):
+    monkeypatch.setattr(checks, "find_spec", lambda module: None)
+    code, output = crgym_command("train", "ppo")
+    assert code == 1 and "pip install '.[rl]'" in output
+
+
+def test_a_table_too_wide_for_the_terminal_is_split_by_columns():
+    table = Table("", ["Agent", "a", "b", "c"], [["moea", "0.123", "1\n[1, 22]", "7"]])
+    assert _column_groups(table, 80) == [[0, 1, 2, 3]]
+    assert _column_groups(table, 20) == [[0, 1], [0, 2, 3]]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_compiling_is_announced_once(tmp_path, workers):
+    (tmp_path / "jitted.py").write_text(
+        "import numba, numpy\nclass Agent:\n def reset(self, *_): pass\n"
+        " def act(self, _): return numpy.full(12, zero())\nzero = numba.njit(lambda: 0.0)\n"
+    )
+    words = "benchmark", *QUICK[:-1], workers, "--agents", "jitted:Agent"
+    command = [sys.executable, "-m", "crgym_agents", *map(str, words)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stderr.count("Compiling") == 1

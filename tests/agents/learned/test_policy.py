@@ -1,0 +1,105 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+
+from crgym import Scenario, utility
+from crgym.envs.sequential.features import CHANNEL_FEATURES, View
+from crgym_agents import SB3Agent, make_agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.learned import scorer
+from crgym_agents.loading import load_agent
+from crgym_agents.training.policy_recipe import PolicyRecipe
+
+RANDOM = Scenario.load("random")
+PREFERENCE = np.array([1.0, 2, 1])
+
+
+@pytest.fixture(scope="module")
+def shipped_in_sb3():
+    return PolicyRecipe(RANDOM, fine_tune=True).build(0)
+
+
+def play_sequentially(model, scenario, passes, seed):
+    env = gym.make("CRAllocSequential-v0", scenario=scenario, preference=PREFERENCE, passes=passes)
+    observation, info = env.reset(seed=seed)
+    while not info:
+        mask = env.unwrapped.action_masks()
+        action = model.predict(observation, action_masks=mask, deterministic=True)[0]
+        observation, *_, info = env.step(action)
+    return info["vector_reward"]
+
+
+def play_at_once(agent, scenario, seed):
+    env = gym.make("CRAlloc-v0", scenario=scenario)
+    agent.reset(scenario, PREFERENCE, 0)
+    return env.step(agent.act(env.reset(seed=seed)[0]))[1]
+
+
+def test_the_kernel_gives_the_sb3_models_logits(shipped_in_sb3):
+    env = gym.make("CRAllocSequential-v0", scenario="random", passes=2).unwrapped
+    observation, weights = env.reset(seed=0)[0], make_agent("policy")._weights
+    for _ in range(110):
+        mask = env.action_masks()
+        view = View._make(
+            [
+                observation["channels"].reshape(-1, CHANNEL_FEATURES),
+                observation["state"],
+                mask,
+                np.zeros((34, 3), np.float32),
+                np.zeros(3, np.float32),
+            ]
+        )
+        logits = np.zeros((34, 4), np.float32)
+        scorer.fill_logits(weights, view, False, scorer.new_activations(), logits)
+        tensors = shipped_in_sb3.policy.obs_to_tensor(observation)[0]
+        expected = shipped_in_sb3.policy.mlp_extractor.forward_actor(tensors).detach().numpy()
+        assert logits.ravel() == pytest.approx(expected[0], abs=1e-3)
+        observation, *_ = env.step(np.where(mask, logits.ravel(), -np.inf).argmax())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_decoder_plays_what_the_sb3_model_plays(shipped_in_sb3, seed):
+    expected = play_sequentially(shipped_in_sb3, RANDOM, 1, seed)
+    assert np.array_equal(
+        play_at_once(make_agent("policy", rollouts=1, passes=1), RANDOM, seed), expected
+    )
+
+
+def test_a_stock_maskable_model_enters_the_benchmark(tmp_path):
+    small = Scenario.load("small")
+    model = MaskablePPO(
+        "MultiInputPolicy", gym.make("CRAllocSequential-v0", scenario=small), seed=0
+    )
+    model.save(tmp_path / "mine")
+    for agent, passes in ((load_agent(tmp_path / "mine.zip"), 1), (SB3Agent(model, passes=2), 2)):
+        assert np.array_equal(
+            play_at_once(agent, small, 0), play_sequentially(model, small, passes, 0)
+        )
+    with pytest.raises(ValueError, match="does not fit"):
+        agent.reset(RANDOM, PREFERENCE, 0)
+
+
+def test_the_shipped_policy_beats_greedy_and_its_untrained_twin(tmp_path):
+    agents = "policy,policy-untrained,greedy"
+    found = run_benchmark(agents, "random", seeds=10, slots=3, out=tmp_path, workers=1)["agents"]
+    assert found["policy"]["feasible"] == 1
+    assert found["policy"]["utility"] > 1.05 * found["greedy"]["utility"]
+    assert found["policy"]["utility"] > 1.5 * found["policy-untrained"]["utility"]
+
+
+def test_more_roll_outs_never_hurt_and_large_needs_no_retraining():
+    large = Scenario.load("large")
+    one, four = (play_at_once(make_agent("policy", rollouts=n), large, 0) for n in (1, 4))
+    assert 0 < utility(one, PREFERENCE) <= utility(four, PREFERENCE)
+
+
+def test_training_writes_a_model_that_plays(crgym_command):
+    assert (
+        crgym_command("train", "policy", "--scenario", "small", "--steps", 30_000, "--out", "run")[
+            0
+        ]
+        == 0
+    )
+    found = run_benchmark("run,policy-untrained", "small", seeds=2, slots=5, workers=1)["agents"]
+    assert found["run"]["utility"] > found["policy-untrained"]["utility"]

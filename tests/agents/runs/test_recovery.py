@@ -1,0 +1,108 @@
+"""Killed runs and killed workers lose nothing."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import distributed
+import pytest
+
+from crgym_agents import make_agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.runs import executors
+from support import without_timings
+
+SETTINGS = {"scenario": "small", "seeds": 6, "slots": 3}
+
+# A script's background jobs ignore SIGINT, and so would their children.
+AS_IN_A_TERMINAL = """
+import signal
+from crgym_agents.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+
+GATED = """
+import os, time
+from crgym_agents.baselines.random import RandomAgent
+from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, agent_seed
+
+class Gated(RandomAgent):
+    def reset(self, scenario, preference, seed):
+        while os.path.exists("hold") and seed == agent_seed(FIRST_EVALUATION_SEED + 4):
+            time.sleep(0.05)
+        super().reset(scenario, preference, seed)
+"""
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    out = tmp_path_factory.mktemp("local")
+    return without_timings(run_benchmark("random,greedy", **SETTINGS, out=out, workers=1))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, stop):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    name = f"gated{stop.value}"
+    (tmp_path / f"{name}.py").write_text(GATED)
+    (tmp_path / "hold").touch()
+    words = f"benchmark --scenario small --seeds 6 --slots 3 --agents {name}:Gated --out o".split()
+    command = [sys.executable, "-c", AS_IN_A_TERMINAL, *words, "--workers", "2"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    try:
+        deadline = time.monotonic() + 120
+        while len(saved := list(tmp_path.glob("o/episodes/[!.]*"))) < 5:
+            assert time.monotonic() < deadline and process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(stop)
+        output, _ = process.communicate(timeout=30)  # returns only once the workers have gone too
+    finally:
+        process.kill()
+    assert stop != signal.SIGINT or (process.returncode == 130 and "Traceback" not in output)
+    written = [path.stat().st_mtime_ns for path in saved]
+    (tmp_path / "hold").unlink()
+
+    assert crgym_command(*words, "--workers", 1)[0] == 0
+    summary = json.loads((tmp_path / "o/summary.json").read_text())
+    assert without_timings(summary) == {f"{name}:Gated": local["random"]}
+    assert len(saved) == 5 and written == [path.stat().st_mtime_ns for path in saved]
+
+    (tmp_path / f"{name}.py").write_text(GATED + "# changed")
+    assert "before it changed" in crgym_command(*words)[1]
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local):
+    marker = tmp_path / "killed"
+
+    def greedy_that_kills_one_worker():
+        if not marker.exists() and list(tmp_path.glob("out/episodes/*")):
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return make_agent("greedy")
+
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    ) as cluster:
+        agents = {"random": "random", "greedy": greedy_that_kills_one_worker}
+        summary = run_benchmark(
+            agents, **SETTINGS, out=tmp_path / "out", scheduler=cluster.scheduler_address
+        )
+    assert marker.exists() and without_timings(summary) == local
+
+
+def test_an_absent_scheduler_gets_a_message(crgym_command, monkeypatch):
+    monkeypatch.setattr(executors, "_CONNECT_S", 0.3)
+    with socket.socket() as ours:  # bound, but not listening
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        code, output = crgym_command("benchmark", "--agents", "random", "--scheduler", address)
+    assert code == 1 and "no Dask scheduler answers" in output
