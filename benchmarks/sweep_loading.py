@@ -21,6 +21,7 @@ print(time.perf_counter() - began, peak / (1e6 if sys.platform == "darwin" else 
 
 # hackrf_sweep's short rows are the worst case: 1,200 hops of five bins.
 levels = np.random.default_rng(0).normal(-60, 5, (1200, 5))
+levels[::10] += 30
 sweep = "".join(
     f"2026-01-01, 10:00:00.123456, {5_000_000 * hop}, {5_000_000 * (hop + 1)}, 1000000.00, 20, "
     + ", ".join(f"{level:.2f}" for level in row)

@@ -13,7 +13,7 @@ import gymnasium as gym  # noqa: E402
 from crgym_agents import make_solver  # noqa: E402
 
 KERNELS = {
-    "crgym.model.radio": ["fill_path_gain"],
+    "crgym.model.path_loss": ["fill_path_gain"],
     "crgym.world.effects.fading": ["fade"],
     "crgym.model.scoring": ["score"],
     "crgym_agents.moea.operators": ["crossover", "mutate"],

@@ -6,7 +6,7 @@ from crgym import wrappers
 from crgym.model.problem import Allocation, Evaluation, Problem
 from crgym.model.reward import utility
 from crgym.model.topology import Topology
-from crgym.scenario import Scenario, ScenarioError
+from crgym.scenario import Scenario, ScenarioError, ScenarioWarning
 
 __version__ = "0.2.0"
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Problem",
     "Scenario",
     "ScenarioError",
+    "ScenarioWarning",
     "Topology",
     "utility",
     "wrappers",

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -27,6 +28,21 @@ def crgym_command(capsys, tmp_path, monkeypatch):
         return exit_.value.code, captured.out + captured.err
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text, bytes or an array to a scratch file."""
+
+    def write(content, name="f.csv"):
+        if isinstance(content, np.ndarray):
+            with (tmp_path / name).open("wb") as file:
+                np.save(file, content)
+        else:
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ import pytest
 from support import ROOT
 
 PUBLIC = {
-    "crgym": "Allocation Evaluation Problem Scenario ScenarioError Topology utility wrappers",
+    "crgym": "Allocation Evaluation Problem Scenario ScenarioError ScenarioWarning Topology "
+    "utility wrappers",
     "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
     "crgym_agents": "Agent Front SB3Agent Solver SolverAgent make_agent make_solver",
     "crgym_agents.benchmark": "run_benchmark",

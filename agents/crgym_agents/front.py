@@ -92,9 +92,13 @@ def silent_front(problem: Problem) -> Front:
 
 
 def knee_index(objectives: Floats) -> int:
+    return int(np.argmin(knee_distances(objectives)))
+
+
+def knee_distances(objectives: Floats) -> Floats:
     costs = objectives * COST_SIGN
     span = np.ptp(costs, axis=0)
-    return int(np.argmin(((costs - costs.min(axis=0)) / np.where(span > 0, span, 1)).sum(axis=1)))
+    return ((costs - costs.min(axis=0)) / np.where(span > 0, span, 1)).sum(axis=1)
 
 
 def reward_hypervolume(rewards: Floats) -> float:

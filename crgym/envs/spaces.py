@@ -5,7 +5,7 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from crgym.model.radio import gain_ceiling
+from crgym.model.path_loss import gain_ceiling
 from crgym.scenario import Scenario
 from crgym.world.observation import observation_sizes
 
@@ -21,7 +21,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
 def reward_space(scenario: Scenario) -> spaces.Box:
     radio = scenario._rules.radio
-    best_gain = gain_ceiling(radio)
+    best_gain = gain_ceiling(scenario._path_loss)
     best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)
     best_energy = 1000 * best_mbps / radio.min_power_mw / radio.energy_scale
     high = np.array([math.ceil(best_energy), 1, radio.spectrum_scale])

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
 from crgym.model import scoring
 from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes
-from crgym.model.radio import LOST_CHANNEL, NO_CHANNEL, Radio, fill_path_gain, network_of
+from crgym.model.path_loss import PathLoss, path_gain
+from crgym.model.radio import LOST_CHANNEL, NO_CHANNEL, Radio, network_of
 from crgym.model.ranked import RankedSlot, ranks_among
 from crgym.model.topology import Topology
 
@@ -20,6 +21,9 @@ class SlotSource(Protocol):
 
     @property
     def _radio(self) -> Radio: ...
+
+    @property
+    def _path_loss(self) -> PathLoss: ...
 
     def _read_slot(self, observation: Observation) -> dict[str, Any]:
         """The arguments of the `Problem` that an observation shows."""
@@ -85,6 +89,7 @@ class Problem:
     idle: Ints
     last_channels: Ints
     _radio: Radio
+    _path_loss: PathLoss
 
     def __init__(
         self,
@@ -106,6 +111,7 @@ class Problem:
             idle=ids,
             last_channels=frozen_indices(last, "last_channels"),
             _radio=scenario._radio,
+            _path_loss=scenario._path_loss,
         )
         if self.last_channels.shape != (count,) or self.last_channels.min() < NO_CHANNEL:
             raise ValueError(f"last_channels must have an id or -1 for each of the {count} links")
@@ -180,10 +186,7 @@ class Problem:
 
     @cached_property
     def _gain(self) -> Floats:
-        positions, links = self.topology.positions.copy(), self.topology.links.copy()
-        gain = np.empty((len(links), len(links)))
-        fill_path_gain(positions, links, self._radio, np.empty((2, len(links))), gain)
-        return gain
+        return path_gain(self.topology, self._path_loss)
 
     @cached_property
     def _ranked(self) -> RankedSlot:

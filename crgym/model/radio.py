@@ -1,12 +1,12 @@
-"""Equations (4)-(13). Every environment and solver scores an allocation through these kernels."""
+"""Equations (5)-(13). Every environment and solver scores an allocation through these kernels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.simd_math import exp2, log2
+from crgym.kernels.compiled import inlined
+from crgym.kernels.simd_math import log2
 from crgym.model.topology import Topology
 
 ENERGY, FAIRNESS, SPECTRUM = range(3)
@@ -30,9 +30,6 @@ class Radio(NamedTuple):
     noise_mw: float
     min_sinr: float
     bandwidth_mhz: float
-    path_loss_exponent: float
-    antenna_gain: float  # sender's times receiver's
-    min_distance_m: float
     retuning_keep: float  # the share of its rate that a link keeps when it changes channel
     energy_scale: float
     fairness_scale: float
@@ -70,37 +67,6 @@ def new_workspace(link_count: int, channel_count: int) -> Workspace:
 
 def network_of(topology: Topology, gain: Floats, last_channel: Ints, radio: Radio) -> Network:
     return Network(gain, topology.airtime.copy(), *topology._flow_arrays, last_channel, radio)
-
-
-def gain_ceiling(radio: Radio) -> float:
-    """The gain at the least distance, which not even fading exceeds."""
-    return radio.antenna_gain / radio.min_distance_m**radio.path_loss_exponent
-
-
-@kernel
-def fill_path_gain(
-    positions: Floats, links: Ints, radio: Radio, receivers: Floats, gain: Floats
-) -> None:
-    """Equation (4) from every sender to every receiver. `receivers` is (2, L) scratch space."""
-    count = len(links)
-    for link in range(count):
-        receivers[0, link] = positions[links[link, 1], 0]
-        receivers[1, link] = positions[links[link, 1], 1]
-    floor_m2 = radio.min_distance_m * radio.min_distance_m
-    for link in range(count):
-        x, y = positions[links[link, 0], 0], positions[links[link, 0], 1]
-        for other in range(count):
-            dx, dy = receivers[0, other] - x, receivers[1, other] - y
-            gain[link, other] = max(dx * dx + dy * dy, floor_m2)
-    flat = gain.reshape(-1)
-    if radio.path_loss_exponent == 3.0:  # the paper's, and much cheaper than a general power
-        for pair in range(len(flat)):
-            flat[pair] = radio.antenna_gain / (flat[pair] * np.sqrt(flat[pair]))
-    else:
-        for pair in range(len(flat)):
-            flat[pair] = radio.antenna_gain * exp2(
-                -0.5 * radio.path_loss_exponent * log2(flat[pair])
-            )
 
 
 @inlined

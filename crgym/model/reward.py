@@ -24,6 +24,12 @@ def feasible_reward(
     )
 
 
+def rewards_of(radio: Radio, link_count: int, objectives: Floats) -> Floats:
+    """`feasible_reward` for (n, 3) objectives. Uncompiled, that function takes arrays."""
+    uncompiled = getattr(feasible_reward, "py_func", feasible_reward)
+    return np.column_stack(uncompiled(radio, link_count, *objectives.T))
+
+
 class Scalarizer:
     """`utility` under one preference, checked once."""
 

@@ -20,28 +20,42 @@ class Topology:
         positions: (N, 2) metres.
         links: (L, 2) node indices, sender then receiver.
         flows: the link indices of each flow. Flows may share nodes and links.
+        heights_m: (N,) which count in distances; all 0 unless given.
     """
 
     positions: Floats
     links: Ints
     flows: tuple[tuple[int, ...], ...]
+    heights_m: Floats
 
     def __init__(
-        self, positions: ArrayLike, links: ArrayLike, flows: Sequence[Sequence[int]]
+        self,
+        positions: ArrayLike,
+        links: ArrayLike,
+        flows: Sequence[Sequence[int]],
+        heights_m: ArrayLike | None = None,
     ) -> None:
         vars(self).update(
             positions=frozen(positions, np.float64),
             links=frozen_indices(links, "links"),
             flows=tuple(tuple(frozen_indices(flow, "flows").tolist()) for flow in flows),
+            heights_m=frozen(
+                np.zeros(np.shape(positions)[:1]) if heights_m is None else heights_m, np.float64
+            ),
         )
         self._check()
 
     @classmethod
-    def from_routes(cls, positions: ArrayLike, routes: Sequence[Sequence[int]]) -> "Topology":
+    def from_routes(
+        cls,
+        positions: ArrayLike,
+        routes: Sequence[Sequence[int]],
+        heights_m: ArrayLike | None = None,
+    ) -> "Topology":
         """Build from each flow's node indices. Links are numbered as they first appear."""
         index: dict[tuple[int, int], int] = {}
         flows = [[index.setdefault(hop, len(index)) for hop in pairwise(route)] for route in routes]
-        return cls(positions, list(index), flows)
+        return cls(positions, list(index), flows, heights_m)
 
     @cached_property
     def airtime(self) -> Floats:
@@ -74,6 +88,8 @@ class Topology:
         positions, links = self.positions, self.links
         if positions.ndim != 2 or positions.shape[1] != 2 or not np.isfinite(positions).all():
             raise ValueError("positions must be finite, with shape (nodes, 2)")
+        if self.heights_m.shape != (len(positions),) or not np.isfinite(self.heights_m).all():
+            raise ValueError("heights_m must be finite, with one for each node")
         if links.ndim != 2 or links.shape[1] != 2 or len(links) == 0:
             raise ValueError("links must have shape (links, 2), with at least one link")
         if links.min() < 0 or links.max() >= len(positions):
@@ -90,8 +106,15 @@ class Topology:
             isinstance(other, Topology)
             and np.array_equal(self.positions, other.positions)
             and np.array_equal(self.links, other.links)
+            and np.array_equal(self.heights_m, other.heights_m)
             and self.flows == other.flows
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Topology, (self.positions, self.links, self.flows)  # so that a copy is read-only too
+        # So that a copy is read-only too.
+        return Topology, (self.positions, self.links, self.flows, self.heights_m)
+
+
+def link_lengths_m(topology: Topology) -> Floats:
+    points = np.column_stack([topology.positions, topology.heights_m])
+    return np.linalg.norm(np.subtract(*points[topology.links.T]), axis=1)

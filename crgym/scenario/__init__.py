@@ -1,6 +1,6 @@
 """Scenarios: every constant of a simulation, from a preset or a file."""
 
-from crgym.scenario.errors import ScenarioError
+from crgym.scenario.errors import ScenarioError, ScenarioWarning
 from crgym.scenario.scenario import Scenario
 
-__all__ = ["Scenario", "ScenarioError"]
+__all__ = ["Scenario", "ScenarioError", "ScenarioWarning"]

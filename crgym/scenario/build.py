@@ -5,10 +5,18 @@ import math
 import numpy as np
 
 from crgym.kernels.arrays import Floats
+from crgym.model.path_loss import UNHEARD_DB, PathLoss, curve_through
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
 from crgym.scenario import recording
-from crgym.scenario.sections import EFFECTS, Sections, SpectrumSection, TopologySection
+from crgym.scenario.sections import (
+    EFFECTS,
+    RadioSection,
+    Sections,
+    SpectrumSection,
+    TopologySection,
+)
+from crgym.world.effect import Stage
 from crgym.world.layout import LayoutRules
 from crgym.world.rules import WorldRules
 from crgym.world.setting import Setting
@@ -21,6 +29,8 @@ def build_rules(scenario: Sections) -> WorldRules:
     setting, effects = _setting(scenario), {}
     for place, (name, kind) in enumerate(EFFECTS.items()):
         if (section := getattr(scenario, name)) is not None:
+            if kind.stage is Stage.POSITIONS and len(setting.path_loss.measured):
+                raise ValueError(f"{name} would not change the measured loss; remove one of them")
             effects[place] = kind(section, setting)
             setting = effects[place].amend(setting)
     return WorldRules(**vars(setting), effects=effects)
@@ -36,6 +46,7 @@ def _setting(scenario: Sections) -> Setting:
         origin_m, area_m = _area_around(topology.positions, section.area_m)
     return Setting(
         radio=_radio(scenario),
+        path_loss=_path_loss(scenario, topology),
         topology=topology,
         layout=layout,
         origin_m=origin_m,
@@ -55,14 +66,33 @@ def _radio(scenario: Sections) -> Radio:
         noise_mw=10 ** (radio.noise_dbm / 10),
         min_sinr=10 ** (radio.sinr_threshold_db / 10),
         bandwidth_mhz=bandwidth_mhz,
-        path_loss_exponent=radio.path_loss_exponent,
-        antenna_gain=10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10),
-        min_distance_m=radio.min_distance_m,
         retuning_keep=1.0,
         energy_scale=reward.energy_scale_mbit_per_j or 4000 * bandwidth_mhz / radio.min_power_mw,
         fairness_scale=reward.fairness_scale_mbps2 or 0.4 * bandwidth_mhz**2,
         spectrum_scale=reward.spectrum_scale_channels,
     )
+
+
+def _path_loss(scenario: Sections, topology: Topology) -> PathLoss:
+    radio, section = scenario.radio, scenario.topology
+    antenna_gain = 10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10)
+    curve, measured = np.empty((0, 2)), np.empty((0, 0))
+    if radio.path_loss_db:
+        curve = curve_through(np.array(radio.path_loss_db), radio.min_distance_m)
+    if section.path_loss_db is not None:
+        if radio.path_loss_db or radio.path_loss_exponent != RadioSection.path_loss_exponent:
+            key = "path_loss_db" if radio.path_loss_db else "path_loss_exponent"
+            raise ValueError(f"the radio's {key} has no effect beside measured loss; remove it")
+        loss_db = recording.unpack_loss(section.path_loss_db, len(topology.positions))
+        ids = [node[0] for node in section.nodes or ()]
+        for sender, receiver in topology.links:
+            if loss_db[sender, receiver] >= UNHEARD_DB:
+                raise ValueError(
+                    f"flows has a hop from {ids[sender]!r} to {ids[receiver]!r}, where the "
+                    "measured loss has a gap; route around it, or fill it in"
+                )
+        measured = antenna_gain * 10 ** (-loss_db / 10)
+    return PathLoss(antenna_gain, radio.min_distance_m, radio.path_loss_exponent, curve, measured)
 
 
 def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology, LayoutRules]:
@@ -82,8 +112,9 @@ def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology,
 def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...]) -> Topology:
     nodes = section.nodes or ()
     index = {node[0]: number for number, node in enumerate(nodes)}
-    positions = [node[1:] for node in nodes]
-    return Topology.from_routes(positions, [[index[name] for name in route] for route in routes])
+    points = np.array([(*node[1:], 0)[:3] for node in nodes])
+    stops = [[index[name] for name in route] for route in routes]
+    return Topology.from_routes(points[:, :2], stops, points[:, 2])
 
 
 def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float]:

@@ -18,7 +18,8 @@ _TOP_KEYS = ("base", "format", "name", "description", "slots")
 _SHAPES = {
     "flows": f"must be a number from 1 to {MAX_LINKS:,}, or lists of node ids such as [[1, 2, 3]]",
     "pairs": "must be lists of two node ids, such as [[1, 9], [4, 2]]",
-    "nodes": f"must be a file's name, or up to {MAX_NODES:,} lists of id, x and y, all finite",
+    "nodes": f"must be a file's name, or up to {MAX_NODES:,} lists of id, x, y and perhaps z",
+    "columns": 'must list the columns by name, such as ["id", "x", "y"]',
     "band_hz": "must be two frequencies, such as [890e6, 900e6]",
 }
 
@@ -71,6 +72,8 @@ def _describe(error: Any, section: str) -> tuple[str, str]:
     message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "unexpected_keyword_argument":
         return section, _unknown_key(section, key)
+    if (section, key) == ("radio", "path_loss_db"):
+        return section, f"{key} must be two or more of [metres, dB], such as [[1, 40], [100, 90]]"
     if key in _SHAPES:
         return section, f"{key} {_SHAPES[key]}"
     if key:

@@ -13,8 +13,7 @@ from crgym.scenario.complaints import explained, refuse_unknown_keys
 from crgym.scenario.errors import ScenarioError, error_at, suggestion
 from crgym.scenario.inputs import FILE_KEYS, resolve_spectrum, resolve_topology
 from crgym.scenario.limits import MAX_SCENARIO_MB
-from crgym.scenario.readers.geojson import read_json_text
-from crgym.scenario.readers.text import read_lines
+from crgym.scenario.readers.text import read_json, read_lines
 
 FORMAT = 1
 PRESETS = (
@@ -31,6 +30,8 @@ PRESETS = (
 )
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 _RESOLVERS: dict[str, Any] = {"topology": resolve_topology, "spectrum": resolve_spectrum}
+
+_READ = {"nodes", "idle_bits"}  # doubts about the old ones do not apply to new ones
 
 T = TypeVar("T")
 
@@ -53,8 +54,10 @@ def validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:
 def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in changes.items():
-        both_sections = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = {**base[key], **value} if both_sections else value
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            outdated = {"doubts": None} if value.keys() & _READ else {}
+            value = {**base[key], **outdated, **value}
+        merged[key] = value
     return merged
 
 
@@ -84,7 +87,7 @@ def _locate(name_or_path: str | os.PathLike[str]) -> Path:
 
 def _recorded(path: Path) -> dict[str, Any]:
     """The scenario in a run's run.json or summary.json, or one saved from `to_dict`."""
-    values = read_json_text(path, MAX_SCENARIO_MB)
+    values = read_json(path, MAX_SCENARIO_MB)
     for key in ("settings", "scenario"):
         values = values.get(key, values) if isinstance(values, dict) else values
     if not isinstance(values, dict) or "topology" not in values:
@@ -110,12 +113,19 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
             continue
         with explained(path, text, section):
             names = {field.name for field in fields(FILE_KEYS[section])}
-            keys = FILE_KEYS[section](**{key: given.pop(key) for key in names & set(given)})
+            keys = FILE_KEYS[section](**{k: _choice(k, given.pop(k)) for k in names & set(given)})
             refuse_unknown_keys(section, given)
             values[section] = resolve(given, keys, base.get(section, {}), path.parent)
             if width_hz := getattr(keys, "channel_width_hz", None):
                 values = merge(values, _bandwidth(own.get("radio"), width_hz))
     return text, values
+
+
+def _choice(key: str, value: Any) -> Any:
+    """Where a key picks one of a few words, their spelling is free."""
+    if not (isinstance(value, str) and key.endswith(("_unit", "_tool", "coordinates"))):
+        return value
+    return value.strip().lower().replace("meters", "metres")
 
 
 def _bandwidth(radio: Any, width_hz: float) -> dict[str, Any]:

@@ -1,11 +1,37 @@
-"""Errors that name the cause and the fix."""
+"""Errors and warnings that name the cause and the fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 
 class ScenarioError(ValueError):
     """A scenario, or a file that it names, cannot be used."""
+
+
+class ScenarioWarning(UserWarning):
+    """A scenario can be used, but may not be what was meant."""
+
+
+@dataclass
+class Notes:
+    """What a reader has to say of a file."""
+
+    path: Path
+    how: list[str] = field(default_factory=list)  # it was understood: phrases that follow its name
+    doubts: list[str] = field(default_factory=list)
+
+    def doubt(self, message: str) -> None:
+        self.doubts.append(f"{self.path.name}: {message}")
+
+
+def section_fields(notes: Sequence[Notes]) -> dict[str, Any]:
+    """What a scenario's section keeps of the files behind it."""
+    source = "; ".join(each.path.name + "".join(each.how) for each in notes)
+    doubts = [doubt for each in notes for doubt in each.doubts]
+    return {key: value for key, value in (("source", source), ("doubts", doubts)) if value}
 
 
 def error_at(path: object, line: int | None, message: str) -> ScenarioError:
@@ -14,6 +40,10 @@ def error_at(path: object, line: int | None, message: str) -> ScenarioError:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

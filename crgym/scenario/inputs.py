@@ -3,20 +3,26 @@
 They are resolved into plain values, so that a `Scenario` never depends on another file.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
+from crgym.kernels.arrays import Flags, Floats
 from crgym.scenario import recording
-from crgym.scenario.errors import suggestion
+from crgym.scenario.errors import Notes, section_fields, suggestion
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
-from crgym.scenario.readers.nodes import read_nodes
-from crgym.scenario.readers.occupancy import read_occupancy
-from crgym.scenario.readers.sweep import DEFAULT_MARGIN_DB, read_sweep
-from crgym.world.fields import CONFIG, Coordinate, Count, Number, Positive
+from crgym.scenario.readers.loss_table import read_path_loss
+from crgym.scenario.readers.nodes.entries import Coordinates, Speller
+from crgym.scenario.readers.nodes.network import NodeFile, read_nodes
+from crgym.scenario.readers.spectrum.hops import LevelKeys
+from crgym.scenario.readers.spectrum.occupancy import read_occupancy
+from crgym.scenario.readers.spectrum.sweep import read_levels
+from crgym.scenario.sections import Node
+from crgym.world.fields import CONFIG, Count, Positive
 
 _RANDOM_ROUTE_KEYS = (
     "hops",
@@ -27,37 +33,37 @@ _RANDOM_ROUTE_KEYS = (
     "solvable_channels",
 )
 _CHAIN_KEYS = ("channels", "min_idle", "max_idle", "busy_rate_hz", "idle_rate_hz", "slot_s")
-_SWEEP_KEYS = ("channel_width_hz", "band_hz", "threshold_db", "threshold_above_floor_db")
+_SWEEP_KEYS = ("channel_width_hz", "band_hz", "frequency_unit", "sweep_tool")
+_LEVEL_KEYS = ("threshold_db", "threshold_above_floor_db", "level_unit")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
-class RoutingKeys:
+class TopologyKeys:
     pairs: tuple[tuple[str, str], ...] | None = None
     range_m: Positive | None = None
     routing_seed: Annotated[Count, Field(ge=0)] | None = None
+    columns: tuple[str, ...] | None = None
+    coordinates: Coordinates | None = None
+    path_loss: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
-class RecordingKeys:
+class RecordingKeys(LevelKeys):
     trace: str | None = None
     idle_value: Literal[0, 1] | None = None
     sweep: str | None = None
-    channel_width_hz: Annotated[Number, Field(ge=1, le=1e12)] | None = None
-    band_hz: tuple[Number, Number] | None = None
-    threshold_db: Number | None = None
-    threshold_above_floor_db: Number | None = None
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
 class Network:
-    nodes: Annotated[tuple[tuple[str, Coordinate, Coordinate], ...], Field(max_length=MAX_NODES)]
+    nodes: Annotated[tuple[Node, ...], Field(max_length=MAX_NODES)]
     flows: (
         Annotated[Count, Field(ge=1, le=MAX_LINKS)]
         | Annotated[tuple[tuple[str, ...], ...], Field(max_length=MAX_LINKS)]
     )
 
 
-FILE_KEYS = {"topology": RoutingKeys, "spectrum": RecordingKeys}
+FILE_KEYS = {"topology": TopologyKeys, "spectrum": RecordingKeys}
 
 
 def _file_at(folder: Path, key: str, name: str) -> Path:
@@ -76,7 +82,7 @@ def _refuse(given: dict[str, Any], keys: tuple[str, ...], reason: str) -> None:
 
 
 def resolve_topology(
-    own: dict[str, Any], keys: RoutingKeys, base: dict[str, Any], folder: Path
+    own: dict[str, Any], keys: TopologyKeys, base: dict[str, Any], folder: Path
 ) -> dict[str, Any]:
     """`own` is the file's section without `keys`. Returns the whole section."""
     if keys.pairs is not None:
@@ -90,64 +96,71 @@ def resolve_topology(
             )
     section = {**base, **own}
     if "nodes" not in section:
-        _refuse(vars(keys), ("pairs", "range_m", "routing_seed"), "without nodes; add them")
+        _refuse(vars(keys), tuple(vars(keys)), "without nodes; add them")
         return section
     _refuse(
         own, _RANDOM_ROUTE_KEYS, 'on given nodes; remove it, or use base = "random" and no nodes'
     )
+    found, notes = NodeFile(section["nodes"]), []
     if isinstance(section["nodes"], str):
-        section["nodes"], section["source"] = read_nodes(
-            _file_at(folder, "nodes", section["nodes"])
-        )
-    return {
-        **section,
-        "flows": _routes(Network(nodes=section["nodes"], flows=section["flows"]), keys),
-    }
+        notes.append(Notes(_file_at(folder, "nodes", section["nodes"])))
+        routed = _named_ids(Network(nodes=(), flows=section["flows"]))
+        found = read_nodes(notes[0], keys.columns, keys.coordinates, routed)
+    else:
+        _refuse(vars(keys), ("columns", "coordinates"), "unless nodes names a file; remove it")
+    network, loss_db = Network(nodes=cast(Any, found.nodes), flows=section["flows"]), None
+    if keys.path_loss is not None:
+        _refuse(own, ("path_loss_db",), "beside path_loss; keep one of the two")
+        notes.append(Notes(_file_at(folder, "path_loss", keys.path_loss)))
+        loss_db = read_path_loss(notes[-1], [node[0] for node in network.nodes], found.all_ids)
+        section["path_loss_db"] = recording.pack_loss(loss_db)
+    routes = _routes(network, keys, found, loss_db)
+    return {**section, **section_fields(notes), "nodes": network.nodes, "flows": routes}
 
 
-def _routes(network: Network, keys: RoutingKeys) -> list[list[str]]:
+def _named_ids(network: Network) -> set[str]:
+    flows = () if isinstance(network.flows, int) else network.flows
+    return {name for route in flows for name in route}
+
+
+def _routes(
+    network: Network, keys: TopologyKeys, found: NodeFile, loss_db: Floats | None
+) -> list[list[str]]:
     ids, flows = [node[0] for node in network.nodes], network.flows
-    stops = (
-        []
-        if isinstance(flows, int)
-        else _spelt_as_in(ids, flows, "pairs" if keys.pairs else "flows")
-    )
+    key = "pairs" if keys.pairs else "flows"
+    stops = [] if isinstance(flows, int) else _spelt_as_in(ids, found.all_ids, flows, key)
     if not isinstance(flows, int):
         _refuse(vars(keys), ("routing_seed",), "unless flows is a number; remove it")
-    if keys.range_m is None:
-        if isinstance(flows, int) or keys.pairs:
-            key = "pairs" if keys.pairs else "flows"
-            raise ValueError(f"{key} needs range_m, the longest hop, so that routes can be found")
-        return stops
+        if keys.range_m is None and not keys.pairs:
+            return stops
+    if keys.range_m is None and not found.edges:
+        raise ValueError(f"{key} needs range_m, the longest hop, or a file of nodes with edges")
     from crgym.scenario import routing  # networkx is slow to import
 
-    positions = np.array([node[1:] for node in network.nodes]).reshape(-1, 2)
-    graph = routing.range_graph(ids, positions, keys.range_m)
-    ends = (
-        routing.random_pairs(graph, flows, keys.routing_seed or 0)
-        if isinstance(flows, int)
-        else stops
-    )
+    positions = np.array([(*node[1:], 0)[:3] for node in network.nodes]).reshape(-1, 3)
+    if keys.range_m is None:
+        graph = routing.edge_graph(ids, positions, found.edges)
+    else:
+        graph = routing.range_graph(ids, positions, keys.range_m)
+    if loss_db is not None:
+        graph.remove_edges_from((ids[a], ids[b]) for a, b in np.argwhere(np.isinf(loss_db)))
+    seed = keys.routing_seed or 0
+    ends = routing.random_pairs(graph, flows, seed) if isinstance(flows, int) else stops
     return [routing.route_through(graph, each) for each in ends]
 
 
-def _spelt_as_in(ids: list[str], flows: tuple[tuple[str, ...], ...], key: str) -> list[list[str]]:
-    """Letter case, leading zeros and a trailing .0 matter only where they tell two ids apart."""
-
-    def loose(name: str) -> str:
-        return name.strip().casefold().removesuffix(".0").lstrip("0")
-
-    alike: dict[str, list[str]] = {}
-    for name in ids:
-        alike.setdefault(loose(name), []).append(name)
+def _spelt_as_in(
+    ids: list[str], all_ids: Sequence[str], flows: tuple[tuple[str, ...], ...], key: str
+) -> list[list[str]]:
+    spell = Speller(ids)
 
     def spelt(name: str) -> str:
-        matches = alike.get(loose(name), [])
-        if name not in matches and len(matches) != 1:
-            garbled = "" if name.isascii() else " (if ids look garbled, save both files as UTF-8)"
-            hint = suggestion(name, ids) + garbled
-            raise ValueError(f"{key} names the unknown node {name!r}; {hint}")
-        return name if name in matches else matches[0]
+        if (found := spell(name)) is not None:
+            return found
+        if Speller(all_ids)(name):
+            raise ValueError(f"{key} names the node {name!r}, which has no place; give it one")
+        garbled = "" if name.isascii() else " (if ids look garbled, save both files as UTF-8)"
+        raise ValueError(f"{key} names the unknown node {name!r}; {suggestion(name, ids)}{garbled}")
 
     return [[spelt(name) for name in route] for route in flows]
 
@@ -160,28 +173,33 @@ def resolve_spectrum(
     if keys.trace is None:
         _refuse(vars(keys), ("idle_value",), "without trace; add that, or remove this")
     if keys.trace is None and keys.sweep is None:
+        _refuse(vars(keys), _LEVEL_KEYS, "without sweep or trace; add one, or remove this")
         return {**base, **own}
     _refuse(own, _CHAIN_KEYS, "beside a recording, which sets the channels; remove it")
+    if keys.threshold_db is not None:
+        _refuse(vars(keys), ("threshold_above_floor_db",), "beside threshold_db; keep one")
     if keys.trace is not None:
         _refuse(vars(keys), ("sweep",), "beside trace; keep one of the two")
-        if keys.idle_value is None:
-            raise ValueError(
-                "trace needs idle_value: 1 if a 1 marks an idle channel, or 0 if a 0 does"
-            )
-        idle, source = read_occupancy(_file_at(folder, "trace", keys.trace), keys.idle_value)
+        notes = Notes(_file_at(folder, "trace", keys.trace))
+        idle = _read_trace(notes, keys)
+    elif keys.channel_width_hz is None:
+        raise ValueError("sweep needs channel_width_hz, such as 200e3")
     else:
-        if keys.channel_width_hz is None:
-            raise ValueError("sweep needs channel_width_hz, such as 200e3")
-        if keys.threshold_db is not None:
-            _refuse(vars(keys), ("threshold_above_floor_db",), "beside threshold_db; keep one")
-        margin_db = keys.threshold_above_floor_db
-        idle, source = read_sweep(
-            _file_at(folder, "sweep", keys.sweep or ""),
-            keys.channel_width_hz,
-            keys.band_hz,
-            keys.threshold_db,
-            DEFAULT_MARGIN_DB if margin_db is None else margin_db,
-        )
+        notes = Notes(_file_at(folder, "sweep", keys.sweep or ""))
+        idle = read_levels(notes, keys)
     count = idle.shape[1]
     found = {"channels": count, "min_idle": 0, "max_idle": count, "idle_bits": recording.pack(idle)}
-    return {**own, **found, "source": source}
+    return {**own, **found, **section_fields([notes])}
+
+
+def _read_trace(notes: Notes, keys: RecordingKeys) -> Flags:
+    if any(getattr(keys, key) is not None for key in _LEVEL_KEYS):
+        if keys.idle_value is not None:
+            notes.doubt("idle_value has no effect on levels, as low ones are idle; remove it")
+        return read_levels(notes, keys, each_column_a_channel=True)
+    if keys.idle_value is None:
+        raise ValueError(
+            "trace needs idle_value: 1 if a 1 marks an idle channel, or 0 if a 0 does; "
+            "for levels in dB, set threshold_db instead"
+        )
+    return read_occupancy(notes, keys.idle_value)

@@ -2,13 +2,16 @@
 
 MAX_LINKS = 2_000
 MAX_NODES = 10_000
+MAX_MEASURED_NODES = 2_000  # with a table of path loss
 MAX_CHANNELS = 2_048
 MAX_SLOTS = 1_000_000
 MAX_TRACE_CELLS = 50_000_000  # slots × channels
 MAX_ROUTING_EDGES = 1_000_000  # pairs of nodes within range of each other
 MAX_LINE_CHARACTERS = 20_000_000
 
+# Of what a file holds, after any gzip is undone.
 MAX_SCENARIO_MB = 32
 MAX_NODES_MB = 32
+MAX_PATH_LOSS_MB = 128
 MAX_OCCUPANCY_MB = 256
 MAX_SWEEP_MB = 1_024

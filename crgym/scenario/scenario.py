@@ -1,6 +1,8 @@
 """The `Scenario` record."""
 
 import os
+import warnings
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +10,12 @@ from pydantic import TypeAdapter
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Observation
+from crgym.model.path_loss import PathLoss
 from crgym.model.radio import Radio
+from crgym.model.topology import link_lengths_m
 from crgym.scenario import document
 from crgym.scenario.build import build_rules
+from crgym.scenario.errors import ScenarioWarning, listed
 from crgym.scenario.sections import Sections
 from crgym.world.fields import CONFIG
 from crgym.world.observation import read_slot
@@ -32,12 +37,12 @@ class Scenario(Sections):
         """A preset by name, or a TOML file by path. A `Scenario` is returned as it is."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
-        return document.load(name_or_path, _ADAPTER)
+        return document.load(name_or_path, _ADAPTER)._announced()
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Scenario":
         """The inverse of `to_dict`."""
-        return document.validate(values, _ADAPTER)
+        return document.validate(values, _ADAPTER)._announced()
 
     def to_dict(self) -> dict[str, Any]:
         """The whole scenario as JSON types, with a format version. It names no other file."""
@@ -46,7 +51,8 @@ class Scenario(Sections):
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with changes. A dict changes some of a section's fields and keeps the rest."""
-        return self.from_dict(document.merge(self.to_dict(), changes))
+        changed = document.validate(document.merge(self.to_dict(), changes), _ADAPTER)
+        return changed._announced(known=doubts_about(self))
 
     @property
     def link_count(self) -> int:
@@ -65,6 +71,16 @@ class Scenario(Sections):
     def _radio(self) -> Radio:
         return self._rules.radio
 
+    @property
+    def _path_loss(self) -> PathLoss:
+        return self._rules.path_loss
+
+    def _announced(self, known: Collection[str] = ()) -> "Scenario":
+        for doubt in doubts_about(self):
+            if doubt not in known:
+                warnings.warn(doubt, ScenarioWarning, stacklevel=3)
+        return self
+
     def _read_slot(self, observation: Observation) -> dict[str, Any]:
         return read_slot(self._rules, observation)
 
@@ -76,6 +92,24 @@ class Scenario(Sections):
             f"<Scenario {self.name!r}: {self.link_count} links, "
             f"{self.channel_count} channels, {self.slots} slots>"
         )
+
+
+def doubts_about(scenario: Scenario) -> list[str]:
+    """Those that reading its files left, and those that the scenario itself raises."""
+    section, least_m = scenario.topology, scenario.radio.min_distance_m
+    doubts = [*(section.doubts or ()), *(scenario.spectrum.doubts or ())]
+    if section.nodes and section.path_loss_db is None:
+        topology, ids = scenario._rules.topology, [repr(node[0]) for node in section.nodes]
+        short = [
+            f"{ids[a]} to {ids[b]}" for a, b in topology.links[link_lengths_m(topology) < least_m]
+        ]
+        if short:
+            doubts.append(
+                f"{len(short):,} of {scenario.link_count:,} links have no length, or less than the "
+                f"{least_m:g} m that they count as ({listed(short, 4)}); check the coordinates' "
+                "unit, add heights, or lower min_distance_m"
+            )
+    return doubts
 
 
 _ADAPTER = TypeAdapter(Scenario)

@@ -5,17 +5,22 @@ from dataclasses import field, is_dataclass
 from itertools import pairwise
 from typing import Annotated, Any, get_args, get_type_hints
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from crgym.scenario.errors import suggestion
 from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES, MAX_SLOTS
+from crgym.scenario.recording import pack_loss
 from crgym.world.effect import Effect
 from crgym.world.effects.fading import Fading, FadingSection
 from crgym.world.effects.mobility import Mobility, MobilitySection
 from crgym.world.effects.retuning import Retuning, RetuningSection
 from crgym.world.effects.sensing import Sensing, SensingSection
 from crgym.world.fields import CONFIG, Coordinate, Count, Metres, Number, Positive, check_order
+
+Node = tuple[str, Coordinate, Coordinate] | tuple[str, Coordinate, Coordinate, Coordinate]
+_CurvePoint = tuple[Annotated[Metres, Field(gt=0)], Annotated[Number, Field(ge=0, le=1000)]]
+_LossTable = Annotated[str, BeforeValidator(lambda v: v if isinstance(v, str) else pack_loss(v))]
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -31,9 +36,18 @@ class RadioSection:
     tx_gain_db: Annotated[Number, Field(ge=-100, le=50)] = 0.0
     rx_gain_db: Annotated[Number, Field(ge=-100, le=50)] = 0.0
     min_distance_m: Annotated[Number, Field(ge=0.01, le=1e4)] = 1.0
+    path_loss_db: Annotated[tuple[_CurvePoint, ...], Field(min_length=2)] | None = None
 
     def __post_init__(self) -> None:
         check_order(self, "min_power_mw", "max_power_mw")
+        if (curve := self.path_loss_db) is None:
+            return
+        if not all(near[0] < far[0] for near, far in pairwise(curve)):
+            raise ValueError("path_loss_db must list ever greater distances, each once")
+        if curve[-1][1] < curve[-2][1]:
+            raise ValueError("path_loss_db falls at its far end, and would go on so; add a point")
+        if self.path_loss_exponent != RadioSection.path_loss_exponent:
+            raise ValueError("path_loss_exponent has no effect beside path_loss_db; remove it")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -47,9 +61,9 @@ class RewardSection:
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
 class TopologySection:
-    """Either `nodes` (id, x, y) with the ids along each of `flows`, or rules for random routes."""
+    """Either `nodes` (id, x, y, perhaps z) with routes in `flows`, or rules for random ones."""
 
-    nodes: tuple[tuple[str, Coordinate, Coordinate], ...] | None = None
+    nodes: tuple[Node, ...] | None = None
     flows: Count | tuple[tuple[str, ...], ...] = 5
     area_m: Annotated[Metres, Field(gt=0)] | None = None
     hops: Annotated[Count, Field(ge=1)] = 11
@@ -58,7 +72,9 @@ class TopologySection:
     max_turn_deg: Annotated[Number, Field(ge=0, le=180)] = 35.0
     min_separation_m: Metres = 40.0
     solvable_channels: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 10
+    path_loss_db: _LossTable | None = field(default=None, repr=False)  # see recording.pack_loss
     source: str = ""  # where the nodes came from
+    doubts: tuple[str, ...] | None = None  # that reading them left
 
     def __post_init__(self) -> None:
         check_order(self, "min_hop_m", "max_hop_m")
@@ -67,6 +83,8 @@ class TopologySection:
         if isinstance(self.flows, int):
             if self.nodes is not None:
                 raise ValueError("flows must list the node ids along each route")
+            if self.path_loss_db is not None:
+                raise ValueError("path_loss_db has no effect without nodes; add them")
             link_count = self.flows * self.hops
         else:
             self._check_routes(self.flows)
@@ -81,6 +99,8 @@ class TopologySection:
             raise ValueError(f"nodes has {len(self.nodes):,} entries; the limit is {MAX_NODES:,}")
         if len(routes) > MAX_LINKS:
             raise ValueError(f"flows has {len(routes):,} routes; the limit is {MAX_LINKS:,}")
+        if len({len(node) for node in self.nodes}) > 1:
+            raise ValueError("nodes gives only some of them a height; give all or none")
         ids = Counter(node[0] for node in self.nodes)
         if repeated := [name for name, count in ids.items() if count > 1]:
             raise ValueError(f"nodes has the id {repeated[0]!r} twice; give each node its own")
@@ -111,6 +131,7 @@ class SpectrumSection:
     idle_bits: str | None = field(default=None, repr=False)  # see recording.pack
     start: Annotated[Count, Field(ge=0)] | None = None
     source: str = ""  # where the recording came from
+    doubts: tuple[str, ...] | None = None  # that reading it left
 
     def __post_init__(self) -> None:
         if self.start is not None and self.idle_bits is None:

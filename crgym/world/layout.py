@@ -7,7 +7,8 @@ from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream, between
 from crgym.model.constructive import Construction, construct, sort_weakest_first
-from crgym.model.radio import SAFETY_MARGIN, Radio, fill_path_gain
+from crgym.model.path_loss import PathLoss, fill_path_gain
+from crgym.model.radio import SAFETY_MARGIN, Radio
 
 _ROUTE_ATTEMPTS = 20_000
 _LAYOUT_ATTEMPTS = 1_000
@@ -59,12 +60,13 @@ def draw_layout(
     rules: LayoutRules,
     links: Ints,
     radio: Radio,
-    scratch: tuple[Floats, Construction],
+    path_loss: PathLoss,
+    scratch: tuple[Floats, Floats, Construction],
     positions: Floats,
     gain: Floats,
 ) -> bool:
     """Fill `positions` and `gain`. False when the rules seem impossible to meet."""
-    receivers, construction = scratch
+    heights_m, receivers, construction = scratch
     crowded_out = 0
     for _ in range(_LAYOUT_ATTEMPTS):
         if not _try_routes(stream, rules, positions):
@@ -72,7 +74,7 @@ def draw_layout(
             if crowded_out == _CROWDED_ATTEMPTS:
                 break
             continue
-        fill_path_gain(positions, links, radio, receivers, gain)
+        fill_path_gain(positions, heights_m, links, path_loss, receivers, gain)
         if rules.solvable_channels == 0:
             return True
         sort_weakest_first(gain, construction.order)

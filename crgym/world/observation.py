@@ -8,7 +8,7 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import entry_point, kernel
 from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
-from crgym.model.radio import gain_ceiling
+from crgym.model.path_loss import gain_ceiling
 from crgym.model.topology import Topology
 from crgym.world.effect import Stage
 from crgym.world.rules import WorldRules
@@ -87,7 +87,7 @@ def show_gains(gain: Floats, ceiling: float, out: Floats32) -> None:
 
 def _decode_gain(rules: WorldRules, observation: Observation) -> Floats:
     codes = np.asarray(observation["gain"], np.float64).reshape(rules.link_count, -1)
-    return gain_ceiling(rules.radio) * np.exp2((codes - 1) * (GAIN_RANGE_DB / DB_PER_OCTAVE))
+    return gain_ceiling(rules.path_loss) * np.exp2((codes - 1) * (GAIN_RANGE_DB / DB_PER_OCTAVE))
 
 
 def _decode_topology(rules: WorldRules, observation: Observation) -> Topology:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats
+from crgym.model.path_loss import PathLoss
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
 from crgym.world.layout import LayoutRules
@@ -12,6 +13,7 @@ from crgym.world.spectrum import Chain, Replay
 @dataclass(frozen=True, eq=False)
 class Setting:
     radio: Radio
+    path_loss: PathLoss
     topology: Topology  # with `layout` set, only its links and flows mean anything
     layout: LayoutRules | None
     origin_m: Floats  # (2,) the corner of the square area

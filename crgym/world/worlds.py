@@ -10,12 +10,12 @@ from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits
 from crgym.model import scoring
 from crgym.model.genes import NOT_FINITE, all_finite, decode
+from crgym.model.path_loss import gain_ceiling
 from crgym.model.problem import Problem
 from crgym.model.radio import (
     NO_CHANNEL,
     Network,
     Workspace,
-    gain_ceiling,
     network_of,
     new_workspace,
 )
@@ -80,7 +80,9 @@ class Worlds(WorldState):
         _split_keys(keys, self._streams)
         self.slot = 0
         if self.rules.layout:
-            draw_layouts(self._streams[_LAYOUT], self.rules.layout, self._geometry)
+            draw_layouts(
+                self._streams[_LAYOUT], self.rules.layout, self.rules.radio, self._geometry
+            )
         elif self._moving:
             self.positions[:] = self.rules.topology.positions
         if self.rules.gains_vary:
@@ -139,7 +141,7 @@ class Worlds(WorldState):
         follow_positions(self._geometry, self.shown["links"])
         if self._scaling:
             self._run(self._scaling)
-            show_gains(self.slots.gain, gain_ceiling(self.rules.radio), self.shown["gain"])
+            show_gains(self.slots.gain, gain_ceiling(self.rules.path_loss), self.shown["gain"])
 
     def _make_spectrum(self) -> None:
         spectrum, streams, starting = self.rules.spectrum, self._streams[_SPECTRUM], self.slot == 0

@@ -33,6 +33,7 @@ trace = "data/trace.csv"
 idle_value = 1
 start = 0
 """
+pytestmark = pytest.mark.filterwarnings("ignore:.* links have no length")  # nodes 3 and 4
 ROUTES = "flows = [[1, 2, 3, 4], [5, 2, 3]]"
 
 
@@ -128,7 +129,7 @@ def test_routing_takes_the_fewest_hops_in_range(lab):
         (ROUTES, "flows = [1, 2]", "line 6: flows must be"),
         (ROUTES, "flows = 2", "line 6: flows needs range_m"),
         (ROUTES, "flows = 99999\nrange_m = 60", "line 6: flows must be a number from 1 to 2,000"),
-        (ROUTES, "pairs = [[1, 3]]\nrange_m = 9", "line 7: range_m is too short"),
+        (ROUTES, "pairs = [[1, 3]]\nrange_m = 9", "line 7: range_m allows no route"),
         (ROUTES, "", "line 5: nodes needs flows"),
         ("nodes.txt", "node.txt", "line 5: nodes names .* did you mean 'nodes.txt'"),
         ('"paper"', '"papr"', "line 1: base must be a preset; did you mean 'paper'"),

@@ -11,11 +11,8 @@ from crgym_agents.interface import SolverAgent, best_action
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.playing import Record, play, recorded_step
+from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import agent_seed
-
-PREFERENCES = np.array(
-    [(1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 1, 2), (1, 2, 2)], np.float64
-)
 
 
 def play_seed(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:

@@ -7,11 +7,11 @@ import numpy as np
 
 from crgym import utility
 from crgym.kernels.arrays import Floats
-from crgym_agents.benchmark.episodes import PREFERENCES
 from crgym_agents.front import reward_hypervolume
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.jobs import stack_seeds
+from crgym_agents.runs.preferences import PREFERENCES
 
 SLOT_COLUMNS = (
     "agent",

@@ -11,13 +11,15 @@ from typing import Any
 
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
-from crgym_agents.benchmark.episodes import PREFERENCES, play_seed
+from crgym.scenario.scenario import doubts_about
+from crgym_agents.benchmark.episodes import play_seed
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
 from crgym_agents.checks import check_count
 from crgym_agents.loading import AgentSpec, fingerprint, split_specs
 from crgym_agents.output.files import write_csv, write_json
 from crgym_agents.runs.folder import claim, default_folder
 from crgym_agents.runs.jobs import Job, Where, run_jobs
+from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.runs.versions import library_versions
@@ -110,6 +112,7 @@ class Benchmark:
             "versions": library_versions(),
             "agents": {name: summarise(by_seed) for name, by_seed in results.items()},
             "failures": {name: failure._asdict() for name, failure in failures.items()},
+            "warnings": doubts_about(self.scenario),
         }
         rows = (
             row

@@ -10,7 +10,7 @@ import crgym
 from crgym.kernels.compiled import on_compiling
 from crgym_agents.checks import MissingExtraError
 from crgym_agents.cli import compare, play, scenario, train
-from crgym_agents.cli.output import complain
+from crgym_agents.cli.output import complain, plain_warnings
 from crgym_agents.output.progress import say_compiling
 
 app = typer.Typer(
@@ -39,7 +39,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        with on_compiling(say_compiling):
+        with on_compiling(say_compiling), plain_warnings():
             app(arguments, prog_name="crgym")
     except Exception as error:
         if os.environ.get("CRGYM_TRACEBACK"):

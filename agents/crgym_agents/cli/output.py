@@ -1,7 +1,9 @@
 """Printing. Users' text is never read as markup."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import rich.box
@@ -10,6 +12,8 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from crgym import ScenarioWarning
+from crgym_agents.output.progress import print_error
 from crgym_agents.output.tables import Table
 
 
@@ -18,7 +22,21 @@ def say(text: str) -> None:
 
 
 def complain(text: str) -> None:
-    Console(stderr=True).print(Text.assemble(("Error: ", "bold red"), text), soft_wrap=True)
+    print_error(Text.assemble(("Error: ", "bold red"), text))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Each warning once, and without the line of code that raised it."""
+
+    @cache
+    def warn(text: str) -> None:
+        print_error(Text.assemble(("Warning: ", "bold yellow"), text))
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=ScenarioWarning)
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        yield
 
 
 def _column_groups(table: Table, width: int) -> list[list[int]]:

@@ -7,17 +7,20 @@ import numpy as np
 
 from crgym import Allocation, Problem, Scenario
 from crgym.kernels.arrays import Flags
+from crgym.model.topology import link_lengths_m
 from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import Stage
 from crgym.world.rules import rules_of
 from crgym.world.spectrum import Replay
 from crgym.world.worlds import Worlds
+from crgym_agents.inspection.reward_scales import NAMES, balance_of, balanced_scales
 from crgym_agents.output.tables import percent
 from crgym_agents.registry import make_solver
 from crgym_agents.runs.scenarios import longest_episode
 
 _SIMULATED_SLOTS = 5_000
 _DRAWN_SLOTS = 300
+_FEW_POINTS = 3  # for seven preferences
 # These take most of a slot's time, and leave the spectrum alone.
 _GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITIONS, Stage.GAINS)]
 
@@ -46,7 +49,7 @@ def examine(scenario: Scenario) -> Findings:
 def describe(findings: Findings) -> list[tuple[str, str]]:
     scenario, problem, idle = findings
     topology, counts = problem.topology, idle.sum(axis=1)
-    hops_m = np.linalg.norm(np.subtract(*topology.positions[topology.links.T]), axis=1)
+    hops_m = link_lengths_m(topology)
     width_m, height_m = np.ptp(topology.positions, axis=0)
     drawn = "" if scenario.topology.nodes else "drawn anew in each episode; this is seed 0's"
     origin = "recorded" if scenario.spectrum.idle_bits else "simulated"
@@ -99,7 +102,32 @@ def _feasibility(findings: Findings) -> list[tuple[str, str]]:
     return [
         ("Feasible", f"on {fewest} channels, the fewest on which an allocation was found"),
         ("", f"{percent(share)} of slots have that many idle"),
+        *_rewards(findings, max(fewest, int(np.median(idle.sum(axis=1))))),
     ]
+
+
+def _rewards(findings: Findings, idle_count: int) -> list[tuple[str, str]]:
+    scenario, first, _ = findings
+    problem = Problem(first.topology, range(idle_count), scenario, gain=first.gain)
+    front = make_solver("anneal").solve(problem)
+    if not len(front):
+        return []
+    ranges = zip(NAMES, front.rewards.min(axis=0), front.rewards.max(axis=0), strict=True)
+    balance = balance_of(front.rewards)
+    lines = [
+        ("Rewards", ", ".join(f"{name} {low:.2f} to {high:.2f}" for name, low, high in ranges)),
+        (
+            "",
+            f"on the front with {idle_count} idle channels, where the seven preferences pick "
+            f"{balance.distinct} of {len(front)} points",
+        ),
+    ]
+    slack = np.compress(balance.slack, NAMES).tolist()
+    fault = f"{' and '.join(slack)} never bind{'s' * (len(slack) == 1)}" if slack else ""
+    if (slack or balance.distinct <= _FEW_POINTS) and (scales := balanced_scales(problem, front)):
+        keys = "".join(f"\n{key} = {value:g}" for key, value in scales.items())
+        fault = f"{fault or 'that is few'}; to mend it, put in the file:\n\n[reward]{keys}\n"
+    return [*lines, ("", fault)]
 
 
 def draw(findings: Findings, path: Path) -> None:
@@ -114,7 +142,9 @@ def draw(findings: Findings, path: Path) -> None:
         panels.draw_plain_links(network, topology)
         if len(nodes := scenario.topology.nodes or ()) <= 100:
             for name, *position in nodes:
-                network.annotate(name[:16], position, (2, 2), textcoords="offset points", size=6)
+                network.annotate(
+                    name[:16], position[:2], (2, 2), textcoords="offset points", size=6
+                )
         network.set_title(f"{scenario.name}: nodes and links", loc="left")
         shown = idle[first : first + _DRAWN_SLOTS]
         panels.draw_occupancy(spectrum, shown, None, first, len(shown))

@@ -50,6 +50,7 @@ def _write(page: Page, results: dict[str, Any], folder: Path) -> Path:
     html = environment.get_template("page.html").render(
         page=page,
         images=images,
+        warnings=results.get("warnings", ()),
         failures=results.get("failures", {}),
         versions=results["versions"],
         settings=_setting_lines(results["settings"]),

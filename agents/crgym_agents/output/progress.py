@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
+from rich.text import Text
 
 _CONSOLE = Console(stderr=True)  # shared, so that a message goes above a bar and not through it
 _SAID_COMPILING = threading.Event()
@@ -26,6 +27,10 @@ def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Cal
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda amount: bar.advance(task, amount)
+
+
+def print_error(text: Text) -> None:
+    _CONSOLE.print(text, soft_wrap=True)
 
 
 def say_compiling() -> None:

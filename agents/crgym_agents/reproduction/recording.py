@@ -9,7 +9,7 @@ from crgym import Problem, Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats
 from crgym.model.problem import ranked
-from crgym.model.reward import feasible_reward
+from crgym.model.reward import rewards_of
 from crgym_agents.front import COST_SIGN, Front, knee_index, reward_hypervolume
 from crgym_agents.loading import load_solver
 from crgym_agents.moea.evolution import Trace, new_trace
@@ -66,6 +66,5 @@ def _knee(objectives: Floats) -> Floats:
 
 
 def _hypervolume(problem: Problem, objectives: Floats) -> float:
-    as_rewards = feasible_reward.py_func  # type: ignore[attr-defined]  # uncompiled, it takes arrays
-    parts = as_rewards(ranked(problem).radio, len(problem.topology.links), *objectives.T)
-    return reward_hypervolume(np.column_stack(parts))
+    link_count = len(problem.topology.links)
+    return reward_hypervolume(rewards_of(ranked(problem).radio, link_count, objectives))

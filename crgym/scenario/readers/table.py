@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crgym.scenario.errors import error_at
-from crgym.scenario.readers.text import read_lines
+from crgym.scenario.readers.npy import is_npy, read_cells
+from crgym.scenario.readers.text import read_lines, text_kind
 
 SPACES = " "
+ARRAY = ""  # in place of a separator, for a .npy file
 MOST_TITLE_ROWS = 50
+SUMMARIES = ("total", "sum", "mean", "average")  # what spreadsheets call a last row
 _SAMPLE_LINES = 100
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(r".*\d[-/:]\w.*|\d+\.\d+\.\d+.*|[AP]M", re.IGNORECASE)
 _BRACKETED_UNIT = re.compile(r"\s+(?=[(\[])")
 
 
@@ -31,8 +35,13 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, limit_mb: int) -> Table:
+    if is_npy(path, limit_mb):
+        cells = enumerate(read_cells(path, limit_mb), 1)
+        return Table(ARRAY, (Row(number, row, False, False) for number, row in cells if row))
     lines = ((n, line) for n, line in enumerate(read_lines(path, limit_mb), 1) if line.strip())
     sample = list(islice(lines, _SAMPLE_LINES))
+    if kind := text_kind("".join(line[:10_000] for _, line in sample)):
+        raise error_at(path, None, f"this is {kind}, where a table is needed; save it as CSV")
     if sample and re.fullmatch(r'"?sep=.?"?', sample[0][1].strip(), re.IGNORECASE):  # Excel's hint
         del sample[0]
     texts = [line[:10_000] for _, line in sample if not line.lstrip().startswith("#")]
@@ -101,6 +110,10 @@ def to_float(cell: str) -> float | None:
         return None if "_" in cell else float(cell.replace(",", "."))
     except ValueError:
         return None
+
+
+def is_date_or_time(cell: str) -> bool:
+    return bool(_DATE_OR_TIME.fullmatch(cell)) and to_float(cell) is None
 
 
 def name_words(cell: str) -> list[str]:

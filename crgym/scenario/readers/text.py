@@ -1,12 +1,17 @@
 """From a file's bytes to its lines. All decoding happens here."""
 
 import codecs
+import io
+import json
+import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from crgym.scenario.errors import error_at
 from crgym.scenario.limits import MAX_LINE_CHARACTERS
+from crgym.scenario.readers.source import binary_kind, head_of, opened
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # first, as it begins like UTF-16's
@@ -14,10 +19,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY", b"%PDF", b"\x89PNG")
 _LOOK_ALIKES = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": None, "\u200b": None}
 )
+JSON, GRAPHML, GML, KML = "JSON", "GraphML", "GML", "KML"
+_MARKUP = {"graphml": GRAPHML, "kml": KML, "html": "HTML", "gpx": "GPX", "gexf": "GEXF"}
+_TEXT_KINDS = {
+    r'(//[^\n]*\n\s*|```\w*\n)*(\{\s*["}/\']|\[\s*[\[\]{/])': JSON,
+    r"((#|Creator\b|Version\b)[^\n]*\n\s*)*graph\s*\[": GML,
+    r"(strict\s+)?(di)?graph\b[^\n,;]*\{": "Graphviz DOT",
+    r"\*(vertices|network)\b": "Pajek",
+    r"\?SNDlib": "SNDlib's own format",
+    r"---\n\s*[\w-]+:|%YAML": "YAML",
+    r"\{\\rtf": "RTF",
+    r"version https://git-lfs": "a Git LFS pointer to the real file",
+}
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -30,32 +46,49 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("crgym-windows-1252", _as_windows_1252)
 
 
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(4096)
+def _encoding(path: Path, head: bytes) -> str:
+    if kind := binary_kind(head):
+        raise error_at(path, None, f"this is {kind}, not a text file; unpack it, or save it as CSV")
     for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if head.startswith(_NOT_TEXT) or b"\0" in head.rstrip(b"\0"):
+    if b"\0" in head.rstrip(b"\0"):
         raise error_at(path, None, "this is not a text file; unpack it, or save it as CSV")
     return "utf-8"
 
 
 def read_lines(path: Path, limit_mb: int) -> Iterator[str]:
     """Each line ends in a newline, except perhaps the last."""
-    try:
-        if (size_mb := path.stat().st_size / 2**20) > limit_mb:
-            message = f"it has {size_mb:,.0f} MB, and the limit is {limit_mb:,}; use a part of it"
-            raise error_at(path, None, message)
-        with path.open(encoding=_encoding(path), errors="crgym-windows-1252") as file:
+    with opened(path, limit_mb) as raw:
+        file = io.TextIOWrapper(raw, _encoding(path, head_of(raw)), "crgym-windows-1252")
+        with file:
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
                 if len(line) == MAX_LINE_CHARACTERS:
                     raise error_at(path, number, "the line is too long; is this the right file?")
                 if not line.isascii():
                     line = unicodedata.normalize("NFC", line.translate(_LOOK_ALIKES))
                 yield line.rstrip("\0\x1a")  # padding, and DOS's end-of-file mark
-    except OSError as error:
-        raise error_at(path, None, f"cannot be read ({error.strerror})") from None
+
+
+def text_kind(start: str) -> str | None:
+    """What a text that begins so is written in, unless that is a table."""
+    start = start.lstrip()
+    if re.match(r"<[?!]|<[A-Za-z][\w:.-]*(\s+[\w:]+\s*=|>\s*<)", start):
+        root = re.search(
+            r"<(?:\w+:)?([A-Za-z][\w.-]*)", re.sub(r"<!--.*?-->", "", start, flags=re.S)
+        )
+        return _MARKUP.get(root[1].lower(), f"XML (<{root[1]}>)") if root else "XML"
+    return next((kind for mark, kind in _TEXT_KINDS.items() if re.match(mark, start, re.I)), None)
+
+
+def read_json(path: Path, limit_mb: int) -> Any:
+    try:
+        return json.loads("".join(read_lines(path, limit_mb)))
+    except json.JSONDecodeError as error:
+        message = f"this is not valid JSON ({error.msg}); correct it, or export it again"
+        raise error_at(path, error.lineno, message) from None
+    except RecursionError:
+        raise error_at(path, None, "it is nested too deeply; is this the right file?") from None

@@ -1,5 +1,6 @@
 """Files as people save them read like clean ones, or get a message with the line and the fix."""
 
+import gzip
 import json
 
 import numpy as np
@@ -10,9 +11,9 @@ from hypothesis.extra.numpy import arrays
 
 from crgym import ScenarioError
 from crgym.scenario import recording
-from crgym.scenario.readers import occupancy, sweep
-from crgym.scenario.readers.nodes import read_nodes
-from crgym.scenario.readers.occupancy import read_occupancy
+from crgym.scenario.limits import MAX_OCCUPANCY_MB
+from crgym.scenario.readers.spectrum import channels
+from reading import network, spectrum
 
 NODES = "id,x,y\nMüller,1.5,20\nb,30.25,-4\nc,7,8.5\n"
 TRACE = "slot,a,b,c\n1,0,1,1\n2,1,1,0\n3,0,0,1\n4,1,0,0\n"
@@ -32,6 +33,7 @@ SAVED = {
     "trailing separators": lambda text: text.replace("\n", ",\n").encode(),
     "title": lambda text: f"Survey of March, second try\n\n{text}".encode(),
     "comment": lambda text: f"# made by us\n{text}# the end\n".encode(),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
     "no last newline": lambda text: text.rstrip().encode(),
 }
 every_saving = pytest.mark.parametrize("saving", SAVED)
@@ -52,8 +54,16 @@ def hop(low_mhz, *levels):
     return f"2026-01-01,10:00:00,{low_mhz}000000,{low_mhz + 2}000000,1000000.00,8,{values}\n"
 
 
-def read_sweep(path, width_hz=1e6, band_hz=None, threshold_db=None):
-    return sweep.read_sweep(path, width_hz, band_hz, threshold_db, 3)[0].astype(int).tolist()
+def read_sweep(path, width_hz=1e6, **keys):
+    return spectrum(path, channel_width_hz=width_hz, **keys).idle.tolist()
+
+
+def read_nodes(path):
+    return network(path).nodes
+
+
+def read_occupancy(path, idle_value):
+    return spectrum(path, "trace", idle_value=idle_value).idle
 
 
 SWEEP = (
@@ -63,17 +73,21 @@ SWEEP = (
     + hop(12, -30, -50, -50)
 )
 SWEPT = [[1, 0, 1, 1], [1, 1, 0, 1]]
+PAIRS = "10.0,-50\n11.0,-20.5\n12.0,-50\n13.0,-51\n10.0,-50\n11.0,-50\n12.0,-30.5\n13.0,-50.5\n"
+LEVELS = "slot,10.0,11.0,12.0,13.0\n1,-50,-20.5,-50,-51\n2,-50,-50,-30.5,-50\n"
+GRAPH = '{"nodes": [{"id": 1, "pos": [0, 1]}, {"id": 2, "x": 9, "y": 1}], "links": [[1, 2]]}'
 
 
 @every_saving
 def test_all_readers_take_every_way_of_saving(file, saving):
-    assert read_nodes(file(NODES, saving))[0] == [
+    assert read_nodes(file(NODES, saving)) == [
         ("Müller", 1.5, 20),
         ("b", 30.25, -4),
         ("c", 7, 8.5),
     ]
-    assert read_occupancy(file(TRACE, saving), 1)[0].tolist() == IDLE
-    assert read_sweep(file(SWEEP, saving)) == SWEPT
+    assert read_occupancy(file(TRACE, saving), 1).tolist() == IDLE
+    for text in (SWEEP, PAIRS, LEVELS):
+        assert read_sweep(file(text, saving)) == SWEPT
 
 
 @pytest.mark.parametrize(
@@ -88,7 +102,7 @@ def test_all_readers_take_every_way_of_saving(file, saving):
     ],
 )
 def test_node_headers(file, text):
-    assert read_nodes(file(text))[0] == [("a", 1, 2), ("b", 30, 40)]
+    assert read_nodes(file(text)) == [("a", 1, 2), ("b", 30, 40)]
 
 
 @pytest.mark.parametrize("longitude", [10, 179.995])
@@ -100,8 +114,8 @@ def test_degrees_become_metres(file, longitude):
         {"id": name, "geometry": {"type": "Point", "coordinates": at}}
         for name, at in points.items()
     ]
-    nodes = read_nodes(file(table))[0]
-    assert nodes == read_nodes(file(json.dumps({"features": features})))[0]
+    nodes = read_nodes(file(table))
+    assert nodes == read_nodes(file(json.dumps({"features": features})))
     a, b, c = np.array([node[1:] for node in nodes])
     # At 60°, a degree of longitude is 55.80 km and one of latitude 111.41 km.
     assert [*(b - a), *(c - a)] == pytest.approx([558.0, 0, 0, 1114.1], abs=0.1)
@@ -122,7 +136,7 @@ def test_degrees_become_metres(file, longitude):
         ("a 48.1 11.5\nb 48.2 11.6\n", "looks like degrees"),
         ("id,p,q\na,1,2\nb,5,6\n", "line 1: the columns cannot be told apart"),
         ("id,lat,lon\na,120,30\nb,5,6\n", "line 2: .* not swapped"),
-        ("id,lat,lon\na,48,11\nb,48,11\nc,0,0\n", "line 4: 'c' is .* km from the rest"),
+        ("id,lat,lon\na,48,11\nb,48,11\nc,0,0\n", "from the middle of the rest: 'c' .line 4"),
         ('{"features": [{"geometry": {"type": "LineString"}}]}', "feature 1: .* only Point"),
         ("PK\x03\x04", "not a text file"),
         ("", "lists no nodes"),
@@ -147,7 +161,7 @@ def test_any_occupancy_table_round_trips(file, idle, label, name, idle_value):
     ]
     if name:
         rows.insert(0, ["Time"] * bool(label) + [name.format(c) for c in range(idle.shape[1])])
-    found = read_occupancy(file("\n".join(map(",".join, rows))), idle_value)[0]
+    found = read_occupancy(file("\n".join(map(",".join, rows))), idle_value)
     assert np.array_equal(found, idle)
     assert np.array_equal(recording.unpack(recording.pack(found), idle.shape[1]), idle)
 
@@ -175,9 +189,48 @@ def test_bad_occupancy_files(file, text, message):
 def test_a_file_past_the_size_limit_is_refused_unread(file):
     path = file("")
     with path.open("wb") as huge:
-        huge.truncate((occupancy.MAX_OCCUPANCY_MB + 1) * 2**20)
+        huge.truncate((MAX_OCCUPANCY_MB + 1) * 2**20)
     with pytest.raises(ScenarioError, match="the limit is 256"):
         read_occupancy(path, 1)
+
+
+def test_the_limit_applies_to_what_gzip_unpacks_to(saved):
+    members = gzip.compress(b"0" * 2**20) * 33  # its trailer tells of the last alone
+    with pytest.raises(ScenarioError, match="unpacks to over 32 MB"):
+        read_nodes(saved(members))
+    with pytest.raises(ScenarioError, match="cut short"):
+        read_nodes(saved(gzip.compress(NODES.encode())[:-9]))
+
+
+def test_npy_serves_for_any_table(saved):
+    assert read_occupancy(saved(np.array(IDLE, bool)), 1).tolist() == IDLE
+    levels = np.asfortranarray(np.where(SWEPT, -50, -20).astype(np.float32))
+    assert read_sweep(saved(gzip.compress(saved(levels).read_bytes()))) == SWEPT
+    assert read_nodes(saved(np.array([[0.5, 1], [40, 2]]))) == [("0", 0.5, 1), ("1", 40, 2)]
+    named = np.array([("a", 1, 2), ("b", 30, 4)], [("name", "U1"), ("y", "f8"), ("x", "f8")])
+    assert read_nodes(saved(named)) == [("a", 2, 1), ("b", 4, 30)]
+    for array, message in ((np.array([[{}]]), "pickled"), (np.zeros((2, 2, 2)), "of shape")):
+        with pytest.raises(ScenarioError, match=message):
+            read_nodes(saved(array))
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ('<?xml version="1.0"?>\n<!-- <a> -->\n<osm version="0.6"/>', "XML .<osm>"),
+        ('<gpx version="1.1"></gpx>', "GPX"),
+        ("<!DOCTYPE html>\n<html>", "HTML"),
+        ("graph mesh {\n a -- b\n}", "Graphviz"),
+        (b"PK\x03\x04\x14\0[Content_Types].xml", "an Excel"),
+        (b"\x80\x04K\x01.", "a Python pickle"),
+        (b"MATLAB 5.0 MAT-file", "a MATLAB"),
+        (b"\x89HDF\r\n", "an HDF5"),
+    ],
+)
+def test_other_formats_are_named(saved, content, kind):
+    for read in (read_nodes, read_sweep):
+        with pytest.raises(ScenarioError, match=f"this is {kind}"):
+            read(saved(content))
 
 
 def test_a_sweep_stopped_anywhere_loses_only_its_partial_sweep(file):
@@ -197,13 +250,13 @@ def test_a_missing_hop_is_busy(file):
 
 
 def test_band_width_and_threshold(file, monkeypatch):
-    monkeypatch.setattr(sweep, "_CHUNK_BINS", 3)
+    monkeypatch.setattr(channels, "_CHUNK_BINS", 3)
     path = file(SWEEP)
-    assert read_sweep(path, band_hz=(11e6, 13e6)) == [[0, 1], [1, 0]]
+    assert read_sweep(path, band_hz=[11e6, 13e6]) == [[0, 1], [1, 0]]
     # The mean power of -50 and -20 dB is -23 dB.
     assert read_sweep(path, 2e6, threshold_db=-23.1) == [[0, 1], [1, 1]]
     assert read_sweep(path, 2e6, threshold_db=-22.9) == [[1, 1], [1, 1]]
-    for options, message in (({"width_hz": 1e5}, "at least"), ({"band_hz": (10, 13)}, "within")):
+    for options, message in (({"width_hz": 1e5}, "at least"), ({"band_hz": [10, 13]}, "within")):
         with pytest.raises(ScenarioError, match=message):
             read_sweep(path, **options)
 
@@ -213,7 +266,8 @@ def test_band_width_and_threshold(file, monkeypatch):
     [
         (hop(10, -50, "", -50) + SWEEP, "line 1: column 8 is empty"),
         (SWEEP + hop(10, -50) + SWEEP, "line 5: the hop at 10,000,000 Hz has other bins"),
-        (TRACE, "line 2: the row is too short"),
+        (TRACE, "these are 0s and 1s; name the file as trace"),
+        (hop(10, -50, -50, -50) + "a,b,1,2\n" + SWEEP, "line 2: the row is too short"),
         ("", "holds no sweep"),
     ],
 )
@@ -222,9 +276,9 @@ def test_bad_sweep_files(file, text, message):
         read_sweep(file(text))
 
 
-@settings(reusing_the_folder, max_examples=300)
+@settings(reusing_the_folder, max_examples=400)
 @given(
-    st.sampled_from([NODES, TRACE, SWEEP]),
+    st.sampled_from([NODES, TRACE, SWEEP, PAIRS, LEVELS, GRAPH]),
     st.integers(0, 200),
     st.integers(0, 9),
     st.text(',;"#\n\t 01.-ex{', max_size=5),
@@ -235,4 +289,4 @@ def test_damage_never_crashes_a_reader(file, text, at, length, junk):
         try:
             assert len(read(path))
         except ScenarioError as error:
-            assert str(error).startswith(str(path))
+            assert str(error).startswith(str(path.parent))

@@ -1,6 +1,5 @@
 """A slots × channels table of 0 and 1, with or without a header, an index or a time column."""
 
-import re
 from itertools import chain, islice, pairwise
 from pathlib import Path
 from statistics import mode
@@ -8,23 +7,24 @@ from statistics import mode
 import numpy as np
 
 from crgym.kernels.arrays import Flags
-from crgym.scenario.errors import error_at, quoted
+from crgym.scenario.errors import Notes, error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
 from crgym.scenario.readers.table import (
     MOST_TITLE_ROWS,
     SPACES,
     Row,
+    is_date_or_time,
     name_words,
     read_table,
     to_float,
 )
 
 _SAMPLE_ROWS = 250
+_LEVELS_FIX = "for levels in dB, set threshold_db or threshold_above_floor_db, and no idle_value"
 _LABELS = {
     *("index", "idx", "id", "row", "unnamed", "slot", "timeslot", "step", "sample", "sweep"),
-    *("frame", "t", "time", "timestamp", "date", "datetime", "seconds", "epoch"),
+    *("frame", "t", "time", "timestamp", "milliseconds", "date", "datetime", "seconds", "epoch"),
 }
-_DATE_OR_TIME = re.compile(r".*\d[-/:]\w.*|\d+\.\d+\.\d+.*|[AP]M", re.IGNORECASE)
 
 
 def _bit(cell: str) -> int | None:
@@ -32,13 +32,16 @@ def _bit(cell: str) -> int | None:
     return int(value) if value in (0, 1) else None
 
 
-def read_occupancy(path: Path, idle_value: int) -> tuple[Flags, str]:
-    """(slots, channels), true where idle; and a phrase that says how the file was understood."""
+def read_occupancy(notes: Notes, idle_value: int) -> Flags:
+    """(slots, channels), true where idle."""
+    path = notes.path
     separator, all_rows = read_table(path, MAX_OCCUPANCY_MB)
     rows = (row for row in all_rows if not row.is_comment)
     sample = list(islice(rows, _SAMPLE_ROWS))
     if not sample:
         raise error_at(path, None, "it is empty; it needs a row of 0s and 1s for each slot")
+    if _holds_levels(sample[-1]):
+        raise error_at(path, sample[-1].line, f"these are not 0s and 1s; {_LEVELS_FIX}")
     width = mode(len(row.cells) for row in reversed(sample))
     header, data = _split_off_header(path, sample, width)
     above = sample[: len(sample) - len(data)]
@@ -73,8 +76,15 @@ def read_occupancy(path: Path, idle_value: int) -> tuple[Flags, str]:
             raise error_at(path, row.line, message)
     idle = np.frombuffer(bits, np.uint8).reshape(-1, len(channels)) == idle_value
     skipped = ", ".join(str(column + 1) for column in sorted(labels))
-    how = f"{path.name} from line {data[0].line}, {idle_value} meaning idle"
-    return idle, how + (f", without column {skipped} (an index or time)" if labels else "")
+    notes.how.append(f" from line {data[0].line}, {idle_value} meaning idle")
+    notes.how += [f", without column {skipped} (an index or time)"] * bool(labels)
+    return idle
+
+
+def _holds_levels(row: Row) -> bool:
+    numbers = [number for number in map(to_float, row.cells) if number is not None]
+    others = [number for number in numbers if number not in (0, 1)]
+    return len(others) > max(1, 0.75 * len(numbers))
 
 
 def _checked_bit(path: Path, row: Row, column: int) -> int:
@@ -116,7 +126,7 @@ def _names_channels(cells: list[str], cell_below_first: str) -> bool:
     tail = [number for number in numbers[lead:] if number is not None]
     if not tail or len(tail) < len(cells) - lead or not all(a < b for a, b in pairwise(tail)):
         return False
-    labelled = lead > 0 and all(not cell or _is_label_name(cell) for cell in cells[:lead])
+    labelled = lead > 0 and all(not cell or is_label_name(cell) for cell in cells[:lead])
     if labelled and (cells[0] or _bit(cell_below_first) is not None or tail[-1] > 1):
         return True
     # Numbered from 0 or 1, or by frequency.
@@ -125,7 +135,7 @@ def _names_channels(cells: list[str], cell_below_first: str) -> bool:
     )
 
 
-def _is_label_name(name: str) -> bool:
+def is_label_name(name: str) -> bool:
     words = name_words(name)
     return not words or (
         words[0] in _LABELS and not (words[-1].isdigit() and words[0] != "unnamed")
@@ -137,7 +147,7 @@ def _label_columns(header: list[str], data: list[Row], width: int) -> set[int]:
     labels = {
         column
         for column, name in enumerate(header)
-        if _is_label_name(name) and (name_words(name) or not column)
+        if is_label_name(name) and (name_words(name) or not column)
     }
     full = [row.cells for row in data if len(row.cells) == width]
     for column in range(width - 1):
@@ -148,7 +158,7 @@ def _label_columns(header: list[str], data: list[Row], width: int) -> set[int]:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    if all(_DATE_OR_TIME.fullmatch(cell) and to_float(cell) is None for cell in cells):
+    if all(map(is_date_or_time, cells)):
         return True
     numbers = [number for number in map(to_float, cells) if number is not None]
     if len(numbers) < max(len(cells), 2) or not all(a <= b for a, b in pairwise(numbers)):

@@ -1,0 +1,254 @@
+"""Nodes as a table, with or without a header, ids or heights."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.scenario.errors import Notes, error_at, quoted
+from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
+from crgym.scenario.readers.nodes.entries import (
+    AXES,
+    FILLERS,
+    ID_NAMES,
+    Coordinates,
+    Entries,
+    Entry,
+    Speller,
+    axis_named,
+    id_column,
+)
+from crgym.scenario.readers.table import MOST_TITLE_ROWS, SPACES, Row, read_table, to_float
+
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_HEADER_FIX = 'name the columns in a header, or under [topology] as in columns = ["id", "x", "y"]'
+_UNPLACED = ("", "na", "n/a", "nan", "null", "none", "-")
+
+
+class _Columns(NamedTuple):
+    id: int | None
+    axes: tuple[int, ...]  # x or longitude, y or latitude, and perhaps the height
+    width: int
+    metres: tuple[float, ...] = (1.0, 1.0, 1.0)  # in one unit of each
+    coordinates: Coordinates | None = None
+
+
+def read_node_table(notes: Notes, names: Sequence[str] | None, routed: Collection[str]) -> Entries:
+    """`names` replace the header's. `routed` has the ids that the scenario's flows name."""
+    path = notes.path
+    separator, all_rows = read_table(path, MAX_NODES_MB)
+    rows = list(islice(all_rows, 2 * MAX_NODES))
+    if next(all_rows, None):
+        raise error_at(path, None, f"it has more than {MAX_NODES:,} nodes, which is the limit")
+    if names:
+        columns, data = _as_named(notes, names, [row for row in rows if not row.is_comment])
+    else:
+        columns, data = _as_found(notes, rows, separator, routed)
+    placed = [row for row in data if not _lacks(row, columns.axes[:2], separator)]
+    for row in placed:
+        _check_cells(path, row, columns, separator)
+    mark = _decimal_mark(path, placed, columns, separator)
+
+    def entry(number: int, row: Row) -> Entry:
+        heights = [cell for axis in columns.axes[2:] for cell in row.cells[axis:][:1]]
+        has_height = any(_is_number(cell) and to_float(cell) is not None for cell in heights)
+        axes = () if _lacks(row, columns.axes[:2], separator) else columns.axes[: 2 + has_height]
+        at = [
+            _number(path, row, axis, mark) * m
+            for axis, m in zip(axes, columns.metres, strict=False)
+        ]
+        name = str(number) if columns.id is None else "".join(row.cells[columns.id :][:1])
+        return Entry(name, tuple(at), f"line {row.line}")
+
+    entries = [entry(number, row) for number, row in enumerate(data)]
+    return Entries(entries, columns.coordinates, columns.id is None)
+
+
+def _lacks(row: Row, axes: tuple[int, ...], separator: str) -> bool:
+    """Between spaces an empty cell leaves no trace, so there only a word can mark one."""
+    cells = [row.cells[axis].lower() for axis in axes if axis < len(row.cells)]
+    is_whole = separator != SPACES or len(cells) == len(axes)
+    return is_whole and all(cell in _UNPLACED for cell in cells)
+
+
+def _as_named(notes: Notes, names: Sequence[str], rows: list[Row]) -> tuple[_Columns, list[Row]]:
+    named = id_column(list(names))
+    if (columns := _header(notes, Row(0, list(names), False, False))) is None:
+        raise ValueError("columns must name x and y, or latitude and longitude")
+    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        if any(_is_number(cell) for axis in columns.axes[:2] for cell in row.cells[axis:][:1]):
+            width = max(columns.width, len(row.cells))
+            return columns._replace(id=named, width=width), rows[index:]
+    raise error_at(notes.path, None, "it has no numbers where columns puts the coordinates")
+
+
+def _as_found(
+    notes: Notes, rows: list[Row], separator: str, routed: Collection[str]
+) -> tuple[_Columns, list[Row]]:
+    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        if columns := _header(notes, _names_joined(row) if separator == SPACES else row):
+            return columns, [each for each in rows[index + 1 :] if not each.is_comment]
+    data = _below_titles(notes.path, [row for row in rows if not row.is_comment], separator)
+    return _without_header(notes, data, routed), data
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.match(r"[+-]?\.?\d", cell))
+
+
+def _names_joined(row: Row) -> Row:
+    """Between spaces, "node id" and "x position" are still one name each."""
+    names = row.cells[:1]
+    for word in row.cells[1:]:
+        after_axis = word.lower() in FILLERS - {"node"} and names[-1].lower() in AXES
+        if after_axis or (word.lower() == "id" and names[-1].lower() in ID_NAMES):
+            names[-1] += " " + word
+        else:
+            names.append(word)
+    return row._replace(cells=names)
+
+
+def _header(notes: Notes, row: Row) -> _Columns | None:
+    found: dict[str, list[tuple[int, float | None]]] = {}
+    for index, cell in enumerate(row.cells):
+        if axis := axis_named(cell):
+            found.setdefault(axis.name, []).append((index, axis.metres))
+    pair = next((p for p in (("x", "y"), ("lon", "lat")) if found.keys() >= set(p)), None)
+    if pair is None:
+        return None
+    if any(len(found[name]) > 1 for name in pair):
+        raise error_at(notes.path, row.line, "two columns name the same coordinate; rename one")
+    named, heights = id_column(row.cells), found.get("z", [])
+    if named is None and not axis_named(row.cells[0]):
+        named = 0
+    if len(heights) > 1:
+        notes.doubt(f"several columns may be the height, so none is used; {_HEADER_FIX}")
+    axes, metres = zip(
+        *found[pair[0]], *found[pair[1]], *heights * (len(heights) == 1), strict=True
+    )
+    coordinates: Coordinates | None = "lon-lat" if pair[0] == "lon" else None
+    if coordinates is None and (metres[0] or "lat" in found):
+        coordinates = "metres"
+    return _Columns(named, axes, len(row.cells), tuple(m or 1.0 for m in metres), coordinates)
+
+
+def _below_titles(path: Path, rows: list[Row], separator: str) -> list[Row]:
+    """Only what cannot be a row of the table is a title."""
+    width = len(rows[-1].cells) if rows else 3
+    for index, row in enumerate(rows):
+        has_number = any(map(_is_number, row.cells[1:3]))
+        is_whole = len(row.cells) >= 3 or (width == 2 and all(map(_is_number, row.cells)))
+        if has_number and is_whole and (index or len(row.cells) == width or separator != SPACES):
+            break
+        if len(row.cells) == width or (has_number and not is_whole) or index > MOST_TITLE_ROWS:
+            raise error_at(path, row.line, f"the columns cannot be told apart; {_HEADER_FIX}")
+    else:
+        raise error_at(path, None, "it lists no nodes; give a row of id, x and y for each")
+    data = rows[index:]
+    if (
+        separator == ","
+        and width > 3
+        and all(c.lstrip("-").isdigit() for r in data for c in r.cells[1:])
+    ):
+        message = "these may be decimal commas or further columns; use decimal points, or "
+        raise error_at(path, row.line, message + _HEADER_FIX)
+    return data
+
+
+def _without_header(notes: Notes, data: list[Row], routed: Collection[str]) -> _Columns:
+    """x and y, with an id before them or a height after them."""
+    width = len(data[0].cells)
+    if width == 2:
+        return _Columns(None, (0, 1), width)
+    if _begins_with_x(notes, data, routed):
+        return _Columns(None, (0, 1, 2), width)
+    if width > 3 and all(to_float(cell) is not None for row in data for cell in row.cells[3:4]):
+        notes.doubt(f"column 4 is left out; if it is the height, {_HEADER_FIX}")
+    return _Columns(0, (1, 2), width)
+
+
+def _begins_with_x(notes: Notes, data: list[Row], routed: Collection[str]) -> bool:
+    numbers = [[to_float(cell) for cell in [*row.cells, "", ""][:3]] for row in data]
+    table = np.array(numbers, np.float64)
+    first, spell = table[:, 0], Speller([row.cells[0] for row in data])
+    if not np.isfinite(first).all():  # names, or an x with a mistake that has to be reported
+        return bool(2 * np.count_nonzero(first[np.isfinite(first)] % 1) > len(first))
+    is_whole, is_distinct = all(first == first.round()), len(set(first)) == len(first)
+    are_row_numbers = set(routed) <= set(map(str, range(len(data))))
+    if is_distinct and not are_row_numbers and all(map(spell, routed)):
+        return False
+    if is_whole and is_distinct and np.ptp(first) < 2 * len(first):
+        return False
+    if not is_whole and len(data[0].cells) == 3:
+        return True
+    problem = f"column 1 may hold ids or x; {_HEADER_FIX}"
+    is_flat = np.ptp(table[:, 2]) <= np.ptp(first) / 10  # as heights would be
+    if is_flat or not (is_whole and is_distinct):
+        raise error_at(notes.path, data[0].line, problem)
+    notes.doubt(f"it is read as id, x and y, but {problem}")
+    return False
+
+
+def _check_cells(path: Path, row: Row, columns: _Columns, separator: str) -> None:
+    count = len(row.cells)
+    # Between spaces an empty cell leaves no trace, so there a short row may have shifted.
+    if count > columns.width or (separator == SPACES and count < columns.width):
+        raise error_at(
+            path,
+            row.line,
+            f"the row has {count} cells, where the table has {columns.width} columns; "
+            "fill each cell, and quote any that contains the separator",
+        )
+    for name, column in zip(
+        ("id", "first coordinate", "second coordinate"),
+        (columns.id, *sorted(columns.axes[:2])),
+        strict=True,
+    ):
+        if column is not None and (column >= count or not row.cells[column]):
+            raise error_at(path, row.line, f"the {name} is empty; fill it in, or remove the row")
+
+
+def _decimal_mark(path: Path, data: list[Row], columns: _Columns, separator: str) -> str:
+    """1,234 and 1.234 can each be read two ways, so the table's other numbers have to decide."""
+    cells = [(row, c) for row in data for axis in columns.axes for c in row.cells[axis:][:1]]
+    clear: dict[str, tuple[Row, str]] = {}
+    unclear = None
+    for row, cell in cells:
+        marks = re.findall("[.,]", cell)
+        if len(marks) == 1 and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            unclear = unclear or ((row, cell) if marks == [","] else None)
+        elif marks and marks.count(marks[-1]) == 1:
+            clear.setdefault(marks[-1], (row, cell))
+    if len(clear) > 1:
+        row, cell = list(clear.values())[-1]
+        raise error_at(
+            path,
+            row.line,
+            f"{quoted(cell)} has another decimal mark than earlier numbers; use one throughout",
+        )
+    if unclear and not clear and separator != ";" and columns.coordinates != "lon-lat":
+        raise error_at(
+            path,
+            unclear[0].line,
+            f"the comma in {quoted(unclear[1])} may mark decimals or thousands; "
+            "use a decimal point, and no thousands separator",
+        )
+    return next(iter(clear), "," if unclear else ".")
+
+
+def _number(path: Path, row: Row, column: int, mark: str) -> float:
+    cell = row.cells[column]
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped and grouped[1] != mark:
+        if grouped[1] in ".," and not (grouped[2] or grouped[3]):
+            message = f"{quoted(cell)} may hold a thousands separator, or the wrong decimal mark"
+            raise error_at(path, row.line, f"{message}; write it with {mark!r} alone")
+        cell = cell.replace(grouped[1], "")
+    value = to_float(cell)
+    if value is None or not abs(value) <= 1e8:
+        message = f"{quoted(cell)} is not a coordinate; write a plain number, in metres or degrees"
+        raise error_at(path, row.line, message)
+    return value

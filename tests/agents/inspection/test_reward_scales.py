@@ -1,0 +1,30 @@
+import re
+
+import pytest
+
+from crgym_agents import make_solver
+from support import ROOT, problems
+
+PREFERENCES = (1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 1, 2), (1, 2, 2)
+
+
+def distinct_points(scenario):
+    problem = next(slot for slot in problems(scenario, count=20) if len(slot.idle) == 4)
+    front = make_solver("anneal").solve(problem)
+    return len({tuple(problem.evaluate(front.best(each)).objectives) for each in PREFERENCES})
+
+
+def test_the_printed_scales_mend_a_reward_that_never_binds(crgym_command, tmp_path):
+    output = crgym_command("scenario", "check", "small")[1]
+    assert "spectrum never binds" in output and re.search(r"spectrum [\d.]+ to 2.33", output)
+    (tmp_path / "s.toml").write_text(
+        'base = "small"\n' + re.search(r"\[reward\].*?\n\n", output, re.S)[0]
+    )
+    assert "never bind" not in crgym_command("scenario", "check", "s.toml")[1]
+    assert distinct_points("s.toml") > distinct_points("small") + 1
+
+
+@pytest.mark.parametrize("scenario", ["paper", *sorted(ROOT.glob("examples/testbed/*.toml"))])
+def test_the_default_and_the_examples_need_no_mending(crgym_command, scenario):
+    code, output = crgym_command("scenario", "check", scenario)
+    assert code == 0 and "Rewards" in output and "mend" not in output
