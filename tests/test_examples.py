@@ -36,6 +36,6 @@ def test_every_example_is_run():
 
 
 def test_readme_code(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    exec(code, {})
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    exec("".join(blocks), {})
     assert "True" in capsys.readouterr().out

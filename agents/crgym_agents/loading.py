@@ -2,27 +2,33 @@
 
 import ast
 import copy
-import hashlib
 import importlib
 import inspect
+import os
 import pkgutil
 import re
 import sys
-import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import cloudpickle
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
 
 from crgym_agents.checks import require_extra
 from crgym_agents.interface import Agent, Solver, SolverAgent
-from crgym_agents.learned.model_file import read_model
+from crgym_agents.learned.model_file import ModelFile, read_model
 from crgym_agents.registry import ENTRIES, PLAYERS, make_agent, make_solver
-from crgym_agents.sb3.agent import SB3Agent
 
-AgentSpec: TypeAlias = str | Path | Agent | Solver | Callable[..., Agent | Solver]
+
+class ModelCopy(NamedTuple):
+    """A model as it was when a run began, since training may save over its file meanwhile."""
+
+    path: Path
+    content: bytes
+    arrays: ModelFile | None  # None for stable-baselines3's .zip
+
+
+AgentSpec: TypeAlias = str | Path | ModelCopy | Agent | Solver | Callable[..., Agent | Solver]
 
 _CALL = re.compile(r"([\w-]+)\((.*)\)")
 _ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
@@ -30,16 +36,18 @@ _ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
 
 def split_specs(text: str) -> list[str]:
     """Split at the commas outside parentheses: `moea(delta=1,order=2),greedy` is two agents."""
+    if "," in text and os.path.exists(text.rpartition(":")[0] or text):  # noqa: PTH110 - never raises
+        return [text]
     return [spec.strip() for spec in re.split(r",(?![^()]*\))", text) if spec.strip()]
 
 
 def load_agent(spec: AgentSpec) -> Agent:
     """A fresh agent, which shares no state with any other made from the same spec."""
+    if isinstance(spec := pinned(spec), ModelCopy):
+        return _play_model(spec)
     if not isinstance(spec, str | Path):
         return _agent_from(spec)
     text = str(spec)
-    if path := _model_path(text):
-        return _load_model(path)
     if _ATTRIBUTE.fullmatch(text):
         return _agent_from(_import_attribute(text))
     name, options = _name_and_options(text)
@@ -56,41 +64,28 @@ def load_solver(spec: str, seed: int) -> Solver:
     return solver
 
 
-def fingerprint(spec: AgentSpec) -> str:
-    """Changes when a user's model or source file does. Refuses a spec that names nothing."""
-    if not isinstance(spec, str | Path):
-        return _object_fingerprint(spec)
-    if path := _model_path(str(spec)):
-        return _digest(path)
-    if not (match := _ATTRIBUTE.fullmatch(str(spec))):
-        load_agent(spec)
-        return ""
-    found = _import_attribute(str(spec))
-    weights = found._weights_digest() if isinstance(found, SB3Agent) else ""
-    return _source_digest(_import_module(match[1])) + weights
+def pinned(spec: AgentSpec) -> AgentSpec:
+    """A model's path gives way to a copy of the model. Any other spec stays."""
+    if not isinstance(spec, str | Path) or not (path := _model_path(str(spec))):
+        return spec
+    if path.suffix not in (".zip", ".npz"):
+        raise ValueError(
+            f"{path} is not a model: give crgym's .npz or stable-baselines3's .zip, "
+            "or name an agent in a Python file as FILE.py:ATTRIBUTE"
+        )
+    if path.suffix == ".zip":
+        require_extra("rl", "A stable-baselines3 model")
+    content = path.read_bytes()
+    return ModelCopy(path, content, read_model(path, content) if path.suffix == ".npz" else None)
 
 
-def _object_fingerprint(source: Any) -> str:
-    if isinstance(source, SB3Agent):
-        return source._weights_digest()
-    is_code = inspect.isclass(source) or inspect.isfunction(source)
-    code = _source_digest(inspect.getmodule(source if is_code else type(source)))
-    if is_code and code:
-        return code
-    try:  # an instance's state, or code from a notebook
-        return code + hashlib.sha256(cloudpickle.dumps(source)).hexdigest()[:16]
-    except Exception:
-        return uuid.uuid4().hex  # nothing shows that it is unchanged
-
-
-def _source_digest(module: Any) -> str:
-    path = Path(getattr(module, "__file__", None) or "")
-    return _digest(path) if path.is_file() else ""
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+def own_code(spec: AgentSpec) -> tuple[Any, ModuleType | None] | None:
+    """The user's class, function or instance behind a spec, and the module that names it."""
+    if isinstance(spec, str | Path | ModelCopy):
+        match = None if isinstance(spec, ModelCopy) else _ATTRIBUTE.fullmatch(str(spec))
+        return (_import_attribute(str(spec)), _import_module(match[1])) if match else None
+    is_code = inspect.isclass(spec) or inspect.isfunction(spec)
+    return spec, inspect.getmodule(spec if is_code else type(spec))
 
 
 def _model_path(text: str) -> Path | None:
@@ -110,22 +105,16 @@ def _model_path(text: str) -> Path | None:
     return None
 
 
-def _load_model(path: Path) -> Agent:
-    if path.suffix == ".zip":
-        require_extra("rl", "A stable-baselines3 model")
-        from crgym_agents.sb3.zip_file import load_sb3_agent
+def _play_model(model: ModelCopy) -> Agent:
+    if model.arrays is None:
+        from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
-        return load_sb3_agent(path)
-    if path.suffix != ".npz":
-        raise ValueError(
-            f"{path} is not a model: give crgym's .npz or stable-baselines3's .zip, "
-            "or name an agent in a Python file as FILE.py:ATTRIBUTE"
-        )
-    model = read_model(path)
+        return load_sb3_agent(model.path, model.content)
     try:
-        return pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.about['kind']]}")(model)
+        player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.arrays.about['kind']]}")
+        return player(model.arrays)
     except KeyError as error:
-        raise ValueError(f"{path} is not a model that crgym can play (at {error})") from None
+        raise ValueError(f"{model.path} is not a model that crgym can play (at {error})") from None
 
 
 def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:

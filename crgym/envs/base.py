@@ -1,10 +1,12 @@
 """What the single environments share: one world, its episode and its picture."""
 
+import dataclasses
 import os
 from typing import Any, TypeAlias
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
@@ -31,7 +33,22 @@ def make_viewer(
     return Viewer(worlds, scenario, metadata["render_fps"])
 
 
-class WorldEnv(gymnasium.Env[Any, Any]):
+class TellsEpisodeLength:
+    """Puts the length into the spec that Gymnasium assigns, at no cost in a step."""
+
+    max_episode_steps: int
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(spec, max_episode_steps=self.max_episode_steps)
+
+
+class WorldEnv(TellsEpisodeLength, gymnasium.Env[Any, Any]):
     metadata = METADATA
 
     def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
@@ -41,6 +58,7 @@ class WorldEnv(gymnasium.Env[Any, Any]):
         self._worlds = Worlds(self.scenario, 1)
         self._sinr_db, self._rate_mbps = scoring.link_columns(self.scenario.link_count)
         self._started = self._running = False
+        self.max_episode_steps = self.scenario.slots
         self._can_collide = self._worlds.rules.can_collide
         self._viewer = make_viewer(self._worlds, self.scenario, render_mode, self.metadata)
 

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
-from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, make_viewer
+from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, TellsEpisodeLength, make_viewer
 from crgym.kernels.arrays import Floats, Observation
 from crgym.model import scoring
 from crgym.model.genes import as_genes
@@ -26,7 +26,7 @@ _INFO_KEYS = ("objectives", "feasible", "outage", "sinr_db", "rate_mbps")
 _METADATA = {**METADATA, "render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}
 
 
-class WorldVectorEnv(VectorEnv[Any, Any, Any]):
+class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
     """All envs of a batch are truncated together, and the step after that resets them."""
 
     metadata = _METADATA
@@ -40,9 +40,20 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         self._worlds = Worlds(self.scenario, num_envs)
         self._viewer = make_viewer(self._worlds, self.scenario, render_mode, self.metadata)
         self._rngs: list[np.random.Generator] = []
+        self._steps: int | None = None  # of this episode
         # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
         # step's fresh arrays come from the operating system, at twice the cost of the step itself.
         np.empty(30 * 2**20, np.uint8)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        """All envs then draw from it in turn."""
+        self._np_random, self._np_random_seed = value, -1
+        self._rngs = [value] * self.num_envs
 
     @property
     def problems(self) -> list[Problem]:
@@ -62,6 +73,7 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         if seed is not None or not self._rngs:
             self._seed(seed)
         self._worlds.reset(self._rngs)
+        self._steps = 0
         if self._viewer:
             self._viewer.begin()
         return self._first_observation(), {}
@@ -69,12 +81,13 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
     def step(self, actions: ArrayLike) -> Step:
         self._check_started()
         terminated = np.zeros(self.num_envs, np.bool_)
-        if self._worlds.slot == self.scenario.slots:
+        if self._steps == self.max_episode_steps:
             rewards = np.zeros((self.num_envs, *self.reward_shape))
             return self.reset()[0], rewards, terminated, terminated.copy(), {}
         observation, rewards, info = self._play(actions)
+        self._steps = (self._steps or 0) + 1
         masks = {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
-        truncated = np.full(self.num_envs, self._worlds.slot == self.scenario.slots)
+        truncated = np.full(self.num_envs, self._steps == self.max_episode_steps)
         return observation, rewards, terminated, truncated, {**info, **masks}
 
     def render(self) -> tuple[Any, ...] | None:
@@ -92,6 +105,14 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(observation_space, self.num_envs)
         self.action_space = batch_space(action_space, self.num_envs)
 
+    def _set_length(self, steps_per_slot: int, most: int | None) -> None:
+        """As with `gymnasium.make`, `most` can only shorten an episode, and -1 leaves it."""
+        self.max_episode_steps = steps_per_slot * self.scenario.slots
+        if most is not None and most != -1:
+            if not isinstance(most, int | np.integer) or most < 1:
+                raise ValueError(f"max_episode_steps must be a whole number above 0, not {most!r}")
+            self.max_episode_steps = min(self.max_episode_steps, int(most))
+
     def _end_slot(self, rows: Floats) -> tuple[Floats, dict[str, Any]]:
         if self._viewer:
             self._viewer.record(rows)
@@ -105,17 +126,20 @@ class WorldVectorEnv(VectorEnv[Any, Any, Any]):
     def _seed(self, seed: int | Sequence[int | None] | None) -> None:
         if isinstance(seed, int | np.integer):
             seed = range(seed, seed + self.num_envs)
-        seeds = [None] * self.num_envs if seed is None else list(seed)
+        seeds: list[int | None] = [None] * self.num_envs if seed is None else list(seed)
         if len(seeds) != self.num_envs:
             raise ValueError(f"got {len(seeds)} seeds for {self.num_envs} envs; give one for each")
         super().reset(seed=seeds[0])
+        if not self._rngs:  # so that `np_random_seed` replays a run that was given no seed
+            first = self.np_random_seed or 0
+            seeds = [first + index if each is None else each for index, each in enumerate(seeds)]
         self._rngs = [
-            self._rngs[index] if self._rngs and each is None else seeding.np_random(each)[0]
+            self._rngs[index] if each is None else seeding.np_random(each)[0]
             for index, each in enumerate(seeds)
         ]
 
     def _check_started(self) -> None:
-        if not self._rngs:
+        if self._steps is None:
             raise ResetNeeded(RESET_NEEDED)
 
 
@@ -126,9 +150,14 @@ class CRAllocVectorEnv(WorldVectorEnv):
     reward_shape: tuple[int, ...] = (3,)
 
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = "paper", render_mode: str | None = None
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode)
+        self._set_length(1, max_episode_steps)
         self._set_spaces(
             spaces.observation_space(self.scenario), spaces.action_space(self.scenario)
         )
@@ -155,8 +184,9 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
         render_mode: str | None = None,
         preference: ArrayLike = (1, 1, 1),
         scalarization: Scalarization = "chebyshev",
+        max_episode_steps: int | None = None,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode)
+        super().__init__(num_envs, scenario, render_mode, max_episode_steps)
         self._scalarizer = Scalarizer(preference, scalarization)
 
     def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:

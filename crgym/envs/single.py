@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
+from crgym.envs.callers import refuse_scalar_callers
 from crgym.kernels.arrays import Floats, Observation
 from crgym.model.genes import as_genes
 from crgym.model.problem import Allocation
@@ -56,6 +57,7 @@ class CRAllocEnv(WorldEnv):
         self.observation_space = spaces.observation_space(self.scenario)
         self.reward_space = spaces.reward_space(self.scenario)
         self._action_shape = (2 * self.scenario.link_count,)
+        self._is_first_step = True
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -68,6 +70,9 @@ class CRAllocEnv(WorldEnv):
     ) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded(RESET_NEEDED)
+        if self._is_first_step:
+            refuse_scalar_callers()
+            self._is_first_step = False
         if isinstance(action, Allocation):
             rows = self._play_allocation(action)
         else:

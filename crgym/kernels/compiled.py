@@ -51,7 +51,9 @@ def entry_point(function: F) -> F:
 
 
 @contextlib.contextmanager
-def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
+def on_compiling(
+    notify: Callable[[], object], then: Callable[[], object] = lambda: None
+) -> Iterator[None]:
     """Call `notify` whenever a function is about to be compiled, and not read from the cache."""
 
     class Listener(event.Listener):
@@ -59,7 +61,7 @@ def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
             notify()
 
         def on_end(self, _: object) -> None:
-            pass
+            then()
 
     with event.install_listener("numba:compile", Listener()):
         yield

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
+from crgym.model.misuse import warn_of
 from crgym.model.radio import NO_CHANNEL, Radio
 
 NOT_FINITE = "the action holds NaN or infinity; every gene must be a finite number"
@@ -26,10 +27,24 @@ def as_genes(action: ArrayLike, shape: tuple[int, ...]) -> Floats32:
     if genes.dtype != np.float32:
         if not np.isfinite(genes).all():
             raise ValueError(NOT_FINITE)
-        genes = np.clip(genes.astype(np.float64), -1, 1)  # first, or 1e300 would become infinity
+        genes = np.clip(genes.astype(np.float64), -1e30, 1e30)  # or 1e300 would become infinity
     elif genes.flags.carray:
         return genes
     return np.array(genes, dtype=np.float32, order="C")
+
+
+def note_physical_units(genes: Floats32, radio: Radio) -> None:
+    """Warn of an action in channel ids and milliwatts, which clipping would turn into nonsense."""
+    last = genes.reshape(-1)[-genes.shape[-1] :]
+    are_powers = (
+        (last > 1) & (last >= 0.999 * radio.min_power_mw) & (last <= 1.001 * radio.max_power_mw)
+    )
+    if last.min() >= 0 and 2 * are_powers.sum() >= len(last):
+        warn_of(
+            "the action seems to hold channel ids and milliwatts, but genes run from -1 to 1 and "
+            "are clipped; use problem.encode(Allocation(channels, power_mw)), or "
+            "crgym.wrappers.PhysicalAction"
+        )
 
 
 def encode_genes(ranks: Ints, idle_count: int, power_mw: Floats, radio: Radio) -> Floats32:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
 from crgym.model import scoring
-from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes
+from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes, note_physical_units
 from crgym.model.path_loss import PathLoss, path_gain
 from crgym.model.radio import LOST_CHANNEL, NO_CHANNEL, Radio, network_of
 from crgym.model.ranked import RankedSlot, ranks_among
@@ -158,6 +158,8 @@ class Problem:
         genes = as_genes(action, (*batch, 2 * count)).reshape(-1, 2 * count)
         if not np.isfinite(genes).all():
             raise ValueError(NOT_FINITE)
+        if genes.size and genes.item(-1) > 1:
+            note_physical_units(genes, self._radio)
         channels, power_mw = np.empty((len(genes), count), np.int64), np.empty((len(genes), count))
         decode_all(genes, self.idle.copy(), self._radio, channels, power_mw)
         return Allocation(channels.reshape(*batch, count), power_mw.reshape(*batch, count))

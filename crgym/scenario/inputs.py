@@ -21,18 +21,9 @@ from crgym.scenario.readers.nodes.network import NodeFile, read_nodes
 from crgym.scenario.readers.spectrum.hops import LevelKeys
 from crgym.scenario.readers.spectrum.occupancy import read_occupancy
 from crgym.scenario.readers.spectrum.sweep import read_levels
-from crgym.scenario.sections import Node
+from crgym.scenario.sections import CHAIN_KEYS, RANDOM_ROUTE_KEYS, Node
 from crgym.world.fields import CONFIG, Count, Positive
 
-_RANDOM_ROUTE_KEYS = (
-    "hops",
-    "min_hop_m",
-    "max_hop_m",
-    "max_turn_deg",
-    "min_separation_m",
-    "solvable_channels",
-)
-_CHAIN_KEYS = ("channels", "min_idle", "max_idle", "busy_rate_hz", "idle_rate_hz", "slot_s")
 _SWEEP_KEYS = ("channel_width_hz", "band_hz", "frequency_unit", "sweep_tool")
 _LEVEL_KEYS = ("threshold_db", "threshold_above_floor_db", "level_unit")
 
@@ -99,7 +90,7 @@ def resolve_topology(
         _refuse(vars(keys), tuple(vars(keys)), "without nodes; add them")
         return section
     _refuse(
-        own, _RANDOM_ROUTE_KEYS, 'on given nodes; remove it, or use base = "random" and no nodes'
+        own, RANDOM_ROUTE_KEYS, 'on given nodes; remove it, or use base = "random" and no nodes'
     )
     found, notes = NodeFile(section["nodes"]), []
     if isinstance(section["nodes"], str):
@@ -175,7 +166,9 @@ def resolve_spectrum(
     if keys.trace is None and keys.sweep is None:
         _refuse(vars(keys), _LEVEL_KEYS, "without sweep or trace; add one, or remove this")
         return {**base, **own}
-    _refuse(own, _CHAIN_KEYS, "beside a recording, which sets the channels; remove it")
+    _refuse(
+        own, ("channels", *CHAIN_KEYS), "beside a recording, which sets the channels; remove it"
+    )
     if keys.threshold_db is not None:
         _refuse(vars(keys), ("threshold_above_floor_db",), "beside threshold_db; keep one")
     if keys.trace is not None:

@@ -12,10 +12,10 @@ from pydantic.dataclasses import dataclass
 from crgym.kernels.arrays import Observation
 from crgym.model.path_loss import PathLoss
 from crgym.model.radio import Radio
-from crgym.model.topology import link_lengths_m
 from crgym.scenario import document
 from crgym.scenario.build import build_rules
-from crgym.scenario.errors import ScenarioWarning, listed
+from crgym.scenario.doubts import doubts_about
+from crgym.scenario.errors import ScenarioError, ScenarioWarning
 from crgym.scenario.sections import Sections
 from crgym.world.fields import CONFIG
 from crgym.world.observation import read_slot
@@ -52,7 +52,10 @@ class Scenario(Sections):
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with changes. A dict changes some of a section's fields and keeps the rest."""
         changed = document.validate(document.merge(self.to_dict(), changes), _ADAPTER)
-        return changed._announced(known=doubts_about(self))
+        old, new = self.spectrum, changed.spectrum
+        if old.idle_bits and old.idle_bits == new.idle_bits and old.channels != new.channels:
+            raise ScenarioError(f"[spectrum] channels is set by the recording, at {old.channels}")
+        return changed._announced(known=doubts_of(self))
 
     @property
     def link_count(self) -> int:
@@ -76,7 +79,7 @@ class Scenario(Sections):
         return self._rules.path_loss
 
     def _announced(self, known: Collection[str] = ()) -> "Scenario":
-        for doubt in doubts_about(self):
+        for doubt in doubts_of(self):
             if doubt not in known:
                 warnings.warn(doubt, ScenarioWarning, stacklevel=3)
         return self
@@ -94,22 +97,8 @@ class Scenario(Sections):
         )
 
 
-def doubts_about(scenario: Scenario) -> list[str]:
-    """Those that reading its files left, and those that the scenario itself raises."""
-    section, least_m = scenario.topology, scenario.radio.min_distance_m
-    doubts = [*(section.doubts or ()), *(scenario.spectrum.doubts or ())]
-    if section.nodes and section.path_loss_db is None:
-        topology, ids = scenario._rules.topology, [repr(node[0]) for node in section.nodes]
-        short = [
-            f"{ids[a]} to {ids[b]}" for a, b in topology.links[link_lengths_m(topology) < least_m]
-        ]
-        if short:
-            doubts.append(
-                f"{len(short):,} of {scenario.link_count:,} links have no length, or less than the "
-                f"{least_m:g} m that they count as ({listed(short, 4)}); check the coordinates' "
-                "unit, add heights, or lower min_distance_m"
-            )
-    return doubts
+def doubts_of(scenario: Scenario) -> list[str]:
+    return doubts_about(scenario, scenario._rules.topology)
 
 
 _ADAPTER = TypeAdapter(Scenario)

@@ -18,6 +18,16 @@ from crgym.world.effects.retuning import Retuning, RetuningSection
 from crgym.world.effects.sensing import Sensing, SensingSection
 from crgym.world.fields import CONFIG, Coordinate, Count, Metres, Number, Positive, check_order
 
+RANDOM_ROUTE_KEYS = (
+    "hops",
+    "min_hop_m",
+    "max_hop_m",
+    "max_turn_deg",
+    "min_separation_m",
+    "solvable_channels",
+)
+CHAIN_KEYS = ("min_idle", "max_idle", "busy_rate_hz", "idle_rate_hz", "slot_s")
+
 Node = tuple[str, Coordinate, Coordinate] | tuple[str, Coordinate, Coordinate, Coordinate]
 _CurvePoint = tuple[Annotated[Metres, Field(gt=0)], Annotated[Number, Field(ge=0, le=1000)]]
 _LossTable = Annotated[str, BeforeValidator(lambda v: v if isinstance(v, str) else pack_loss(v))]

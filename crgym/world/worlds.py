@@ -9,7 +9,7 @@ from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits
 from crgym.model import scoring
-from crgym.model.genes import NOT_FINITE, all_finite, decode
+from crgym.model.genes import NOT_FINITE, all_finite, decode, note_physical_units
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.problem import Problem
 from crgym.model.radio import (
@@ -100,6 +100,8 @@ class Worlds(WorldState):
         rows = np.empty((self.count, self._row_width))
         if not _play_genes(self.network, self.slots, genes, self._idle_ids, self._work, rows):
             raise ValueError(NOT_FINITE)
+        if genes.item(-1) > 1:
+            note_physical_units(genes, self.rules.radio)
         return self._after_collisions(rows) if self._sensing else rows
 
     def play(self, channels: Ints, power_mw: Floats) -> Floats:

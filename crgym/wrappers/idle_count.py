@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.wrappers import TransformObservation
 
 from crgym.kernels.arrays import Floats32, Observation
 
@@ -15,7 +16,7 @@ def idle_count_one_hot(observation: Observation) -> Floats32:
     return (idle.sum(axis=-1, keepdims=True) == np.arange(idle.shape[-1] + 1)).astype(np.float32)
 
 
-class IdleCountObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+class IdleCountObservation(TransformObservation[Any, Any, Any], RecordConstructorArgs):
     """Show only how many channels are idle, one-hot.
 
     An action names channels by rank, so on a fixed network with like channels nothing else matters.
@@ -23,9 +24,8 @@ class IdleCountObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordCo
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
-        gymnasium.ObservationWrapper.__init__(self, env)
-        size = env.get_wrapper_attr("scenario").channel_count + 1
-        self.observation_space = gymnasium.spaces.Box(0, 1, (size,), np.float32)
-
-    def observation(self, observation: Observation) -> Floats32:
-        return idle_count_one_hot(observation)
+        parts = getattr(env.observation_space, "spaces", {})
+        if "idle" not in parts:
+            raise ValueError("IdleCountObservation needs the env's own Dict; apply it first")
+        space = gymnasium.spaces.Box(0, 1, (parts["idle"].shape[-1] + 1,), np.float32)
+        TransformObservation.__init__(self, env, idle_count_one_hot, space)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from crgym import Scenario, ScenarioError
+from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.document import PRESETS
 from support import PAPER
 
@@ -44,3 +44,14 @@ def test_bad_values_are_named(changes, message):
 def test_a_misspelt_preset_gets_the_nearest():
     with pytest.raises(ScenarioError, match="did you mean 'paper'"):
         Scenario.load("papr")
+
+
+def test_a_change_without_effect_is_warned_of_once(recwarn):
+    with pytest.warns(ScenarioWarning, match="hops has no effect on given nodes"):
+        changed = PAPER.replace(topology={"hops": 5})
+    recorded = changed.replace(spectrum={"channels": 16, "idle_bits": "//8="})
+    assert not recwarn
+    with pytest.warns(ScenarioWarning, match="busy_rate_hz has no effect on a recording"):
+        recorded.replace(spectrum={"busy_rate_hz": 5})
+    with pytest.raises(ScenarioError, match="set by the recording"):
+        recorded.replace(spectrum={"channels": 12})

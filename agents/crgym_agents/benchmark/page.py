@@ -1,16 +1,15 @@
 """The report of `crgym benchmark`."""
 
-import shlex
 from functools import partial
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crgym import Scenario
-from crgym.scenario.document import PRESETS
+from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table
 from crgym_agents.output.page import Chart, Page, add_legend
 from crgym_agents.output.plotting import series_style
@@ -47,22 +46,9 @@ def benchmark_page(summary: dict[str, Any]) -> Page:
                 partial(_draw_over_time, agents),
             ),
         ]
-    return Page(f"crgym benchmark: {settings['scenario']['name']}", _command(settings), parts)
-
-
-def _command(settings: dict[str, Any]) -> str:
-    scenario = settings["scenario"]
-    name = scenario["name"]
-    is_preset = name in PRESETS and (
-        Scenario.load(name).replace(slots=settings["slots"]).to_dict() == scenario
-    )
-    words = {
-        "--scenario": name if is_preset else "run.json",
-        "--agents": ",".join(settings["specs"]),
-        "--seeds": settings["seeds"],
-        "--slots": settings["slots"],
-    }
-    return "crgym benchmark " + shlex.join(str(word) for pair in words.items() for word in pair)
+    specs = dict(zip(settings["agents"], settings["specs"], strict=True))
+    command = summary.get("command") or repeating_command(settings, Path(), specs)
+    return Page(f"crgym benchmark: {settings['scenario']['name']}", command, parts)
 
 
 def _points(index: int) -> dict[str, Any]:

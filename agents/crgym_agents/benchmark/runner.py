@@ -1,7 +1,9 @@
 """The benchmark, from its settings to its files."""
 
 import os
+import sys
 import uuid
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,18 +13,21 @@ from typing import Any
 
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
-from crgym.scenario.scenario import doubts_about
-from crgym_agents.benchmark.episodes import play_seed
+from crgym.scenario.scenario import doubts_of
+from crgym_agents.benchmark.command import repeating_command
+from crgym_agents.benchmark.episodes import check_repeatable, play_seed
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
 from crgym_agents.checks import check_count
-from crgym_agents.loading import AgentSpec, fingerprint, split_specs
+from crgym_agents.loading import AgentSpec, pinned, split_specs
 from crgym_agents.output.files import write_csv, write_json
 from crgym_agents.runs.folder import claim, default_folder
-from crgym_agents.runs.jobs import Job, Where, run_jobs
+from crgym_agents.runs.identity import fingerprint
+from crgym_agents.runs.jobs import Where, run_jobs
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.runs.versions import library_versions
+from crgym_agents.runs.work import WARNINGS, Failure, Job
 
 FORMAT = 1
 DEFAULT_SEEDS = 20
@@ -44,15 +49,24 @@ def run_benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    timeout: float | None = None,
 ) -> dict[str, Any]:
     """What `crgym benchmark` does. Returns the contents of summary.json.
 
     `agents` lists names, `module:attribute`s and model paths, or maps your own names to those or to
-    agents, solvers and their classes. An agent that raises is listed under "failures".
+    agents, solvers and their classes. An agent that fails is listed under "failures", with a
+    warning. `timeout` is the most seconds for one agent on one seed.
+
+    `workers=1` without a timeout plays in this process, for debugging. Only then does an agent that
+    crashes, exits or hangs take the run with it.
     """
-    return Benchmark.plan(agents, scenario, seeds, slots, out).run(
-        Where(workers, scheduler, progress)
-    )
+    plan = Benchmark.plan(agents, scenario, seeds, slots, out)
+    summary = plan.run(Where(workers, scheduler, progress, timeout, workers == 1 and not timeout))
+    failed = [f"{name} failed: {each['message']}" for name, each in summary["failures"].items()]
+    for message in (*summary["warnings"][len(doubts_of(plan.scenario)) :], *failed):
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    print(f"Results are in {plan.folder}", file=sys.stderr)
+    return summary
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ class Benchmark:
     scenario: Scenario
     settings: dict[str, Any]
     folder: Path
+    command: str
 
     @classmethod
     def plan(
@@ -81,7 +96,8 @@ class Benchmark:
                 f"that makes {rows:,} decisions, and the limit is {MAX_ROWS:,}; "
                 "lower --seeds or --slots"
             )
-        fingerprints = {name: fingerprint(spec) for name, spec in named.items()}
+        copies = {name: pinned(spec) for name, spec in named.items()}
+        fingerprints = {name: fingerprint(spec) for name, spec in copies.items()}
         settings = {
             "agents": list(named),
             "specs": [_describe(spec) for spec in named.values()],
@@ -95,24 +111,39 @@ class Benchmark:
         is_text = all(isinstance(spec, str | Path) for spec in named.values())
         identity = [settings, fingerprints, "" if is_text else uuid.uuid4().hex]
         folder = out or default_folder("benchmark", identity)
-        return cls(named, fingerprints, loaded, settings, Path(folder))
+        command = repeating_command(settings, Path(folder), named)
+        return cls(copies, fingerprints, loaded, settings, Path(folder), command)
 
     def run(self, where: Where) -> dict[str, Any]:
+        where.check()
         claim(self.folder, "benchmark", self.settings, _OUTPUTS)
         seeds = evaluation_seeds(self.settings["seeds"])
         jobs = [
-            Job(name, seed, partial(play_seed, spec, self.scenario, seed), self.fingerprints[name])
+            Job(
+                name, seed, partial(play_seed, self.agents[name], self.scenario, planned=mark), mark
+            )
             for seed in seeds
-            for name, spec in self.agents.items()
+            for name, mark in self.fingerprints.items()
         ]
         results, failures = run_jobs(jobs, self.folder, where)
+        notes = doubts_of(self.scenario)
+        for name, by_seed in list(results.items()):
+            try:
+                found = check_repeatable(by_seed)
+            except ValueError as error:
+                failures[name] = Failure(str(error))
+                del results[name]
+                continue
+            found += [line for each in by_seed for line in str(each[WARNINGS]).splitlines()]
+            notes += [f"{name}: {note}" for note in dict.fromkeys(found)]
         summary = {
             "format": FORMAT,
             "settings": self.settings,
             "versions": library_versions(),
             "agents": {name: summarise(by_seed) for name, by_seed in results.items()},
             "failures": {name: failure._asdict() for name, failure in failures.items()},
-            "warnings": doubts_about(self.scenario),
+            "warnings": notes,
+            "command": self.command,
         }
         rows = (
             row

@@ -2,15 +2,17 @@
 
 import os
 import sys
+from collections import Counter
 from typing import Annotated
 
 import typer
 
 import crgym
 from crgym.kernels.compiled import on_compiling
+from crgym.model.misuse import warn_of
 from crgym_agents.checks import MissingExtraError
 from crgym_agents.cli import compare, play, scenario, train
-from crgym_agents.cli.output import complain, plain_warnings
+from crgym_agents.cli.output import complain, plain_warnings, print_in_any_encoding
 from crgym_agents.output.progress import say_compiling
 
 app = typer.Typer(
@@ -37,9 +39,18 @@ def _options(
         print(crgym.__version__)
 
 
+def _warn_of_repeats(words: list[str]) -> None:
+    options = Counter(word.partition("=")[0] for word in words if word.startswith("--"))
+    for option, count in options.items():
+        if count > 1 and option != "--agents":
+            warn_of(f"{option} is given {count} times, and only the last one counts")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    print_in_any_encoding()
     try:
         with on_compiling(say_compiling), plain_warnings():
+            _warn_of_repeats(sys.argv[1:] if arguments is None else arguments)
             app(arguments, prog_name="crgym")
     except Exception as error:
         if os.environ.get("CRGYM_TRACEBACK"):

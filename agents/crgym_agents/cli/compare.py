@@ -1,5 +1,6 @@
 """The commands that compare agents."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +9,9 @@ import typer
 from crgym_agents.benchmark import runner
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
 from crgym_agents.benchmark.tables import benchmark_table
-from crgym_agents.cli.options import Folder, ScenarioName, Scheduler, Seeds, Slots, Workers
+from crgym_agents.cli.options import Folder, ScenarioName, Scheduler, Seeds, Slots, Timeout, Workers
 from crgym_agents.cli.output import complain, resumable, say, show
+from crgym_agents.loading import split_specs
 from crgym_agents.reproduction import experiment
 from crgym_agents.reproduction.tables import all_tables
 from crgym_agents.runs.jobs import Where
@@ -18,9 +20,9 @@ from crgym_agents.runs.jobs import Where
 def benchmark(
     scenario: ScenarioName = "paper",
     agents: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
-            help="Names, module:attribute or model paths, separated by commas.",
+            help="Names, module:attribute or model paths, separated by commas. May be repeated.",
             show_default="the main shipped agents",
         ),
     ] = None,
@@ -29,13 +31,17 @@ def benchmark(
     out: Folder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = None,
 ) -> None:
     """Compare agents on the same episodes."""
-    plan = Benchmark.plan(agents, scenario, seeds, slots, out)
+    specs = agents and [spec for text in agents for spec in split_specs(text)]
+    plan = Benchmark.plan(specs, scenario, seeds, slots, out)
     with resumable(plan.folder):
-        summary = plan.run(Where(workers, scheduler, progress=True))
+        summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
     show(benchmark_table(summary))
     _point_to_report(plan.folder)
+    for message in summary["warnings"]:
+        warnings.warn(message, stacklevel=1)
     for name, failure in summary["failures"].items():
         complain(f"{name} failed: {failure['message']}")
     if summary["failures"]:
@@ -48,11 +54,12 @@ def reproduce(
     out: Folder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = None,
 ) -> None:
     """Run the paper's experiment: Table II, Figures 3 to 6, and two ablations."""
     plan = experiment.Reproduction.plan(seeds, slots, out)
     with resumable(plan.folder):
-        findings = plan.run(Where(workers, scheduler, progress=True))
+        findings = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
     for table in all_tables(findings):
         show(table)
     _point_to_report(plan.folder)

@@ -20,6 +20,10 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Processes.", show_defa
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not locally.")
 ]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Stop an agent that takes longer on one seed, and go on."),
+]
 Preference = Annotated[str, typer.Option(help="Weights of energy, fairness and spectrum.")]
 
 

@@ -1,5 +1,8 @@
 """Printing. Users' text is never read as markup."""
 
+import codecs
+import io
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +16,25 @@ from rich.console import Console
 from rich.text import Text
 
 from crgym import ScenarioWarning
+from crgym.model.misuse import MisuseWarning
 from crgym_agents.output.progress import print_error
 from crgym_agents.output.tables import Table
+
+_PLAIN_SYMBOLS = str.maketrans({"δ": "delta", "²": "^2", "×": "x", "…": "...", "−": "-", "━": "-"})
+
+
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_PLAIN_SYMBOLS)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def print_in_any_encoding() -> None:
+    """Redirected output has the system's code page on Windows, which lacks most symbols."""
+    codecs.register_error("crgym-ascii", _in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="crgym-ascii")
 
 
 def say(text: str) -> None:
@@ -34,7 +54,8 @@ def plain_warnings() -> Iterator[None]:
         print_error(Text.assemble(("Warning: ", "bold yellow"), text))
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("always", category=ScenarioWarning)
+        for category in (ScenarioWarning, MisuseWarning):
+            warnings.filterwarnings("always", category=category)
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         yield
 

@@ -45,11 +45,12 @@ def solve(
             f"{solver} found no feasible allocation on the {len(problem.idle)} idle channels of "
             f"slot {slot}; try another --slot, --seed or --solver"
         )
-    show(front_table(problem, front))
-    show(knee_table(problem, front))
     if out:
         settings = {"solver": solver, "seed": seed, "slot": slot}
         save_solution(out, problem, front, {**settings, "scenario": env.scenario.to_dict()})
+    show(front_table(problem, front))
+    show(knee_table(problem, front))
+    if out:
         say(f"Saved in {out}")
 
 

@@ -19,8 +19,8 @@ def write_model(path: Path, model: ModelFile) -> None:
     write_arrays(path, model.arrays)
 
 
-def read_model(path: Path) -> ModelFile:
+def read_model(path: Path, content: bytes | None = None) -> ModelFile:
     description = path.with_suffix(".json")
     if not description.is_file():
         raise ValueError(f"{path} needs {description.name} beside it; `crgym train` writes both")
-    return ModelFile(read_arrays(path), read_json(description, FORMAT))
+    return ModelFile(read_arrays(path, content), read_json(description, FORMAT))

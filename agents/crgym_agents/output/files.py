@@ -1,11 +1,12 @@
 """Output files. Each appears whole or not at all."""
 
 import csv
+import io
 import json
 import os
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,13 @@ def replacing(path: Path) -> Iterator[Path]:
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:  # a full disk names no file, and others name the temporary one
+        if error.errno is None or error.filename not in (None, temporary, str(temporary)):
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -75,9 +81,13 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
         np.savez_compressed(temporary, **arrays)
 
 
-def read_arrays(path: Path) -> Arrays:
+def read_arrays(path: Path, content: bytes | None = None) -> Arrays:
+    """`content` stands for the file, if it was read before."""
+    file = io.BytesIO(path.read_bytes() if content is None else content)
     try:
-        with path.open("rb") as file:
+        if zipfile.ZipFile(file).testzip() is None:  # NumPy may stop short of a checksum
+            file.seek(0)
             return dict(np.load(file, allow_pickle=False).items())
-    except (ValueError, EOFError, AttributeError, zipfile.BadZipFile):
-        raise ValueError(f"{path} is damaged, or is not a file of plain arrays") from None
+    except Exception:  # zipfile, zlib and NumPy each fail in their own ways
+        pass
+    raise ValueError(f"{path} is damaged, or is not a file of plain arrays")

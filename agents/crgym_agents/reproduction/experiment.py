@@ -11,10 +11,11 @@ from crgym_agents.output.files import write_json
 from crgym_agents.reproduction import analysis, methods
 from crgym_agents.reproduction.recording import record_episode
 from crgym_agents.runs.folder import claim, default_folder
-from crgym_agents.runs.jobs import Job, Where, run_jobs, stack_seeds
+from crgym_agents.runs.jobs import Where, run_jobs, stack_seeds
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.runs.versions import library_versions
+from crgym_agents.runs.work import Job
 
 FORMAT = 1
 DEFAULT_SEEDS = 5
@@ -45,9 +46,10 @@ class Reproduction:
         return cls(scenario, settings, out or default_folder("reproduce", settings))
 
     def run(self, where: Where) -> dict[str, Any]:
+        where.check()
         claim(self.folder, "reproduce", self.settings, _OUTPUTS)
         jobs = [
-            Job(name, seed, partial(record_episode, spec, self.scenario, seed))
+            Job(name, seed, partial(record_episode, spec, self.scenario))
             for seed in evaluation_seeds(self.settings["seeds"])
             for name, spec in methods.SPECS.items()
         ]

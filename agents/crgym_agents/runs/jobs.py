@@ -2,47 +2,29 @@
 
 import hashlib
 import logging
-import traceback
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+import time
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import loky
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-import crgym
-from crgym_agents.runs.executors import (
-    check_same_release,
-    core_count,
-    dask_cluster,
-    local_processes,
-)
-from crgym_agents.output.files import Arrays, read_arrays, write_arrays
-from crgym_agents.checks import check_count
-from crgym_agents.output.progress import progress_bar, say_compiling
 from crgym.kernels.compiled import on_compiling
+from crgym_agents.checks import check_count, check_number
+from crgym_agents.output.files import Arrays, read_arrays, write_arrays
+from crgym_agents.output.progress import progress_bar, say_compiling
+from crgym_agents.runs.executors import Running, in_this_process, in_workers, on_cluster
+from crgym_agents.runs.identity import digest
+from crgym_agents.runs.work import Failure, Job
 
-
-class Job(NamedTuple):
-    name: str
-    seed: int
-    run: Callable[[], Arrays]
-    fingerprint: str = ""  # of the user's code or weights behind it
-
-
-class Failure(NamedTuple):
-    message: str
-    traceback: str = ""
+_STALL_S = 15.0
 
 
 class Outcome(NamedTuple):
     results: dict[str, list[Arrays]]  # in seed order, for players whose jobs all succeeded
-    failures: dict[str, Failure]  # the first of each other player
-
-
-Finished = Generator[tuple[Job, Arrays | Failure], None, None]
+    failures: dict[str, Failure]  # one of each other player
 
 
 class Where(NamedTuple):
@@ -51,12 +33,18 @@ class Where(NamedTuple):
     workers: int | None = None
     scheduler: str | None = None
     progress: bool = False
+    timeout_s: float | None = None
+    in_process: bool = False
+
+    def check(self) -> None:
+        if self.workers is not None:
+            check_count("workers", self.workers, 1, 4096)
+        if self.timeout_s is not None:
+            check_number("timeout", self.timeout_s, 1e-3, 1e6)
 
 
 def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
     """Jobs whose results are already in `folder` are not run again."""
-    workers = core_count() if where.workers is None else where.workers
-    check_count("workers", workers, 1, 4096)
     done: dict[tuple[str, int], Arrays | Failure] = {}
     for job in jobs:
         if saved := _read_saved(folder, job):
@@ -66,30 +54,72 @@ def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
         logging.getLogger("crgym").warning(
             "Reusing %d of %d results from %s", len(done), len(jobs), folder
         )
-    notify = say_compiling if where.progress else lambda: None
-    finished = (
-        _run_on_cluster(todo, where.scheduler) if where.scheduler else _run_locally(todo, workers, notify)
-    )
+    stalls = _Stalls()
+
+    def on_compile() -> None:
+        stalls.forgive()
+        if where.progress:
+            say_compiling()
+
+    if where.scheduler:
+        events = on_cluster(todo, where.scheduler, where.timeout_s)
+    elif where.in_process:
+        events = in_this_process(todo)
+    else:  # loky counts the cores that this process may use, container limits included
+        events = in_workers(todo, where.workers or loky.cpu_count(), where.timeout_s, on_compile)
     with (
         progress_bar("Playing", len(jobs), len(done), where.progress) as advance,
-        closing(finished),
-        on_compiling(notify),
+        closing(events),
+        on_compiling(on_compile),
     ):
-        for job, result in finished:
+        for event in events:
+            if isinstance(event, Running):
+                stalls.report(event.jobs)
+                continue
+            job, result = event
             if not isinstance(result, Failure):
-                write_arrays(_path(folder, job), {**result, "fingerprint": job.fingerprint})
+                _save(folder, job, result)
             done[job.name, job.seed] = result
+            stalls.note_finished(job)
             advance(1)
+    return _by_player(jobs, done)
+
+
+def _by_player(jobs: Sequence[Job], done: dict[tuple[str, int], Arrays | Failure]) -> Outcome:
     outcome = Outcome({}, {})
     for job in jobs:
-        result = done[job.name, job.seed]
-        if isinstance(result, Failure):
+        if isinstance(result := done.get((job.name, job.seed)), Failure):
             outcome.failures.setdefault(job.name, result)
-        else:
+        elif result is not None:
             outcome.results.setdefault(job.name, []).append(result)
     for name in outcome.failures:
         outcome.results.pop(name, None)
     return outcome
+
+
+class _Stalls:
+    """Names a job that takes far longer than its player's others did, ever more rarely."""
+
+    def __init__(self) -> None:
+        self._since: dict[tuple[str, int], float] = {}
+        self._patience_s: dict[str, float] = {}
+
+    def forgive(self) -> None:
+        self._since = {}
+
+    def note_finished(self, job: Job) -> None:
+        took_s = time.monotonic() - self._since.pop((job.name, job.seed), time.monotonic())
+        self._patience_s[job.name] = max(self._patience_s.get(job.name, _STALL_S), 3 * took_s)
+
+    def report(self, running: Sequence[Job]) -> None:
+        for job in running:
+            taken_s = time.monotonic() - self._since.setdefault((job.name, job.seed), time.monotonic())
+            if taken_s > self._patience_s.get(job.name, _STALL_S):
+                self._patience_s[job.name] = 3 * taken_s
+                logging.getLogger("crgym").warning(
+                    "%s is still running on seed %d after %.0f s. If it hangs, --timeout ends it.",
+                    *(job.name, job.seed, taken_s),
+                )
 
 
 def stack_seeds(by_seed: Sequence[Arrays]) -> Arrays:
@@ -102,60 +132,27 @@ def _path(folder: Path, job: Job) -> Path:
     return folder / "episodes" / f"{name_code}-{job.seed}.npz"
 
 
+def _seal(job: Job, arrays: Arrays) -> str:
+    """The archive's own checksums miss an array that damage has dropped from its directory."""
+    return digest(repr([job.name, job.seed, sorted(arrays)]).encode())
+
+
+def _save(folder: Path, job: Job, result: Arrays) -> None:
+    arrays = {**result, "fingerprint": np.array(job.fingerprint)}
+    write_arrays(_path(folder, job), {**arrays, "seal": _seal(job, arrays)})
+
+
 def _read_saved(folder: Path, job: Job) -> Arrays | None:
+    """None for an episode that is missing or damaged, which is simply played again."""
     try:
         saved = read_arrays(_path(folder, job))
-    except (FileNotFoundError, ValueError):  # a damaged episode is simply played again
+    except (FileNotFoundError, ValueError):
         return None
-    if saved.pop("fingerprint", np.array("")).item() != job.fingerprint:
+    if str(saved.pop("seal", "")) != _seal(job, saved):
+        return None
+    if saved.pop("fingerprint").item() != job.fingerprint:
         raise ValueError(
             f"{folder} holds results of {job.name} from before it changed; "
             "choose another --out, or delete that folder"
         )
     return saved
-
-
-def _attempt(job: Job, version: str = crgym.__version__) -> Arrays | Failure:
-    try:
-        check_same_release(version)
-        with threadpool_limits(1):
-            return job.run()
-    except (Exception, SystemExit) as error:
-        message = f"{type(error).__name__}: {error} (seed {job.seed})"
-        return Failure(message, traceback.format_exc())
-
-
-def _run_on(executor: Executor, jobs: Sequence[Job]) -> Finished:
-    futures = {executor.submit(_attempt, job, crgym.__version__): job for job in jobs}
-    for future in as_completed(futures):
-        error = (
-            CancelledError("the scheduler dropped it") if future.cancelled() else future.exception()
-        )
-        if isinstance(error, BrokenExecutor):
-            raise error
-        failure = error and Failure(f"{type(error).__name__}: {error}")
-        yield futures[future], failure or future.result()
-
-
-def _run_on_cluster(jobs: Sequence[Job], address: str) -> Finished:
-    with dask_cluster(address) as executor:
-        yield from _run_on(executor, jobs)
-
-
-def _run_locally(jobs: Sequence[Job], workers: int, on_compile: Callable[[], None]) -> Finished:
-    if workers == 1 or not jobs:
-        yield from ((job, _attempt(job)) for job in jobs)
-        return
-    left = {(job.name, job.seed): job for job in jobs}
-    # A process that dies breaks the whole pool. Running each player apart then shows whose it was.
-    for name in (None, *dict.fromkeys(job.name for job in jobs)):
-        group = [job for job in left.values() if name in (None, job.name)]
-        if not group:
-            continue
-        try:
-            with local_processes(min(workers, len(group)), on_compile) as executor:
-                for job, result in _run_on(executor, group):
-                    yield left.pop((job.name, job.seed)), result
-        except BrokenExecutor:
-            crash = Failure("its process died (a crash, an exit or too little memory)")
-            yield from ((job, crash) for job in left.values() if job.name == name)

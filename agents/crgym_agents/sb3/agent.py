@@ -3,147 +3,141 @@
 import copy
 import hashlib
 import inspect
+import weakref
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from functools import cache, partial
+from typing import Any
 
-import gymnasium
 import numpy as np
+from gymnasium import spaces
 from gymnasium.wrappers import FlattenObservation
 
-from crgym import Scenario
-from crgym.envs import spaces
+from crgym import Allocation, Problem, Scenario, utility
 from crgym.envs.sequential import CRAllocSequentialEnv
-from crgym.kernels.arrays import Flags, Floats, Floats32, Observation
-from crgym.model.problem import Allocation, Problem
+from crgym.envs.single import CRAllocEnv
+from crgym.kernels.arrays import Flags, Floats, Observation
 from crgym.wrappers import IdleCountObservation
 from crgym_agents.checks import check_count
+from crgym_agents.sb3.fit import Env, Wrap, check_not_normalised, fitting_wrap, passes_of
+from crgym_agents.sb3.relay import Relay, Turn
 from crgym_agents.sb3.sequential import LinkByLink
-
-Wrap: TypeAlias = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 
 _RECOGNISED: tuple[Wrap, ...] = (lambda env: env, FlattenObservation, IdleCountObservation)
 
 
-class _Relay(gymnasium.Env[Any, Any]):
-    """Stands where the env stood in training, so that the user's wrappers run unchanged."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.observation_space = spaces.observation_space(scenario)
-        self.action_space = spaces.action_space(scenario)
-        self.observation: Observation = {}
-        self.action: Any = None
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return self.observation, {}
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self.action = action
-        return self.observation, 0.0, False, False, {"vector_reward": np.zeros(3)}
-
-
 class SB3Agent:
-    """Plays a stable-baselines3 model deterministically.
+    """Plays a stable-baselines3 model deterministically, as its own loop would.
 
     Args:
-        model: a trained algorithm, such as PPO or SAC.
+        model: a trained algorithm, such as PPO, SAC, RecurrentPPO or DQN.
         wrap: applies the observation and action wrappers of training to an env. Not needed for
             `FlattenObservation` or `IdleCountObservation` alone, which are recognised.
         normalize: the `VecNormalize` of training. Not needed while the model still holds its env.
-        passes: for a MaskablePPO model of `CRAllocSequential-v0`, that env's `passes`.
+        passes: for a model of `CRAllocSequential-v0`, that env's `passes`. Left out, it is read
+            from the model's last observation if that shows it, and is 1 otherwise.
     """
 
     def __init__(
-        self, model: Any, wrap: Wrap | None = None, normalize: Any = None, passes: int = 1
+        self, model: Any, wrap: Wrap | None = None, normalize: Any = None, passes: int | None = None
     ) -> None:
-        check_count("passes", passes, 1, 1_000)
-        self._passes = passes
-        self._link_by_link = isinstance(model.policy.action_space, gymnasium.spaces.Discrete)
+        if passes is not None:
+            check_count("passes", passes, 1, 64)
         self._policy, self._wrap = model.policy, wrap
         self._normalize = normalize or model.get_vec_normalize_env()
-        # A model remembers its last observation, and a normalised one has left its space.
-        if not (self._normalize or wrap or self._link_by_link) and _has_negative(model._last_obs):
-            raise ValueError(
-                "the model was trained on normalised observations; give it their statistics with "
-                "SB3Agent(model, normalize=...), as docs/training.md shows"
-            )
+        if not self._normalize:
+            check_not_normalised(model, wrap is not None)
+        self._passes = passes or passes_of(model, self._normalize) or 1
+        self._episode: _Episode | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_episode": None}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SB3Agent":
-        return copy.copy(self)  # the weights never change, and reset() replaces all the rest
+        return copy.copy(self)  # playing never changes the weights
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
-        self._scenario = scenario
-        if self._link_by_link:
-            self._check_sequential_fit(scenario)
-            action_count = int(self._policy.action_space.n)
-            self._links = LinkByLink(self._choose, scenario, preference, action_count, self._passes)
-            return
-        wrap = self._fitting_wrap(scenario)
-        # An action is needed before the next observation exists, so each has its own stack of
-        # wrappers, and a wrapper with memory sees one step per slot.
-        self._relays = _Relay(scenario), _Relay(scenario)
-        self._observing, self._acting = map(wrap, self._relays)
-        self._last_action: Any = None
+        env, wrap = self._training_env(scenario)
+        relay = Relay(env, is_watched=self._wrap is not None)
+        loop = partial(_play, wrap(relay), self._policy, self._normalize, seed)
+        self._episode = _Episode(env, preference, relay, loop)
 
-    def act(self, observation: Observation) -> Floats32:
-        if self._link_by_link:
-            return self._links.act(observation)
-        for relay in self._relays:
-            relay.observation = observation
-        if self._last_action is None:
-            seen = self._observing.reset()[0]
-            self._acting.reset()
-        else:
-            seen = self._observing.step(self._last_action)[0]
-        if self._normalize:
-            seen = self._normalize.normalize_obs(seen)
-        self._last_action = self._policy.predict(seen, deterministic=True)[0]
-        self._acting.step(self._last_action)
-        action = self._relays[1].action
-        if isinstance(action, Allocation):
-            return Problem.from_observation(observation, self._scenario).encode(action)
-        return action
+    def act(self, observation: Observation) -> Any:
+        """An action, or an `Allocation` where a link stays silent, which no action can say."""
+        if self._episode is None:
+            raise RuntimeError("call reset(scenario, preference, seed) first")
+        return self._episode.act(observation)
 
-    def _weights_digest(self) -> str:
-        arrays = (tensor.cpu().numpy() for tensor in self._policy.state_dict().values())
+    def _digest(self) -> str:
+        arrays = [tensor.cpu().numpy() for tensor in self._policy.state_dict().values()]
+        statistics = getattr(self._normalize, "obs_rms", {})
+        for each in statistics.values() if isinstance(statistics, dict) else [statistics]:
+            arrays += [each.mean, each.var]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
-    def _choose(self, observation: Observation, mask: Flags) -> int:
-        seen = self._normalize.normalize_obs(observation) if self._normalize else observation
-        return int(self._policy.predict(seen, deterministic=True, action_masks=mask)[0])
-
-    def _check_sequential_fit(self, scenario: Scenario) -> None:
-        trained = _shapes(self._policy.observation_space)
-        offered = _shapes(CRAllocSequentialEnv(scenario).observation_space)
-        masks = "action_masks" in inspect.signature(self._policy.predict).parameters
-        if trained != offered or self._wrap or not masks:
-            raise ValueError(
-                f"the model does not fit the scenario {scenario.name}: one with discrete actions "
-                f"must be MaskablePPO on the unwrapped CRAllocSequential-v0, whose observations "
-                f"are {offered}; the model's are {trained}"
-            )
-
-    def _fitting_wrap(self, scenario: Scenario) -> Wrap:
-        trained = _shapes(self._policy.observation_space), _shapes(self._policy.action_space)
-        candidates = (self._wrap,) if self._wrap else _RECOGNISED
-        envs = [wrap(_Relay(scenario)) for wrap in candidates]
-        offered = [(_shapes(env.observation_space), _shapes(env.action_space)) for env in envs]
-        if trained in offered:
-            return candidates[offered.index(trained)]
-        raise ValueError(
-            f"the model does not fit the scenario {scenario.name}: it takes observations "
-            f"{trained[0]} and gives actions {trained[1]}, where the scenario has {offered[0][0]} "
-            f"and {offered[0][1]}; use the scenario that it was trained on, and pass its wrappers "
-            "as SB3Agent(model, wrap=...)"
-        )
+    def _training_env(self, scenario: Scenario) -> tuple[Any, Wrap]:
+        actions, own = self._policy.action_space, (self._wrap,) if self._wrap else ()
+        candidates: list[tuple[Any, tuple[Wrap, ...]]] = [
+            (CRAllocEnv(scenario), own or _RECOGNISED)
+        ]
+        if isinstance(actions, spaces.Discrete):
+            levels = min(max(int(actions.n) // scenario.channel_count, 1), 64)
+            env = CRAllocSequentialEnv(scenario, power_levels=levels, passes=self._passes)
+            # A user's wrapper may have made the flat action discrete.
+            candidates = [(env, own or _RECOGNISED[:2]), *candidates * bool(own)]
+        errors = []
+        for env, wraps in candidates:
+            try:
+                return env, fitting_wrap(self._policy, partial(Relay, env, False), wraps)
+            except Exception as error:  # wrappers for the one env may choke on the other
+                errors.append(error)
+        raise errors[0]
 
 
-def _shapes(space: gymnasium.Space[Any]) -> Any:
-    if isinstance(space, gymnasium.spaces.Dict):
-        return {key: part.shape for key, part in space.items()}
-    return space.shape if isinstance(space, gymnasium.spaces.Box) else str(space)
+def _play(env: Env, policy: Any, normalize: Any, seed: int) -> None:
+    is_masked = "action_masks" in inspect.signature(policy.predict).parameters
+    observation, memory = env.reset(seed=seed)[0], None
+    while True:
+        seen = normalize.normalize_obs(observation) if normalize else observation
+        masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if is_masked else {}
+        starting = np.array([memory is None])
+        action, memory = policy.predict(seen, memory, starting, deterministic=True, **masks)
+        observation = env.step(action)[0]
 
 
-def _has_negative(observation: Any) -> bool:
-    parts = observation.values() if isinstance(observation, dict) else [observation]
-    return observation is not None and any(np.min(part) < 0 for part in parts)
+class _Episode:
+    def __init__(
+        self, env: Any, preference: Floats, relay: Relay, loop: Callable[[], None]
+    ) -> None:
+        self._scenario, self._preference, self._relay = env.scenario, preference, relay
+        self._links = LinkByLink(env, preference) if isinstance(env, CRAllocSequentialEnv) else None
+        self._outcome: Callable[[], tuple[float, dict[str, Any]]] = _no_outcome
+        relay.start(loop)
+        weakref.finalize(self, relay.close)
+
+    def act(self, observation: Observation) -> Any:
+        problem = cache(partial(Problem.from_observation, observation, self._scenario))
+
+        def choose(seen: Observation, mask: Flags | None = None, link: int | None = None) -> Any:
+            turn, self._outcome = Turn(seen, problem, self._outcome, mask, link), _no_outcome
+            return self._relay.action_for(turn)
+
+        links = self._links
+        action = links.allocate(problem(), observation, choose) if links else choose(observation)
+        self._outcome = partial(_outcome_of, problem, action, self._preference)
+        if isinstance(action, Allocation) and np.isin(action.channels, problem().idle).all():
+            return problem().encode(action)
+        return action
+
+
+def _no_outcome() -> tuple[float, dict[str, Any]]:
+    return 0.0, {}
+
+
+def _outcome_of(
+    problem: Callable[[], Problem], action: Any, preference: Floats
+) -> tuple[float, dict[str, Any]]:
+    """As the scalar env gives it, but for collisions, which no observation shows."""
+    played = action if isinstance(action, Allocation) else problem().decode(action)
+    info = dict(vars(problem().evaluate(played)))
+    info["vector_reward"] = info.pop("reward")
+    return utility(info["vector_reward"], preference), info

@@ -12,11 +12,20 @@ require_extra("rl", "The stable-baselines3 VecEnv")
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices  # noqa: E402
 
+_ONE_FOR_EACH = {"problem": "problems", "link": "links"}
+_FOR_ONE_ENV = {name: f"single_{name}" for name in ("action_space", "observation_space")}
+_READ_ONLY_METHODS = ("action_masks", "render")
+
+
+def _part(observation: Any, index: int) -> Any:
+    return {key: values[index] for key, values in observation.items()}
+
 
 class SB3VecEnv(VecEnv):
     """`num_envs` envs of a scalar-reward id in one process. `options` are the id's arguments.
 
-    The envs are one object, so `get_attr`, `set_attr` and `env_method` reach the whole batch.
+    `get_attr` and `env_method` answer for each env, as `DummyVecEnv`'s do. The envs are one object
+    though, so whatever would change only some of them is refused.
     """
 
     def __init__(self, env_id: str = "CRAllocScalar-v0", num_envs: int = 8, **options: Any) -> None:
@@ -47,7 +56,7 @@ class SB3VecEnv(VecEnv):
         ended = terminated | truncated
         if ended[0]:
             for index, each in enumerate(infos):
-                each["terminal_observation"] = {k: v[index] for k, v in observation.items()}
+                each["terminal_observation"] = _part(observation, index)
             observation, _ = self._batch.reset()
         return observation, rewards.astype(np.float32), ended, infos
 
@@ -58,20 +67,47 @@ class SB3VecEnv(VecEnv):
         return self._batch.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._batch, attr_name) for _ in self._get_indices(indices)]
+        batch, chosen = self._batch, list(self._get_indices(indices))
+        if attr_name in _ONE_FOR_EACH:
+            values = getattr(batch, _ONE_FOR_EACH[attr_name])
+            return [values[index] for index in chosen]
+        if attr_name in ("np_random", "np_random_seed"):
+            raise AttributeError(f"the envs of a batch have no {attr_name} each; use seed()")
+        value = getattr(batch, _FOR_ONE_ENV.get(attr_name, attr_name))
+        if attr_name in _READ_ONLY_METHODS:
+            return [
+                lambda index=index: self.env_method(attr_name, indices=index)[0] for index in chosen
+            ]
+        return [value] * len(chosen)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("an attribute belongs to the whole batch; leave out `indices`")
+        self._require_all(indices, f"set {attr_name}")
         setattr(self._batch, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Calls the batch's method once. An array that it returns is split by env."""
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        if method_name == "step":
+            raise ValueError("the envs of a batch step together; call step() with all actions")
+        chosen = list(self._get_indices(indices))
+        if method_name not in _READ_ONLY_METHODS:
+            self._require_all(indices, method_name)
+        if method_name == "reset":
+            seeds = [kwargs.pop("seed", None)] * self.num_envs
+            observation, _ = self._batch.reset(*args, seed=seeds, **kwargs)
+            return [(_part(observation, index), {}) for index in chosen]
         result = getattr(self._batch, method_name)(*args, **kwargs)
-        split = isinstance(result, np.ndarray)
-        return [result[index] if split else result for index in self._get_indices(indices)]
+        split = isinstance(result, np.ndarray | tuple)
+        return [result[index] if split else result for index in chosen]
+
+    def _require_all(self, indices: VecEnvIndices, what: str) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError(
+                f"the envs of a batch are one object, and can only {what} together; leave out "
+                "`indices`, or use stable-baselines3's make_vec_env"
+            )
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

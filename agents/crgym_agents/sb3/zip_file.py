@@ -6,10 +6,12 @@ the weights, so this reader rebuilds those and refuses anything else.
 
 import base64
 import importlib
+import inspect
 import io
 import json
 import pickle
 import zipfile
+import zlib
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -57,26 +59,42 @@ def _restore(value: Any) -> Any:
     return value
 
 
-def load_sb3_agent(path: Path) -> SB3Agent:
+def load_sb3_agent(path: Path, content: bytes) -> SB3Agent:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             data = json.loads(archive.read("data"))
             weights = torch.load(io.BytesIO(archive.read("policy.pth")), "cpu", weights_only=True)
-        options = _restore(data["policy_kwargs"])
-        if data.get("use_sde"):
-            options["use_sde"] = True
-        spaces = _restore(data["observation_space"]), _restore(data["action_space"])
-        policy = _restore(data["policy_class"])(*spaces, lambda _: 0.0, **options)
-        last_observation = _restore(data.get("_last_obs"))
-    except (zipfile.BadZipFile, KeyError):
-        raise ValueError(f"{path} is not a stable-baselines3 model; give model.save()'s") from None
+        model = SimpleNamespace(
+            policy=_policy(data),
+            get_vec_normalize_env=type(None),
+            _last_obs=_restore(data.get("_last_obs")),
+            _last_original_obs=_restore(data.get("_last_original_obs")),
+            **{key: data[key] for key in ("buffer_size",) if key in data},
+        )
+        model.policy.load_state_dict(weights)
+    except (zipfile.BadZipFile, zlib.error, KeyError):
+        raise ValueError(
+            f"{path} is not a stable-baselines3 model, or is damaged or still being written; "
+            "give what model.save() wrote"
+        ) from None
     except pickle.UnpicklingError as error:
         raise ValueError(
             f"{path} has more than stock parts ({str(error).splitlines()[0]}), and crgym runs no "
             "code from a file; if you trust it, load it yourself and pass it to SB3Agent, as "
             "docs/training.md shows"
         ) from None
-    policy.load_state_dict(weights)
-    return SB3Agent(
-        SimpleNamespace(policy=policy, _last_obs=last_observation, get_vec_normalize_env=type(None))
-    )
+    except Exception as error:
+        raise ValueError(
+            f"{path} cannot be rebuilt ({type(error).__name__}: {str(error)[:200]}); load it "
+            "yourself and pass it to SB3Agent, as docs/training.md shows"
+        ) from None
+    return SB3Agent(model)
+
+
+def _policy(data: dict[str, Any]) -> Any:
+    kind, options = _restore(data["policy_class"]), _restore(data["policy_kwargs"])
+    if data.get("use_sde"):
+        options["use_sde"] = True
+    if "lr_schedule" in inspect.signature(kind).parameters:  # ARS has no optimiser
+        options["lr_schedule"] = lambda _: 0.0
+    return kind(_restore(data["observation_space"]), _restore(data["action_space"]), **options)

@@ -1,5 +1,6 @@
 """The training loop that all recipes share: progress, checkpoints, resuming and the curve."""
 
+import io
 import signal
 import threading
 import time
@@ -73,8 +74,9 @@ def train(
             "optimizer": model.policy.optimizer.state_dict(),
             "curve": curve,
         }
+        torch.save(state, content := io.BytesIO())  # its own errors would not name a full disk
         with replacing(out / "checkpoint.pt") as temporary:
-            torch.save(state, temporary)
+            temporary.write_bytes(content.getvalue())
         about = {
             "kind": recipe.kind,
             "command": command,

@@ -51,6 +51,7 @@ class CRAllocSequentialEnv(WorldEnv):
         super().__init__(scenario, render_mode)
         self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
+        self.max_episode_steps *= self._turns.steps_per_slot
         self.action_space = spaces.Discrete(self._turns.action_count)
         self.observation_space = self._turns.observation_space()
 
@@ -95,10 +96,12 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         scalarization: Scalarization = "chebyshev",
         power_levels: int = 4,
         passes: int = 1,
+        max_episode_steps: int | None = None,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode)
         self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
+        self._set_length(self._turns.steps_per_slot, max_episode_steps)
         self._set_spaces(self._turns.observation_space(), spaces.Discrete(self._turns.action_count))
 
     @property

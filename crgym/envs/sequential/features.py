@@ -24,7 +24,8 @@ from crgym.model.reward import feasible_reward
 
 CHANNEL_FEATURES, STATE_FEATURES = 12, 24
 TUNING_FEATURES, OUTLOOK_FEATURES = 3, 3  # only under retuning
-UTILITY, LATER_PASS = 0, 16  # places among the state's features
+UTILITY, PREFERENCE = 0, slice(1, 4)  # places among the state's features, as are these:
+FIRST_PASS_DONE, SLOT_DONE, LATER_PASS, PASS_DONE = range(14, 18)
 EPISODE_LEFT = 2  # a place in the outlook
 
 
@@ -291,8 +292,8 @@ def _fill_state(
     out[10] = terms[SPECTRUM] - 1.0
     out[11] = _squash(4 * (_weighted(radio.spectrum_scale / (used + 1), weights[SPECTRUM]) - 0.8))
     out[12], out[13] = _squash((idle_count - used) / 3), _squash(outages)
-    out[14], out[15] = min(step / count, 1.0), step / (count * task.passes)
-    out[LATER_PASS], out[17] = step >= count, step % count / count
+    out[FIRST_PASS_DONE], out[SLOT_DONE] = min(step / count, 1.0), step / (count * task.passes)
+    out[LATER_PASS], out[PASS_DONE] = step >= count, step % count / count
     out[18] = _squash(placement.crowding[0] / 3 - 2)
     solo_sinr = network.gain[link, link] * radio.min_power_mw / radio.noise_mw
     out[19] = _squash(log2(solo_sinr / radio.min_sinr) / 2 - 7.5)

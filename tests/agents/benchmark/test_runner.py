@@ -61,7 +61,8 @@ def test_sharing_fronts_between_preferences_changes_nothing(tmp_path):
 
 def test_a_process_that_dies_is_blamed_on_its_agent(tmp_path):
     agents = {"dies": lambda: os._exit(1), "random": "random"}
-    summary = run_benchmark(agents, **QUICK, out=tmp_path, workers=2)
+    with pytest.warns(RuntimeWarning, match="dies failed"):
+        summary = run_benchmark(agents, **QUICK, out=tmp_path, workers=2)
     assert list(summary["agents"]) == ["random"]
     assert "died" in summary["failures"]["dies"]["message"]
 

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -91,3 +93,32 @@ def test_compiling_is_announced_once(tmp_path, workers):
     command = [sys.executable, "-m", "crgym_agents", *map(str, words)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr.count("Compiling") == 1
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp932"])
+def test_printing_never_fails_on_a_symbol(tmp_path, encoding):
+    (tmp_path / "δ.toml").write_text('base = "small"')
+    words = "solve", "--solver", "greedy", "--scenario", "δ.toml", "--out", "δ²"
+    done = subprocess.run(
+        [sys.executable, "-m", "crgym_agents", *words],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONIOENCODING": encoding},
+        capture_output=True,
+        check=True,
+    )
+    saved = {"cp1252": "Saved in delta²", "cp932": "Saved in δ^2"}[encoding]
+    assert saved in done.stdout.decode(encoding) and (tmp_path / "δ²/front.csv").exists()
+
+
+def test_a_full_disk_names_the_file_and_leaves_nothing_behind(crgym_command, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    code, output = crgym_command("solve", "--solver", "greedy", "--out", "o")
+    assert code == 1 and "front.csv: No space left" in output and not list(tmp_path.glob("o/*"))
+
+
+def test_an_option_given_twice_is_pointed_out(crgym_command):
+    output = crgym_command("solve", "--solver", "greedy", "--seed", 1, "--seed=2")[1]
+    assert "Warning: --seed is given 2 times" in output

@@ -82,7 +82,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
     def greedy_that_kills_one_worker():
         if not marker.exists() and list(tmp_path.glob("out/episodes/*")):
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getppid(), signal.SIGKILL)  # Dask's worker, in whose child this runs
         return make_agent("greedy")
 
     with distributed.LocalCluster(

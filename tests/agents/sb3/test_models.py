@@ -10,13 +10,20 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import FlattenObservation, FrameStackObservation, RescaleAction
-from stable_baselines3 import PPO, SAC
+from gymnasium.wrappers import (
+    FlattenObservation,
+    FrameStackObservation,
+    NormalizeObservation,
+    RescaleAction,
+    TimeAwareObservation,
+)
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from crgym import Scenario
 from crgym.wrappers import IdleCountObservation
-from crgym_agents import SB3Agent
+from crgym_agents import SB3Agent, make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.learned.flat import FlatPolicy
 from crgym_agents.learned.model_file import ModelFile
@@ -90,6 +97,138 @@ def test_wrappers_with_memory_and_normalisation_are_replayed(tmp_path):
     model.save(tmp_path / "mine")
     with pytest.raises(ValueError, match="normalised"):
         load_agent(tmp_path / "mine.zip")
+
+
+def own_loop(model, env, normalize=lambda seen: seen, masked=False):
+    """Each slot's SINRs, with the model played as stable-baselines3 documents it."""
+    seen, memory, found = env.reset(seed=0)[0], None, []
+    while len(found) < 5:
+        masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
+        action, memory = model.predict(normalize(seen), memory, deterministic=True, **masks)
+        seen, *_, info = env.step(action)
+        found += [info["sinr_db"]] if info else []
+    return np.array(found)
+
+
+def in_benchmark(agent, scenario=SMALL):
+    env = gym.make("CRAlloc-v0", scenario=scenario)
+    observation, found = env.reset(seed=0)[0], []
+    agent.reset(scenario, EVEN, 0)
+    for _ in range(5):
+        observation, *_, info = env.step(agent.act(observation))
+        found.append(info["sinr_db"])
+    return pytest.approx(np.array(found), abs=1e-4)
+
+
+def shaken(model):
+    """Large random weights, so that whatever it is shown changes what it does."""
+    torch.manual_seed(0)
+    for weights in model.policy.parameters():
+        weights.data.normal_(0, 0.3)
+    return model
+
+
+def sequential_env(**options):
+    return gym.make("CRAllocSequential-v0", scenario=SMALL, **options)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "make_env"),
+    [
+        (RecurrentPPO, "MultiInputLstmPolicy", small_env),
+        (RecurrentPPO, "MultiInputLstmPolicy", sequential_env),
+        (DQN, "MultiInputPolicy", lambda: sequential_env(power_levels=2)),
+        (DQN, "MlpPolicy", lambda: FlattenObservation(sequential_env())),
+        (ARS, "LinearPolicy", lambda: FlattenObservation(small_env())),
+        (TD3, "MultiInputPolicy", small_env),
+    ],
+)
+def test_any_stock_zip_plays_as_in_its_own_loop(tmp_path, algorithm, policy, make_env):
+    options = {"buffer_size": 9} if algorithm in (DQN, TD3) else {}
+    model = shaken(algorithm(policy, make_env(), **options))
+    model.save(tmp_path / "mine")
+    agent = load_agent(tmp_path / "mine.zip")
+    for _ in range(2):  # memory must not outlast an episode
+        assert own_loop(model, make_env()) == in_benchmark(agent)
+
+
+class Remembers(gym.Wrapper):
+    """Its actions depend on the last observation and reward."""
+
+    def reset(self, **options):
+        self.seen, self.reward = self.env.reset(**options)[0], 0.0
+        return self.seen, {}
+
+    def step(self, action):
+        shifted = np.roll(action, int(self.seen["idle"].argmax())) + self.reward
+        self.seen, self.reward, *rest = self.env.step(np.sin(shifted))
+        return self.seen, self.reward, *rest
+
+
+def test_wrappers_see_the_observations_rewards_and_time_of_training():
+    def wrap(env):
+        return TimeAwareObservation(Remembers(env), normalize_time=True)
+
+    model = shaken(PPO("MlpPolicy", wrap(small_env())))
+    assert own_loop(model, wrap(small_env())) == in_benchmark(SB3Agent(model, wrap))
+
+
+@pytest.mark.parametrize(
+    ("wrap", "message"),
+    [
+        (
+            lambda env: RescaleAction(env, np.float32(0), np.float32(1)),
+            r"actions are .12,. in .0, 1.",
+        ),
+        (lambda env: NormalizeObservation(FlattenObservation(env)), r"in .-inf, inf."),
+    ],
+)
+def test_wrappers_that_keep_the_shapes_are_not_overlooked(wrap, message):
+    env = wrap(small_env())
+    model = PPO("MlpPolicy" if env.observation_space.shape else "MultiInputPolicy", env)
+    with pytest.raises(ValueError, match=message):
+        SB3Agent(model).reset(SMALL, EVEN, 0)
+    if isinstance(env, NormalizeObservation):
+        with pytest.raises(ValueError, match="lacks the statistics"):
+            SB3Agent(model, wrap).reset(SMALL, EVEN, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"clip_obs": 1.0}, {"norm_obs": False}])
+def test_a_maskable_zip_needs_its_statistics_and_tells_its_passes(tmp_path, options):
+    envs = VecNormalize(DummyVecEnv([lambda: sequential_env(passes=3)]), **options)
+    model = shaken(MaskablePPO("MultiInputPolicy", envs, n_steps=32, batch_size=32).learn(32))
+    expected = own_loop(model, sequential_env(passes=3), envs.normalize_obs, masked=True)
+    assert expected == in_benchmark(SB3Agent(model, passes=3 if "clip_obs" in options else None))
+    model.save(tmp_path / "mine")
+    if "norm_obs" in options:
+        assert expected == in_benchmark(load_agent(tmp_path / "mine.zip"))
+    else:
+        with pytest.raises(ValueError, match="normalised"):
+            load_agent(tmp_path / "mine.zip")
+
+
+def test_weights_that_change_during_a_run_are_never_mixed(tmp_path):
+    model, path = PPO("MultiInputPolicy", small_env(), seed=0), tmp_path / "mine.zip"
+    model.save(path)
+    settings = {"scenario": SMALL, "seeds": 2, "slots": 2, "workers": 1}
+    before = run_benchmark({"file": path}, out=tmp_path / "a", **settings)["agents"]["file"]
+
+    def trains():
+        with torch.no_grad():
+            model.policy.action_net.bias += 0.01
+        model.save(path)
+        return make_agent("random")
+
+    agents = {
+        "file": path,
+        "live": SB3Agent(model),
+        "reloads": lambda: load_agent(path),
+        "t": trains,
+    }
+    with pytest.warns(RuntimeWarning, match="changed during the run"):
+        summary = run_benchmark(agents, out=tmp_path / "b", **settings)
+    assert summary["agents"]["file"]["utility_by_seed"] == before["utility_by_seed"]
+    assert set(summary["failures"]) == {"live", "reloads"}
 
 
 def test_code_in_a_model_file_is_not_run(tmp_path):

@@ -1,0 +1,164 @@
+"""Whatever an agent or a cluster does, the others' results stand and the culprit is named."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import threading
+import time
+
+import distributed
+import numpy as np
+import pytest
+
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.runs import executors, jobs
+from crgym_agents.runs.work import Job
+from support import without_timings
+
+QUICK = {"scenario": "small", "seeds": 3, "slots": 3}
+WORDS = "benchmark", "--scenario", "small", "--seeds", 3, "--slots", 3, "--out", "o"
+AGENTS = """
+import os, re, numpy as np
+
+class Plain:
+    def reset(self, scenario, preference, seed): self.rng = np.random.default_rng(seed)
+    def act(self, observation): return self.rng.uniform(-1, 1, 12)
+
+class Exits(Plain):
+    def act(self, observation): os._exit(0)
+
+class Hangs(Plain):
+    def act(self, observation): re.match("(a+)+$", "a" * 99 + "b")  # and holds the GIL
+
+class Shares(Plain):
+    known = {}
+    def act(self, observation):
+        print("chatter")
+        return self.known.setdefault(observation["idle"].tobytes()[:16], super().act(observation))
+
+class Unseeded(Plain):
+    def act(self, observation): return np.random.uniform(-1, 1, 12)
+
+class Physical(Plain):
+    def act(self, observation): return np.r_[np.arange(6), np.full(6, 20.0)]
+"""
+
+
+@pytest.fixture
+def own(tmp_path, monkeypatch):
+    """The name of a module with those agents."""
+    name = f"own_{tmp_path.name.replace('-', '_')}"
+    (tmp_path / f"{name}.py").write_text(AGENTS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    return name
+
+
+def test_exits_and_hangs_are_named_also_on_one_worker(own, crgym_command, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(jobs, "_STALL_S", 0.5)
+    agents = "--agents", f"{own}:Exits,{own}:Hangs", "--agents", "greedy"
+    code, output = crgym_command(*WORDS, *agents, "--workers", 1, "--timeout", 2.5)
+    assert code == 1 and "Exits failed: its process died with exit code 0" in output
+    assert "Hangs failed: it was stopped at the timeout of 2.5 s" in output
+    assert "Hangs is still running on seed 1000000000" in caplog.text
+    assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
+
+
+def test_class_level_state_is_named_and_gives_one_result_on_any_workers(own):
+    found = []
+    for options in ({"workers": 1, "timeout": 99}, {"workers": 2}):
+        with pytest.warns(RuntimeWarning, match=r"outside its instance \(Shares.known\)"):
+            found.append(without_timings(run_benchmark(f"{own}:Shares", **QUICK, **options, out=str(len(found)))))
+    assert found[0] == found[1]
+
+
+def test_python_is_told_of_failures_doubts_and_the_folder(own, capsys):
+    agents = {name: f"{own}:{name}" for name in ("Plain", "Unseeded", "Physical")}
+    with pytest.warns(RuntimeWarning) as caught:
+        run_benchmark({**agents, "Raises": lambda: 1 / 0}, **QUICK, out="there", workers=1)
+    assert [str(each.message)[:40] for each in caught] == [
+        "Unseeded: it plays the same slots differ",
+        "Physical: the action seems to hold chann",
+        "Raises failed: ZeroDivisionError: divisi",
+    ]
+    assert "Results are in there" in capsys.readouterr().err
+
+
+def test_the_reports_command_repeats_a_run_of_python_agents(own, crgym_command, tmp_path):
+    plain = __import__(own).Plain
+    first = run_benchmark({"mine": plain}, **QUICK, workers=1)
+    assert crgym_command(*shlex.split(first["command"])[1:], "--out", "again")[0] == 0
+    again = json.loads((tmp_path / "again/summary.json").read_text())
+    assert list(without_timings(again).values()) == list(without_timings(first).values())
+    code = run_benchmark({"mine": plain(), "r": "random"}, **QUICK, workers=1)["command"]
+    assert "'mine': ...,  # your Plain" in code
+    exec(code.replace("...", "agent").replace("slots=3", "slots=3, workers=1"), {"agent": plain()})
+
+
+def test_no_flipped_byte_in_an_episode_goes_unnoticed(tmp_path):
+    job, result = Job("a", 1, None, "mark"), {"reward": np.arange(9.0), "ms": np.ones(2)}
+    jobs._save(tmp_path, job, result)
+    (path,) = tmp_path.glob("episodes/*")
+    whole = path.read_bytes()
+    for at in range(len(whole)):
+        for mask in (0x01, 0xFF):
+            path.write_bytes(whole[:at] + bytes([whole[at] ^ mask]) + whole[at + 1 :])
+            if (read := jobs._read_saved(tmp_path, job)) is not None:
+                np.testing.assert_equal(read, result)
+
+
+@pytest.fixture
+def cluster():
+    options = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs=options,
+    ) as started:
+        yield started
+
+
+def test_a_cluster_stops_a_hanging_agent_too(own, cluster):
+    with pytest.warns(RuntimeWarning, match="Hangs failed: .* timeout"):
+        summary = run_benchmark(
+            f"{own}:Hangs,random", **QUICK, scheduler=cluster.scheduler_address, timeout=2
+        )
+    assert list(summary["agents"]) == ["random"]
+
+
+def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_command, monkeypatch):
+    class Absent:
+        def __call__(self): ...
+
+        def __reduce__(self):
+            here = threading.get_ident()
+            return eval, (f"print if __import__('threading').get_ident() == {here} else __import__('no_crgym')",)
+
+    monkeypatch.setattr(executors, "_run_on_cluster", Absent())
+    code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address)
+    assert code == 1 and "all need crgym" in output and "random failed" not in output
+
+
+def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatch, tmp_path):
+    monkeypatch.setattr(executors, "_CONNECT_S", 2)
+    words = "scheduler --host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0"
+    command = [sys.executable, "-m", "dask", *words.split(), "--scheduler-file", "s.json"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            deadline = time.monotonic() + 60
+            while not (tmp_path / "s.json").exists() or not (tmp_path / "s.json").read_text():
+                assert time.monotonic() < deadline
+                time.sleep(0.1)
+            address = json.loads((tmp_path / "s.json").read_text())["address"]
+            waiting = executors._next
+            monkeypatch.setattr(executors, "_next", lambda queue: scheduler.kill() or waiting(queue))
+            code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", address)
+        finally:
+            scheduler.kill()
+    assert code == 1 and "was lost" in output and "random failed" not in output
