@@ -10,6 +10,8 @@ from support import ROOT
 
 EXAMPLES = {
     "maskable_ppo.py": (["1"], "maskable-ppo: utility"),
+    "pettingzoo_loop.py": (["1"], "quietest: utility 0."),
+    "shared_policy.py": (["1"], "shared-ppo: utility"),
     "play.py": ([], "mean reward"),
     "pymoo_algorithm.py": (["5"], "SMS-EMOA"),
     "own_agent.py": (["2"], "round-robin"),

@@ -8,10 +8,11 @@ import pytest
 from support import ROOT
 
 PUBLIC = {
-    "crgym": "Allocation Evaluation Problem Scenario ScenarioError ScenarioWarning Topology "
-    "utility wrappers",
+    "crgym": "Allocation Evaluation LinkView LocalRadio Problem Scenario ScenarioError "
+    "ScenarioWarning Topology utility wrappers",
+    "crgym.multiagent": "parallel_env",
     "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
-    "crgym_agents": "Agent Front SB3Agent Solver SolverAgent make_agent make_solver",
+    "crgym_agents": "Agent Front LocalAgent SB3Agent Solver SolverAgent make_agent make_solver",
     "crgym_agents.benchmark": "run_benchmark",
     "crgym_agents.pymoo_adapter": "SlotProblem",
     "crgym_agents.sb3": "SB3VecEnv",

@@ -15,9 +15,11 @@ from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 from crgym_agents.checks import require_extra
-from crgym_agents.interface import Agent, Solver, SolverAgent
+from crgym_agents.interface import Agent, EachLink, LocalAgent, Solver, SolverAgent, Team
 from crgym_agents.learned.model_file import ModelFile, read_model
 from crgym_agents.registry import ENTRIES, PLAYERS, make_agent, make_solver
+from crgym_agents.sb3.agent import SB3Agent
+from crgym_agents.sb3.shared import SharedPolicy, is_local
 
 
 class ModelCopy(NamedTuple):
@@ -28,7 +30,7 @@ class ModelCopy(NamedTuple):
     arrays: ModelFile | None  # None for stable-baselines3's .zip
 
 
-AgentSpec: TypeAlias = str | Path | ModelCopy | Agent | Solver | Callable[..., Agent | Solver]
+AgentSpec: TypeAlias = str | Path | ModelCopy | Agent | LocalAgent | Solver | Callable[..., Any]
 
 _CALL = re.compile(r"([\w-]+)\((.*)\)")
 _ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
@@ -41,7 +43,7 @@ def split_specs(text: str) -> list[str]:
     return [spec.strip() for spec in re.split(r",(?![^()]*\))", text) if spec.strip()]
 
 
-def load_agent(spec: AgentSpec) -> Agent:
+def load_agent(spec: AgentSpec) -> Agent | Team:
     """A fresh agent, which shares no state with any other made from the same spec."""
     if isinstance(spec := pinned(spec), ModelCopy):
         return _play_model(spec)
@@ -105,11 +107,11 @@ def _model_path(text: str) -> Path | None:
     return None
 
 
-def _play_model(model: ModelCopy) -> Agent:
+def _play_model(model: ModelCopy) -> Agent | Team:
     if model.arrays is None:
         from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
-        return load_sb3_agent(model.path, model.content)
+        return _agent_from(load_sb3_agent(model.path, model.content))
     try:
         player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.arrays.about['kind']]}")
         return player(model.arrays)
@@ -159,19 +161,24 @@ def _import_attribute(text: str) -> Any:
 
 
 def _instantiate(source: Any, seed: int) -> Any:
-    is_instance = not inspect.isclass(source) and isinstance(source, Agent | Solver)
+    is_instance = not inspect.isclass(source) and isinstance(source, Agent | LocalAgent | Solver)
     if is_instance or not callable(source):
         return copy.deepcopy(source)
     return source(seed=seed) if "seed" in inspect.signature(source).parameters else source()
 
 
-def _agent_from(source: Any) -> Agent:
+def _agent_from(source: Any) -> Agent | Team:
     built = _instantiate(source, 0)
-    if isinstance(built, Agent):
+    if isinstance(built, SB3Agent) and is_local(built._policy):
+        return SharedPolicy(built)
+    if isinstance(built, Agent | Team):
         return built
+    if isinstance(built, LocalAgent):
+        return EachLink(partial(_instantiate, source))
     if isinstance(built, Solver):
         return SolverAgent(partial(_instantiate, source))
     raise ValueError(
         f"a {type(built).__name__} is neither an agent, with reset(scenario, preference, seed) and "
-        "act(observation), nor a solver, with solve(problem)"
+        "act(observation), nor a link's, with reset(radio, seed) and decide(observation), nor a "
+        "solver, with solve(problem)"
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from crgym.scenario.errors import suggestion
 from crgym_agents.checks import require_extra
-from crgym_agents.interface import Agent, Solver, SolverAgent
+from crgym_agents.interface import Solver, SolverAgent
 
 
 class Entry(NamedTuple):
@@ -15,6 +15,12 @@ class Entry(NamedTuple):
     is_solver: bool
     summary: str
     extra: str | None = None
+
+    @property
+    def kind(self) -> str:
+        return (
+            "solver" if self.is_solver else "local" if self.target.startswith("local.") else "agent"
+        )
 
 
 ENTRIES = {
@@ -42,14 +48,25 @@ ENTRIES = {
         "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
     ),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
+    "local-random": Entry("local.random:LocalRandom", False, "each link picks at random"),
+    "least-interference": Entry(
+        "local.least_interference:LeastInterference", False, "each link seeks the quietest channel"
+    ),
+    "local-policy": Entry(
+        "local.policy:shipped_local_policy", False, "each link follows one learned policy"
+    ),
 }
 
-PLAYERS = {"ppo": "learned.flat:FlatPolicy", "policy": "learned.policy:LinkPolicy"}
+PLAYERS = {
+    "ppo": "learned.flat:FlatPolicy",
+    "policy": "learned.policy:LinkPolicy",
+    "local-policy": "local.policy:LocalPolicy",
+}
 """What plays a trained model of each kind."""
 
 
-def make_agent(name: str, **options: Any) -> Agent:
-    """A shipped agent. `crgym list` shows the names, and docs/agents.md the options."""
+def make_agent(name: str, **options: Any) -> Any:
+    """A shipped `Agent` or `LocalAgent`. `crgym list` has the names, and the docs the options."""
     if _entry(name).is_solver:
         make_solver(name, **options)  # refuse bad options now, not in the first episode
         return SolverAgent(partial(make_solver, name, **options))

@@ -31,6 +31,7 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
 
     metadata = _METADATA
     reward_shape: tuple[int, ...] = ()
+    envs_per_world = 1
 
     def __init__(self, num_envs: int, scenario: ScenarioLike, render_mode: str | None) -> None:
         if num_envs < 1:
@@ -53,13 +54,13 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
     def np_random(self, value: np.random.Generator) -> None:
         """All envs then draw from it in turn."""
         self._np_random, self._np_random_seed = value, -1
-        self._rngs = [value] * self.num_envs
+        self._rngs = [value] * self._worlds.count
 
     @property
     def problems(self) -> list[Problem]:
         """The slots that the next actions will meet."""
         self._check_started()
-        return [self._worlds.problem(index) for index in range(self.num_envs)]
+        return [self._worlds.problem(index) for index in range(self._worlds.count)]
 
     def reset(
         self,
@@ -92,7 +93,7 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
 
     def render(self) -> tuple[Any, ...] | None:
         self._check_started()
-        return tuple(map(self._viewer.pixels, range(self.num_envs))) if self._viewer else None
+        return tuple(map(self._viewer.pixels, range(self._worlds.count))) if self._viewer else None
 
     def _first_observation(self) -> Observation:
         raise NotImplementedError
@@ -124,11 +125,12 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
         return result.reward.copy(), info
 
     def _seed(self, seed: int | Sequence[int | None] | None) -> None:
+        count = self._worlds.count
         if isinstance(seed, int | np.integer):
-            seed = range(seed, seed + self.num_envs)
-        seeds: list[int | None] = [None] * self.num_envs if seed is None else list(seed)
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"got {len(seeds)} seeds for {self.num_envs} envs; give one for each")
+            seed = range(seed, seed + count)
+        seeds: list[int | None] = [None] * count if seed is None else list(seed)
+        if len(seeds) != count:
+            raise ValueError(f"got {len(seeds)} seeds for {count} networks; give one for each")
         super().reset(seed=seeds[0])
         if not self._rngs:  # so that `np_random_seed` replays a run that was given no seed
             first = self.np_random_seed or 0

@@ -85,3 +85,11 @@ def all_finite(genes: Floats32) -> bool:
     for index in range(len(flat)):
         bad += not abs(flat[index]) < np.inf
     return bad == 0
+
+
+def power_levels(radio: Radio, count: int) -> Floats:
+    """Evenly spaced in decibels, and rounded to powers that a flat action can name exactly."""
+    wanted_mw = np.geomspace(radio.min_power_mw, radio.max_power_mw, count)[np.newaxis]
+    ranks, levels_mw = np.zeros((1, count), np.int64), np.empty((1, count))
+    decode_all(encode_genes(ranks, 1, wanted_mw, radio), np.arange(1), radio, ranks, levels_mw)
+    return levels_mw[0]

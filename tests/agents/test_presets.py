@@ -16,6 +16,7 @@ QUICK = {
     "anneal": "anneal(moves=30000)",
     "policy-untrained": "policy-untrained(rollouts=1)",
     **{name: name for name in ("random", "greedy", "policy")},
+    **{name: name for name, entry in ENTRIES.items() if entry.kind == "local"},
 }
 
 

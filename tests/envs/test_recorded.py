@@ -14,7 +14,7 @@ from crgym import Scenario
 from crgym.scenario.document import PRESETS
 
 RECORD = Path(__file__).with_name("recorded.json")
-IDS = "CRAlloc-v0", "CRAllocScalar-v0", "CRAllocSequential-v0"
+IDS = "CRAlloc-v0", "CRAllocScalar-v0", "CRAllocSequential-v0", "CRAllocLocal-v0"
 CASES = [f"{env_id} {name}" for env_id in IDS for name in PRESETS]
 
 
@@ -40,15 +40,27 @@ def play_link_by_link(env, links, slot):
     return {"seen": seen}, reward, info
 
 
+def play_locally(envs, links, slot):
+    """Some links are silent, and some on busy channels."""
+    idle = envs.problems[0].idle
+    actions = 4 * idle[links % len(idle)] + links % 4 if slot % 2 else (7 * links + slot) % 33
+    observation, rewards, _, _, info = envs.step(actions)
+    return observation, rewards, info
+
+
 def trajectory(case):
     """One checksum per slot, over two episodes of alternately poor and sensible actions."""
     env_id, name = case.split()
-    env = gym.make(env_id, scenario=Scenario.load(name).replace(slots=3))
+    scenario, play = Scenario.load(name).replace(slots=3), play_at_once
+    if "Local" in env_id:
+        env, play = gym.make_vec(env_id, scenario=scenario, reward="local"), play_locally
+    else:
+        env = gym.make(env_id, scenario=scenario)
+        play = play_link_by_link if "Sequential" in env_id else play
     links, sums = np.arange(env.unwrapped.scenario.link_count), []
     for seed in (7, None):
         env.reset(seed=seed)
         for slot in range(3):
-            play = play_link_by_link if "Sequential" in env_id else play_at_once
             observation, reward, info = play(env, links, slot)
             parts = [*map(observation.get, sorted(observation)), *map(info.get, sorted(info))]
             sums.append([checksum(reward), checksum([*map(checksum, parts)])])

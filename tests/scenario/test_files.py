@@ -152,7 +152,11 @@ def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
     lab, tmp_path, crgym_command
 ):
     plain = ("random", "greedy", "anneal", "policy", "policy-untrained")
-    agents = [n if n in plain else f"{n}(generations=2)" for n in ENTRIES if n != "ppo"]
+    agents = [
+        n if n in plain or ENTRIES[n].kind == "local" else f"{n}(generations=2)"
+        for n in ENTRIES
+        if n != "ppo"
+    ]
     summary = run_benchmark(agents, lab(), seeds=1, out="run", workers=1)
     assert summary["failures"] == {}
     assert summary["agents"]["anneal"]["utility_by_slot"][1] == -1

@@ -9,11 +9,11 @@ import numpy as np
 from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.world.rules import rules_of
-from crgym_agents.interface import SolverAgent, best_action
+from crgym_agents.interface import SolverAgent, Team, best_action
 from crgym_agents.loading import AgentSpec, load_agent, own_code
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.identity import digest, fingerprint, shared_state, weights_digest
-from crgym_agents.runs.playing import Record, play, recorded_step
+from crgym_agents.runs.playing import Record, env_for, play, recorded_step
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.runs.work import LEFT_BEHIND
@@ -23,7 +23,7 @@ _PROBE_SEED = 0  # not an evaluation seed, so that even an agent which remembers
 
 
 def play_seed(spec: AgentSpec, scenario: Scenario, seed: int, planned: str = "") -> Arrays:
-    """Each array has the shape (preferences, slots, ...), but for those of text.
+    """Each array has the shape (preferences, slots, ...), or is a single value.
 
     `planned` is the agent's fingerprint. Of a user's code, the result also tells how it played a
     probe before and after, and which state it changed outside its instances.
@@ -55,20 +55,24 @@ def _play_preferences(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
     if type(agent) is SolverAgent and not rules_of(scenario).actions_linger:
         episodes = _play_sharing_fronts(agent, scenario, seed)
     else:
-        episodes = [
-            list(play(load_agent(spec), CRAllocEnv(scenario), preference, seed))
-            for preference in PREFERENCES
-        ]
+        episodes = []
+        for preference in PREFERENCES:
+            agent = load_agent(spec)
+            episodes.append(
+                list(play(agent, env_for(agent, scenario, preference), preference, seed))
+            )
     return {
         key: np.array([[slot[key] for slot in episode] for episode in episodes])
         for key in episodes[0][0]
-    }
+    } | {"is_local": np.array(isinstance(agent, Team))}
 
 
 def _probe(spec: AgentSpec, scenario: Scenario, decisions: int) -> str:
     """A throwaway agent decides in a few slots, which also compiles its kernels."""
     agent, scores = load_agent(spec), []
-    for record in play(agent, CRAllocEnv(scenario), PREFERENCES[0], _PROBE_SEED):
+    for record in play(
+        agent, env_for(agent, scenario, PREFERENCES[0]), PREFERENCES[0], _PROBE_SEED
+    ):
         scores += [f"{value:.6g}" for value in record["objectives"]]
         if not (decisions := decisions - (record["idle_channels"] > 0)):
             break

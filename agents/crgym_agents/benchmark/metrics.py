@@ -32,6 +32,7 @@ SLOT_COLUMNS = (
     "fairness_mbps2",
     "spectrum_links_per_channel",
     "ms",
+    "delivered_mbps",
 )
 
 
@@ -54,10 +55,18 @@ def summarise(by_seed: Sequence[Arrays]) -> dict[str, Any]:
         "hypervolume": reward_hypervolume(mean_rewards),
         "feasible": float(feasible.mean()),
         "objectives": objectives.mean(axis=0).tolist() if len(objectives) else None,
+        "local": bool(stacked["is_local"].any()),
+        "outage": float(stacked["outage"].mean()),
+        "delivered_mbps": float(stacked["delivered_mbps"].mean()),
         "collisions": float(stacked["collisions"].mean()),
         "ms_per_decision": float(stacked["ms"].mean()),
         "utility_by_seed": utility_by_seed.tolist(),
         "utility_by_slot": utilities.mean(axis=(0, 1)).tolist(),
+        "feasible_by_slot": feasible.mean(axis=(0, 1)).tolist(),
+        "outage_by_slot": stacked["outage"].mean(axis=(0, 1)).tolist(),
+        "late_utility_by_seed": utilities[..., utilities.shape[2] // 2 :]
+        .mean(axis=(1, 2))
+        .tolist(),
         "reward_by_preference": mean_rewards.tolist(),
     }
 
@@ -78,4 +87,5 @@ def slot_rows(name: str, seed: int, played: Arrays) -> Iterator[list[object]]:
             *played["reward"][at].tolist(),
             *played["objectives"][at].tolist(),
             round(played["ms"][at].item(), 4),
+            played["delivered_mbps"][at].item(),
         ]

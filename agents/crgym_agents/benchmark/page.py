@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crgym_agents.benchmark.command import repeating_command
-from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table
+from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table, settling_table
 from crgym_agents.output.page import Chart, Page, add_legend
 from crgym_agents.output.plotting import series_style
 from crgym_agents.output.tables import Table
@@ -46,6 +47,18 @@ def benchmark_page(summary: dict[str, Any]) -> Page:
                 partial(_draw_over_time, agents),
             ),
         ]
+    if local := [name for name, entry in agents.items() if entry.get("local")]:
+        note = "For the agents without a planner, as a mean over preferences and seeds."
+        parts += [
+            Chart(
+                "settling",
+                "How the links settle",
+                note,
+                partial(_draw_settling, agents, local),
+                2.6,
+            ),
+            settling_table(agents, settings["seeds"], settings["slots"]),
+        ]
     specs = dict(zip(settings["agents"], settings["specs"], strict=True))
     command = summary.get("command") or repeating_command(settings, Path(), specs)
     return Page(f"crgym benchmark: {settings['scenario']['name']}", command, parts)
@@ -80,12 +93,24 @@ def _draw_decision_time(agents: Entries, figure: Figure) -> None:
     add_legend(figure, axes.lines, list(agents))
 
 
+def _draw_by_slot(axes: Axes, agents: Entries, names: list[str], key: str, scale: float) -> None:
+    for name in names:
+        values, style = scale * np.array(agents[name][key]), series_style(list(agents).index(name))
+        axes.plot(range(1, len(values) + 1), values, **style, markevery=max(1, len(values) // 10))
+    axes.set_xlabel("Slot")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
 def _draw_over_time(agents: Entries, figure: Figure) -> None:
     axes = figure.subplots()
-    for index, entry in enumerate(agents.values()):
-        values = entry["utility_by_slot"]
-        every = max(1, len(values) // 10)
-        axes.plot(range(1, len(values) + 1), values, **series_style(index), markevery=every)
-    axes.set(xlabel="Slot", ylabel="Utility")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _draw_by_slot(axes, agents, list(agents), "utility_by_slot", 1)
+    axes.set_ylabel("Utility")
     add_legend(figure, axes.lines, list(agents))
+
+
+def _draw_settling(agents: Entries, names: list[str], figure: Figure) -> None:
+    panels = {"outage_by_slot": "Links in outage (%)", "feasible_by_slot": "Feasible episodes (%)"}
+    for axes, (key, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        _draw_by_slot(axes, agents, names, key, 100)
+        axes.set_ylabel(label)
+    add_legend(figure, axes.lines, names)

@@ -168,7 +168,13 @@ def default_agents(scenario: Scenario) -> list[str]:
     paper = Scenario.load("paper")
     knows_network = (scenario.topology, scenario.spectrum) == (paper.topology, paper.spectrum)
     general = ["random", "greedy", "moea", "anneal", "policy", "policy-untrained"]
-    return general + ["ppo"] * knows_network
+    return [
+        *general,
+        *["ppo"] * knows_network,
+        "local-random",
+        "least-interference",
+        "local-policy",
+    ]
 
 
 def _named(agents: Agents) -> dict[str, AgentSpec]:

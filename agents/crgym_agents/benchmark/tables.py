@@ -1,44 +1,110 @@
 """The benchmark's tables."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from crgym import Scenario
-from crgym.world.rules import rules_of
+from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
+from crgym.scenario.sections import EFFECTS
+from crgym.world.effect import Stage
 from crgym_agents.output.tables import Table, percent, significant, span
 from crgym_agents.runs.intervals import interval
 
 Entries = dict[str, dict[str, Any]]
+Cell = Callable[[dict[str, Any]], str]
+
+_SETTLED = 0.9
 
 
 def benchmark_table(summary: dict[str, Any]) -> Table:
-    settings = summary["settings"]
-    sensing = rules_of(Scenario.from_dict(settings["scenario"])).can_collide
-    ranked = sorted(summary["agents"].items(), key=lambda item: -item[1]["utility"])
+    settings, entries = summary["settings"], summary["agents"].values()
+    has_rates = all("delivered_mbps" in entry for entry in entries)  # release 0.1.0 kept none
+    sections = [name for name in EFFECTS if name in settings["scenario"]]
+
+    def objective(index: int) -> Cell:
+        return lambda entry: significant(entry["objectives"][index]) if entry["objectives"] else "-"
+
+    columns: list[tuple[str, Cell, bool, str]] = [
+        (
+            "Planner",
+            lambda entry: "local" if entry["local"] else "central",
+            any(entry.get("local") for entry in entries),
+            "Local: each link decides from what it measures.",
+        ),
+        ("Utility", lambda entry: f"{entry['utility']:.3f}", True, ""),
+        ("95% interval", lambda entry: span(entry["utility_ci"], settings["seeds"]), True, ""),
+        (
+            "HV",
+            lambda entry: f"{entry['hypervolume']:.3f}",
+            True,
+            "HV: hypervolume of the seven mean rewards.",
+        ),
+        ("Feasible", lambda entry: percent(entry["feasible"]), True, ""),
+        (
+            "Outage",
+            lambda entry: _share(entry["outage"]),
+            has_rates,
+            "Outage: the share of links below the threshold.",
+        ),
+        (
+            "Mbit/s",
+            lambda entry: significant(entry["delivered_mbps"]),
+            has_rates,
+            "Mbit/s: what the other links deliver together.",
+        ),
+        ("EE", objective(ENERGY), True, "Over feasible slots, EE is in Mbit/J,"),
+        ("Fair", objective(FAIRNESS), True, "Fair in (Mbit/s)² (lower is better)"),
+        ("Spec", objective(SPECTRUM), True, "and Spec in links per channel."),
+        (
+            "ms",
+            lambda entry: significant(round(entry["ms_per_decision"], 3)),
+            True,
+            "ms: time to decide a slot.",
+        ),
+        (
+            "Collide",
+            lambda entry: percent(entry["collisions"]),
+            any(EFFECTS[name].stage is Stage.SENSING for name in sections),
+            "Collide: the share of links on a channel that was really busy.",
+        ),
+    ]
+    headers, cells, _, notes = zip(*(column for column in columns if column[2]), strict=True)
     return Table(
         f"{settings['scenario']['name']}: {settings['seeds']} seeds × "
         f"{len(settings['preferences'])} preferences × {settings['slots']} slots",
-        ["Agent", "Utility", "95% interval", "HV", "Feasible", "EE", "Fair", "Spec", "ms"]
-        + ["Collide"] * sensing,
-        [
-            [
-                name,
-                f"{entry['utility']:.3f}",
-                span(entry["utility_ci"], settings["seeds"]),
-                f"{entry['hypervolume']:.3f}",
-                percent(entry["feasible"]),
-                *(map(significant, entry["objectives"]) if entry["objectives"] else "---"),
-                significant(round(entry["ms_per_decision"], 3)),
-                *[percent(entry["collisions"])] * sensing,
-            ]
-            for name, entry in ranked
-        ],
-        "HV: hypervolume of the seven mean rewards. Over feasible slots, EE is in Mbit/J, Fair in "
-        "(Mbit/s)² (lower is better) and Spec in links per channel. ms: time per decision."
-        + " Collide: the share of links on a channel that was really busy."
-        * sensing,
+        ["Agent", *headers],
+        [[name, *(cell(entry) for cell in cells)] for name, entry in _ranked(summary["agents"])],
+        " ".join(filter(None, notes)),
     )
+
+
+def settling_table(agents: Entries, seeds: int, slots: int) -> Table:
+    rows = []
+    for name, entry in _ranked(agents):
+        late, feasible = entry["late_utility_by_seed"], np.array(entry["feasible_by_slot"])
+        reached = np.flatnonzero(feasible >= _SETTLED)
+        cells = (
+            f"{np.mean(late):.3f}",
+            span(interval(late), seeds),
+            percent(feasible[slots // 2 :].mean()),
+        )
+        rows.append([name, str(reached[0] + 1) if len(reached) else "never", *cells])
+    return Table(
+        f"Once the links have settled: slots {slots // 2 + 1} to {slots}",
+        ["Agent", "Settled in slot", "Utility", "95% interval", "Feasible"],
+        rows,
+        f"Settled: the first slot that is feasible in at least {_SETTLED:.0%} of the episodes.",
+    )
+
+
+def _ranked(agents: Entries) -> list[tuple[str, dict[str, Any]]]:
+    return sorted(agents.items(), key=lambda item: -item[1]["utility"])
+
+
+def _share(share: float) -> str:
+    """Rounds to 0% only when it is."""
+    return f"{max(share, 1e-4):.2%}" if share else "0%"
 
 
 def paired_table(agents: Entries, seeds: int) -> Table:

@@ -73,7 +73,7 @@ def render(
 def list_names() -> None:
     """Show the shipped agents and scenarios."""
     agents = [
-        [name, "solver" if entry.is_solver else "agent", entry.extra or "", entry.summary]
+        [name, entry.kind, entry.extra or "", entry.summary]
         for name, entry in registry.ENTRIES.items()
     ]
     show(Table("Agents", ["Name", "Kind", "Extra", "What"], agents), numeric=False)

@@ -1,8 +1,9 @@
 """`crgym train`."""
 
 import shlex
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,12 +12,11 @@ from crgym_agents.cli.options import Folder, Preference, ScenarioName, parse_pre
 from crgym_agents.cli.output import resumable, say
 from crgym_agents.runs.folder import default_folder
 from crgym_agents.runs.scenarios import playable
-
-if TYPE_CHECKING:
-    from crgym_agents.training.loop import Recipe
+from crgym_agents.training.evolution import CHECKPOINT, Evolution
+from crgym_agents.training.loop import Learner, claim_for, train
 
 app = typer.Typer(
-    help="Train a policy with stable-baselines3. After Ctrl-C, the same command resumes.",
+    help="Train a policy. After Ctrl-C, the same command resumes.",
     no_args_is_help=True,
 )
 
@@ -39,7 +39,7 @@ def ppo(
     from crgym_agents.training.ppo_recipe import PpoRecipe
 
     recipe = PpoRecipe(playable(scenario, None), parse_preference(preference))
-    _train(recipe, scenario, ["--preference", preference], steps, seed, out, tensorboard)
+    _train(_with_sb3(recipe, tensorboard), scenario, ["--preference", preference], steps, seed, out)
 
 
 @app.command()
@@ -62,24 +62,80 @@ def policy(
 
     recipe = PolicyRecipe(playable(scenario, None), across_slots, fine_tune)
     flags = ["--across-slots"] * across_slots + ["--fine-tune"] * fine_tune
-    _train(recipe, scenario, flags, steps, seed, out, tensorboard)
+    _train(_with_sb3(recipe, tensorboard), scenario, flags, steps, seed, out)
+
+
+class Method(StrEnum):
+    BOTH = "both"
+    PPO = "ppo"
+    EVOLUTION = "evolution"
+
+
+_PPO_STEPS, _EVOLUTION_STEPS = 8_000_000, 400_000_000
+
+
+@app.command()
+def local_policy(
+    scenario: ScenarioName = "random",
+    method: Annotated[
+        Method,
+        typer.Option(
+            help="PPO on each link's reward, evolution on the team's, or one after the other."
+        ),
+    ] = Method.BOTH,
+    myopic: Annotated[
+        bool, typer.Option("--myopic", help="Value only the slot at hand, as a control.")
+    ] = False,
+    steps: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="Link decisions in the last stage. Before evolution, PPO gets 1/50 as many.",
+            show_default="400 million, or 8 million for PPO alone",
+        ),
+    ] = None,
+    seed: TrainingSeed = 0,
+    out: Folder = None,
+) -> None:
+    """The policy that every link follows on its own, for any network and any preference."""
+    loaded, flags = playable(scenario, None), ["--myopic"] * myopic
+    if method is not Method.EVOLUTION:
+        require_extra("rl", "Training with PPO")
+        from crgym_agents.training.local_recipe import LocalRecipe
+
+        first = _with_sb3(LocalRecipe(loaded, myopic), False)
+    if method is Method.PPO:
+        _train(first, scenario, ["--method", "ppo", *flags], steps or _PPO_STEPS, seed, out)
+        return
+    steps = steps or _EVOLUTION_STEPS
+    folder = out or default_folder(Evolution.kind, [loaded.to_dict(), method, myopic, seed])
+    learner = Evolution(loaded, myopic, folder / "ppo/model.npz" if method is Method.BOTH else None)
+    claim_for(learner, seed, folder)
+    if method is Method.BOTH and not (folder / CHECKPOINT).exists():
+        first_steps = max(steps * _PPO_STEPS // _EVOLUTION_STEPS, 1)
+        _run(first, scenario, ["--method", "ppo", *flags], first_steps, seed, folder / "ppo")
+    _train(learner, scenario, ["--method", method.value, *flags], steps, seed, folder)
+
+
+def _with_sb3(recipe: Any, tensorboard: bool) -> Learner:
+    from crgym_agents.training.sb3_learner import SB3Learner  # torch is slow to import
+
+    return SB3Learner(recipe, tensorboard)
 
 
 def _train(
-    recipe: "Recipe",
-    scenario: str,
-    flags: list[str],
-    steps: int,
-    seed: int,
-    out: Path | None,
-    tensorboard: bool,
+    learner: Learner, scenario: str, flags: list[str], steps: int, seed: int, out: Path | None
 ) -> None:
-    from crgym_agents.training.loop import train
-
-    folder = out or default_folder(recipe.kind, [recipe.settings(), seed])
-    flags = ["--scenario", scenario, *flags, "--steps", str(steps), "--seed", str(seed)]
-    command = shlex.join(["crgym", "train", recipe.kind, *flags])
-    with resumable(folder):
-        train(recipe, steps, seed, folder, command, tensorboard, progress=True)
+    folder = out or default_folder(learner.kind, [learner.settings(), seed])
+    _run(learner, scenario, flags, steps, seed, folder)
     say(f"The model and its learning curve are in {folder}. To score it:")
     say(shlex.join(["crgym", "benchmark", "--scenario", scenario, "--agents", f"moea,{folder}"]))
+
+
+def _run(
+    learner: Learner, scenario: str, flags: list[str], steps: int, seed: int, folder: Path
+) -> None:
+    flags = ["--scenario", scenario, *flags, "--steps", str(steps), "--seed", str(seed)]
+    command = shlex.join(["crgym", "train", learner.kind, *flags])
+    with resumable(folder):
+        train(learner, steps, seed, folder, command, progress=True)

@@ -5,18 +5,17 @@ from pathlib import Path
 from PIL import Image
 
 from crgym import Scenario
-from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats
-from crgym_agents.interface import Agent
+from crgym_agents.interface import Agent, Team
 from crgym_agents.output.files import replacing
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.playing import play
+from crgym_agents.runs.playing import env_for, play
 
 MAX_FRAMES = 1_000
 
 
 def save_episode(
-    agent: Agent, scenario: Scenario, preference: Floats, seed: int, path: Path
+    agent: Agent | Team, scenario: Scenario, preference: Floats, seed: int, path: Path
 ) -> None:
     """A GIF of every slot, or a PNG of the last."""
     if path.suffix.lower() not in (".gif", ".png"):
@@ -24,7 +23,7 @@ def save_episode(
     animated = path.suffix.lower() == ".gif"
     if animated and scenario.slots > MAX_FRAMES:
         raise ValueError(f"a GIF has at most {MAX_FRAMES:,} frames; lower --slots")
-    env = CRAllocEnv(scenario, "rgb_array")
+    env = env_for(agent, scenario, preference, "rgb_array")
     frames = []
     with progress_bar("Playing", scenario.slots, 0, shown=True) as advance:
         for slot, _ in enumerate(play(agent, env, preference, seed), 1):

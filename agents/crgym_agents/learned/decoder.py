@@ -20,10 +20,9 @@ from crgym.kernels.streams import Stream, below
 from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
 from crgym.model.scoring import score
-from crgym_agents.learned.scorer import LEVELS, Weights, fill_logits, new_activations
+from crgym_agents.learned.scorer import GUMBEL, LEVELS, Weights, fill_logits, new_activations
 
 _RETRIES = 4  # further sampled roll-outs, while none has been feasible
-_GUMBEL = -np.log(-np.log((np.arange(1024) + 0.5) / 1024))
 
 
 class Decoding(NamedTuple):
@@ -60,7 +59,7 @@ def _choose(stream: Stream, view: View, logits: Floats32, sampling: bool) -> int
     best, best_value = 0, -np.inf
     for channel in range(len(logits)):
         for level in range(LEVELS if view.channels[channel, 0] else 0):
-            noise = _GUMBEL[below(stream, len(_GUMBEL))] if sampling else 0.0
+            noise = GUMBEL[below(stream, len(GUMBEL))] if sampling else 0.0
             value = logits[channel, level] + noise
             if view.mask[channel, level] & (value > best_value):
                 best, best_value = channel * LEVELS + level, value

@@ -3,10 +3,10 @@
 import numpy as np
 
 from crgym import Problem, Scenario
-from crgym.envs.sequential.placement import Task, power_levels
+from crgym.envs.sequential.placement import Task
 from crgym.kernels.arrays import Floats, Floats32, Observation
 from crgym.kernels.streams import new_stream
-from crgym.model.genes import encode_genes
+from crgym.model.genes import encode_genes, power_levels
 from crgym.model.problem import ranked
 from crgym.model.reward import scaled_preference
 from crgym.world.rules import rules_of

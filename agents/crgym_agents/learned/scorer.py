@@ -10,6 +10,7 @@ from crgym.kernels.compiled import inlined, reordered
 
 HIDDEN = 32
 LEVELS = 4
+GUMBEL = -np.log(-np.log((np.arange(1024) + 0.5) / 1024))
 
 
 class Weights(NamedTuple):

@@ -1,13 +1,12 @@
 """Where jobs run: in this process, in workers on this machine, or in workers on a Dask cluster."""
 
-from contextlib import contextmanager, suppress
-from collections.abc import Iterator
 import asyncio
 import logging
 import threading
-import time
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, CancelledError
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeAlias
 
@@ -81,7 +80,7 @@ def in_workers(
         try:
             finished = SimpleQueue[Any]()
             for job in jobs:
-                threads.submit(run, job).add_done_callback(lambda f, job=job: finished.put((job, f)))  # type: ignore[misc]
+                threads.submit(run, job).add_done_callback(partial(_put, finished, job))
             for _ in jobs:
                 while (item := _next(finished)) is None:
                     yield Running(list(running.values()))
@@ -90,6 +89,10 @@ def in_workers(
             threads.shutdown(wait=False, cancel_futures=True)
             for worker in workers:
                 worker.close()
+
+
+def _put(finished: SimpleQueue[Any], job: Job, future: Any) -> None:
+    finished.put((job, future))
 
 
 def _next(finished: SimpleQueue[Any]) -> Any:
@@ -156,7 +159,9 @@ def _cluster_error(client: Any, address: str, error: BaseException) -> Connectio
     """An agent's errors come back as results, so whatever is raised is the cluster's."""
     cause = error.__cause__ if isinstance(error.__cause__, ImportError) else error
     reason = f"{type(cause).__name__}: {str(cause).strip().splitlines()[0] if str(cause) else ''}"
-    if client.status != "running" or isinstance(error, CancelledError | asyncio.CancelledError | OSError):
+    if client.status != "running" or isinstance(
+        error, CancelledError | asyncio.CancelledError | OSError
+    ):
         problem = f"the Dask scheduler at {address} was lost; start it again"
     else:
         problem = (

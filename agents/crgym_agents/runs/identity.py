@@ -17,6 +17,7 @@ import numpy as np
 
 from crgym_agents.loading import AgentSpec, ModelCopy, load_agent, own_code
 from crgym_agents.sb3.agent import SB3Agent
+from crgym_agents.sb3.shared import SharedPolicy
 
 _PLAIN = (int, float, str, bytes, tuple, list, dict, set, deque, np.ndarray, np.generic, np.dtype)
 
@@ -45,6 +46,7 @@ def fingerprint(spec: AgentSpec) -> str:
 
 
 def weights_digest(agent: Any) -> str:
+    agent = agent.source if isinstance(agent, SharedPolicy) else agent
     return agent._digest() if isinstance(agent, SB3Agent) else ""
 
 
@@ -54,7 +56,12 @@ def shared_state(*sources: Any) -> dict[str, str]:
     for source in sources:
         functions = [source] if inspect.isfunction(source) else []
         for owner in (source if inspect.isclass(source) else type(source)).__mro__:
-            if owner.__module__.partition(".")[0] not in ("builtins", "crgym_agents", "torch", "abc"):
+            if owner.__module__.partition(".")[0] not in (
+                "builtins",
+                "crgym_agents",
+                "torch",
+                "abc",
+            ):
                 members = {k: getattr(v, "__func__", v) for k, v in vars(owner).items()}
                 found |= {f"{owner.__name__}.{k}": v for k, v in members.items() if k[:2] != "__"}
                 functions += filter(inspect.isfunction, members.values())

@@ -113,7 +113,9 @@ class _Stalls:
 
     def report(self, running: Sequence[Job]) -> None:
         for job in running:
-            taken_s = time.monotonic() - self._since.setdefault((job.name, job.seed), time.monotonic())
+            taken_s = time.monotonic() - self._since.setdefault(
+                (job.name, job.seed), time.monotonic()
+            )
             if taken_s > self._patience_s.get(job.name, _STALL_S):
                 self._patience_s[job.name] = 3 * taken_s
                 logging.getLogger("crgym").warning(

@@ -19,5 +19,10 @@ def agent_seed(world_seed: int) -> int:
     return _derive(world_seed, 0, 2)
 
 
+def link_seeds(world_seed: int, link_count: int) -> list[int]:
+    """One for each link's agent."""
+    return (np.random.SeedSequence((world_seed, 0, 3)).generate_state(link_count) >> 1).tolist()
+
+
 def _derive(*entropy: int) -> int:
     return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)

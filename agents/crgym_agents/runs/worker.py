@@ -45,7 +45,9 @@ class Worker:
                 return result
             code = self._stop()
         how = f"signal {-code}" if code < 0 else f"exit code {code}"
-        return Failure(f"its process died with {how}: a crash, an exit or too little memory (seed {seed})")
+        return Failure(
+            f"its process died with {how}: a crash, an exit or too little memory (seed {seed})"
+        )
 
     def close(self) -> None:
         """May be called from another thread, to end a job."""

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import inspect
 import weakref
 from collections.abc import Callable
 from functools import cache, partial
@@ -18,7 +17,14 @@ from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Flags, Floats, Observation
 from crgym.wrappers import IdleCountObservation
 from crgym_agents.checks import check_count
-from crgym_agents.sb3.fit import Env, Wrap, check_not_normalised, fitting_wrap, passes_of
+from crgym_agents.sb3.fit import (
+    Env,
+    Wrap,
+    check_not_normalised,
+    fitting_wrap,
+    passes_of,
+    takes_masks,
+)
 from crgym_agents.sb3.relay import Relay, Turn
 from crgym_agents.sb3.sequential import LinkByLink
 
@@ -29,7 +35,8 @@ class SB3Agent:
     """Plays a stable-baselines3 model deterministically, as its own loop would.
 
     Args:
-        model: a trained algorithm, such as PPO, SAC, RecurrentPPO or DQN.
+        model: a trained algorithm, such as PPO, SAC, RecurrentPPO or DQN. One of `CRAllocLocal-v0`
+            is shared by all links in the benchmark.
         wrap: applies the observation and action wrappers of training to an env. Not needed for
             `FlattenObservation` or `IdleCountObservation` alone, which are recognised.
         normalize: the `VecNormalize` of training. Not needed while the model still holds its env.
@@ -94,7 +101,7 @@ class SB3Agent:
 
 
 def _play(env: Env, policy: Any, normalize: Any, seed: int) -> None:
-    is_masked = "action_masks" in inspect.signature(policy.predict).parameters
+    is_masked = takes_masks(policy)
     observation, memory = env.reset(seed=seed)[0], None
     while True:
         seen = normalize.normalize_obs(observation) if normalize else observation

@@ -1,5 +1,6 @@
 """Whether a model can be played as it was trained. Where it cannot, the reason."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -33,7 +34,7 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
     envs = [wrap(new_env()) for wrap in candidates]
     offered = [(env.observation_space, env.action_space) for env in envs]
     for wrap, env, pair in zip(candidates, envs, offered, strict=True):
-        if all(map(_are_alike, trained, pair)):
+        if all(map(are_alike, trained, pair)):
             _refuse_moving_statistics(env)
             return wrap
     shapes = [_describe(space, bounds=False) for space in trained]
@@ -43,7 +44,7 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
         f"its {what} are {_describe(own, bool(same_shapes))}, where the env's are "
         + _describe(other, bool(same_shapes))
         for what, own, other in zip(("observations", "actions"), trained, nearest, strict=True)
-        if not _are_alike(own, other)
+        if not are_alike(own, other)
     ]
     raise ValueError(
         f"the model does not fit the scenario {new_env().scenario.name}: {'; '.join(differences)}. "
@@ -52,13 +53,17 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
     )
 
 
-def _are_alike(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool:
+def are_alike(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool:
     if isinstance(first, spaces.Dict) and isinstance(second, spaces.Dict):
-        return set(first) == set(second) and all(_are_alike(first[k], second[k]) for k in first)
+        return set(first) == set(second) and all(are_alike(first[k], second[k]) for k in first)
     if isinstance(first, spaces.Box) and isinstance(second, spaces.Box):
         bounds = (first.low, second.low), (first.high, second.high)
         return first.shape == second.shape and all(np.allclose(*pair) for pair in bounds)
     return first == second
+
+
+def takes_masks(policy: Any) -> bool:
+    return "action_masks" in inspect.signature(policy.predict).parameters
 
 
 def _describe(space: gymnasium.Space[Any], bounds: bool) -> str:

@@ -24,20 +24,25 @@ def _part(observation: Any, index: int) -> Any:
 class SB3VecEnv(VecEnv):
     """`num_envs` envs of a scalar-reward id in one process. `options` are the id's arguments.
 
+    With "CRAllocLocal-v0" there are `num_envs` networks, and each of their links is an env.
+
     `get_attr` and `env_method` answer for each env, as `DummyVecEnv`'s do. The envs are one object
     though, so whatever would change only some of them is refused.
     """
 
     def __init__(self, env_id: str = "CRAllocScalar-v0", num_envs: int = 8, **options: Any) -> None:
-        self._batch: Any = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", **options)
+        self._batch: Any
+        self._batch = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", **options)
         if getattr(self._batch, "reward_shape", ()):
-            raise ValueError(f"{env_id} has a vector reward; use CRAllocScalar-v0 with SB3")
+            fix = "reward='team' or 'local'" if "reward" in options else "CRAllocScalar-v0"
+            raise ValueError(f"{env_id} has a vector reward; use {fix} with SB3")
+        self._each, self._world_count = self._batch.envs_per_world, num_envs
         spaces = self._batch.single_observation_space, self._batch.single_action_space
-        super().__init__(num_envs, *spaces)
+        super().__init__(self._batch.num_envs, *spaces)
         self.metadata["render_fps"] = self._batch.metadata["render_fps"]
 
     def reset(self) -> Any:
-        observation, _ = self._batch.reset(seed=self._seeds)
+        observation, _ = self._batch.reset(seed=self._seeds[: self._world_count])
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -47,12 +52,14 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> Any:
         observation, rewards, terminated, truncated, info = self._batch.step(self._actions)
-        infos = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
+        infos = [{"TimeLimit.truncated": cut} for cut in truncated[:: self._each].tolist()]
         for key, values in info.items():
             if not key.startswith("_"):
-                rows = values.tolist() if values.ndim == 1 else values
+                rows = values[:: self._each].tolist() if values.ndim == 1 else values
                 for each, value in zip(infos, rows, strict=True):
                     each[key] = value
+        if self._each > 1:  # the links of one network have the same
+            infos = [each.copy() for each in infos for _ in range(self._each)]
         ended = terminated | truncated
         if ended[0]:
             for index, each in enumerate(infos):
@@ -64,13 +71,13 @@ class SB3VecEnv(VecEnv):
         self._batch.close()
 
     def get_images(self) -> Any:
-        return self._batch.render() or [None] * self.num_envs
+        return self._batch.render() or [None] * self._world_count
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         batch, chosen = self._batch, list(self._get_indices(indices))
         if attr_name in _ONE_FOR_EACH:
             values = getattr(batch, _ONE_FOR_EACH[attr_name])
-            return [values[index] for index in chosen]
+            return [values[index // self._each] for index in chosen]
         if attr_name in ("np_random", "np_random_seed"):
             raise AttributeError(f"the envs of a batch have no {attr_name} each; use seed()")
         value = getattr(batch, _FOR_ONE_ENV.get(attr_name, attr_name))
@@ -95,12 +102,14 @@ class SB3VecEnv(VecEnv):
         if method_name not in _READ_ONLY_METHODS:
             self._require_all(indices, method_name)
         if method_name == "reset":
-            seeds = [kwargs.pop("seed", None)] * self.num_envs
+            seeds = [kwargs.pop("seed", None)] * self._world_count
             observation, _ = self._batch.reset(*args, seed=seeds, **kwargs)
             return [(_part(observation, index), {}) for index in chosen]
         result = getattr(self._batch, method_name)(*args, **kwargs)
         split = isinstance(result, np.ndarray | tuple)
-        return [result[index] if split else result for index in chosen]
+        return [
+            result[index * len(result) // self.num_envs] if split else result for index in chosen
+        ]
 
     def _require_all(self, indices: VecEnvIndices, what: str) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:

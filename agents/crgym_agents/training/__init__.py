@@ -1,1 +1,1 @@
-"""`crgym train`: the recipes, and the loop that they share. All of it needs the `rl` extra."""
+"""`crgym train`: the recipes, the learners, and the loop that they share."""

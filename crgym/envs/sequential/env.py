@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
 from crgym.envs.batched import WorldVectorEnv
-from crgym.envs.sequential.turns import Preference, Turns
+from crgym.envs.preferences import Preference
+from crgym.envs.sequential.turns import Turns
 from crgym.kernels.arrays import Flags, Floats, Ints, Observation
 from crgym.model.reward import Scalarization
 
@@ -80,7 +81,7 @@ class CRAllocSequentialEnv(WorldEnv):
             return self._turns.observe(0), 0.0, False, False, {}
         reward, truncated, info = self._end_slot(rows)
         self._turns.begin_slot()
-        (utility,) = self._turns.utilities(reward[np.newaxis])
+        utility = self._turns.preferences.utilities(reward[np.newaxis]).item()
         return self._turns.observe(0), utility, False, truncated, {**info, "vector_reward": reward}
 
 
@@ -123,5 +124,5 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
             return self._turns.observe(slice(None)), np.zeros(self.num_envs), {}
         rewards, info = self._end_slot(rows)
         self._turns.begin_slot()
-        utilities = np.array(self._turns.utilities(rewards))
+        utilities = self._turns.preferences.utilities(rewards)
         return self._turns.observe(slice(None)), utilities, {**info, "vector_reward": rewards}

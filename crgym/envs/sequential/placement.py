@@ -7,8 +7,7 @@ import numpy as np
 from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.model.constructive import sort_weakest_first
-from crgym.model.genes import decode_all, encode_genes
-from crgym.model.radio import NO_CHANNEL, Network, Radio
+from crgym.model.radio import NO_CHANNEL, Network
 
 
 class Task(NamedTuple):
@@ -42,14 +41,6 @@ def new_placements(count: int, link_count: int, channel_count: int) -> Placement
         np.zeros((count, link_count)),
         np.zeros((count, 1)),
     )
-
-
-def power_levels(radio: Radio, count: int) -> Floats:
-    """Evenly spaced in decibels, and rounded to powers that a flat action can name exactly."""
-    wanted_mw = np.geomspace(radio.min_power_mw, radio.max_power_mw, count)[np.newaxis]
-    ranks, levels_mw = np.zeros((1, count), np.int64), np.empty((1, count))
-    decode_all(encode_genes(ranks, 1, wanted_mw, radio), np.arange(1), radio, ranks, levels_mw)
-    return levels_mw[0]
 
 
 @inlined

@@ -1,11 +1,12 @@
 """The links' turns in a batch of worlds: the core of the single and batched sequential envs."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from crgym.envs.preferences import Preference, Preferences, check_small_count
 from crgym.envs.sequential.features import (
     CHANNEL_FEATURES,
     EPISODE_LEFT,
@@ -24,20 +25,15 @@ from crgym.envs.sequential.placement import (
     new_placements,
     place,
     placement_in,
-    power_levels,
     survey,
 )
 from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
-from crgym.kernels.streams import Stream, uniform
+from crgym.model.genes import power_levels
 from crgym.model.radio import Network
-from crgym.model.reward import Scalarization, Scalarizer
+from crgym.model.reward import Scalarization
 from crgym.world.state import Slots, network_in
 from crgym.world.worlds import Worlds, check_memory
-
-Preference: TypeAlias = ArrayLike | Literal["random"]
-
-_MOST = 64  # passes, and power levels
 
 
 class _Batch(NamedTuple):
@@ -59,13 +55,10 @@ class Turns:
         level_count: int,
         passes: int,
     ) -> None:
-        for name, value in (("power_levels", level_count), ("passes", passes)):
-            if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST:
-                raise ValueError(f"{name} must be a whole number from 1 to {_MOST}, not {value!r}")
-        self._worlds, self._scalarization = worlds, scalarization
-        self._draws_preferences = isinstance(preference, str) and preference == "random"
-        scalarizer = Scalarizer((1, 1, 1) if self._draws_preferences else preference, scalarization)
-        self._scalarizers = [scalarizer] * worlds.count
+        check_small_count("power_levels", level_count)
+        check_small_count("passes", passes)
+        self._worlds = worlds
+        self.preferences = Preferences(worlds.count, preference, scalarization)
         links, channels = worlds.rules.link_count, worlds.rules.channel_count
         per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
         check_memory(worlds.rules, worlds.count, channels * per_channel)
@@ -75,7 +68,7 @@ class Turns:
             new_views(worlds.count, channels, level_count),
             new_scratch(links, channels),
             stay_idle,
-            np.tile(scalarizer.weights, (worlds.count, 1)),
+            self.preferences.weights,
             power_levels(worlds.rules.radio, level_count),
             int(passes),
         )
@@ -91,11 +84,7 @@ class Turns:
         )
 
     def begin_episode(self) -> None:
-        if self._draws_preferences:
-            _draw_preferences(self._worlds.preference_streams, self._batch.preferences)
-            self._scalarizers = [
-                Scalarizer(w, self._scalarization) for w in self._batch.preferences
-            ]
+        self.preferences.begin_episode(self._worlds)
         self.begin_slot()
 
     def begin_slot(self) -> None:
@@ -118,9 +107,6 @@ class Turns:
             return None
         return worlds.play(placements.channels, placements.power_mw)
 
-    def utilities(self, rewards: Floats) -> list[float]:
-        return [each.one(reward) for each, reward in zip(self._scalarizers, rewards, strict=True)]
-
     def observe(self, which: int | slice) -> dict[str, Floats32]:
         views, count = self._batch.views, self._worlds.count
         return {key: getattr(views, key).reshape(count, -1)[which].copy() for key in self._keys}
@@ -131,17 +117,6 @@ class Turns:
     def links(self) -> Ints:
         order = self._batch.placements.order
         return order[:, self.step % order.shape[1]].copy()
-
-
-@kernel
-def _draw_preferences(streams: Stream, preferences: Floats) -> None:
-    for world in range(len(preferences)):
-        weights, largest = preferences[world], 0.0
-        for part in range(3):
-            weights[part] = np.sqrt(1.0 - uniform(streams[world]))  # rarely near 0
-            largest = max(largest, weights[part])
-        for part in range(3):
-            weights[part] /= largest
 
 
 @inlined

@@ -1,7 +1,6 @@
 """Whatever an agent or a cluster does, the others' results stand and the culprit is named."""
 
 import json
-import os
 import shlex
 import subprocess
 import sys
@@ -56,7 +55,9 @@ def own(tmp_path, monkeypatch):
     return name
 
 
-def test_exits_and_hangs_are_named_also_on_one_worker(own, crgym_command, tmp_path, monkeypatch, caplog):
+def test_exits_and_hangs_are_named_also_on_one_worker(
+    own, crgym_command, tmp_path, monkeypatch, caplog
+):
     monkeypatch.setattr(jobs, "_STALL_S", 0.5)
     agents = "--agents", f"{own}:Exits,{own}:Hangs", "--agents", "greedy"
     code, output = crgym_command(*WORDS, *agents, "--workers", 1, "--timeout", 2.5)
@@ -70,7 +71,11 @@ def test_class_level_state_is_named_and_gives_one_result_on_any_workers(own):
     found = []
     for options in ({"workers": 1, "timeout": 99}, {"workers": 2}):
         with pytest.warns(RuntimeWarning, match=r"outside its instance \(Shares.known\)"):
-            found.append(without_timings(run_benchmark(f"{own}:Shares", **QUICK, **options, out=str(len(found)))))
+            found.append(
+                without_timings(
+                    run_benchmark(f"{own}:Shares", **QUICK, **options, out=str(len(found)))
+                )
+            )
     assert found[0] == found[1]
 
 
@@ -138,10 +143,14 @@ def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_com
 
         def __reduce__(self):
             here = threading.get_ident()
-            return eval, (f"print if __import__('threading').get_ident() == {here} else __import__('no_crgym')",)
+            return eval, (
+                f"__import__('threading').get_ident() == {here} or __import__('no_crgym')",
+            )
 
     monkeypatch.setattr(executors, "_run_on_cluster", Absent())
-    code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address)
+    code, output = crgym_command(
+        *WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address
+    )
     assert code == 1 and "all need crgym" in output and "random failed" not in output
 
 
@@ -157,7 +166,9 @@ def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatc
                 time.sleep(0.1)
             address = json.loads((tmp_path / "s.json").read_text())["address"]
             waiting = executors._next
-            monkeypatch.setattr(executors, "_next", lambda queue: scheduler.kill() or waiting(queue))
+            monkeypatch.setattr(
+                executors, "_next", lambda queue: scheduler.kill() or waiting(queue)
+            )
             code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", address)
         finally:
             scheduler.kill()

@@ -2,19 +2,19 @@ import os
 import signal
 
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.training import loop
+from crgym_agents.training import sb3_learner
 
 
 def test_training_resumes_after_ctrl_c(crgym_command, tmp_path, monkeypatch):
     command = "train", "ppo", "--scenario", "small", "--steps", 6000, "--out", "run"
-    finish_rollout = loop._Monitor._on_rollout_end
+    finish_rollout = sb3_learner._Monitor._on_rollout_end
 
     def interrupt(monitor):
         finish_rollout(monitor)
         os.kill(os.getpid(), signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr(loop._Monitor, "_on_rollout_end", interrupt)
+        patch.setattr(sb3_learner._Monitor, "_on_rollout_end", interrupt)
         code, output = crgym_command(*command)
     assert code == 130 and "same command" in output
     first = (tmp_path / "run/curve.csv").read_text().splitlines()

@@ -1,0 +1,60 @@
+"""Plays a model of `CRAllocLocal-v0`, which all links share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from crgym import LocalRadio
+from crgym.envs.local.observation import BLOCKS, SINGLES, observation_space
+from crgym.kernels.arrays import Ints, Observation
+from crgym_agents.interface import Team
+from crgym_agents.sb3.agent import SB3Agent
+from crgym_agents.sb3.fit import are_alike, takes_masks
+
+
+def _vector_space(policy: Any) -> Any:
+    """A model may have been trained on the observation's vector alone."""
+    space = policy.observation_space
+    return space.spaces.get("observation") if isinstance(space, spaces.Dict) else space
+
+
+def is_local(policy: Any) -> bool:
+    vector = _vector_space(policy)
+    if not (isinstance(policy.action_space, spaces.Discrete) and isinstance(vector, spaces.Box)):
+        return False
+    channel_count = max((vector.shape[-1] - SINGLES) // BLOCKS, 1)
+    return are_alike(vector, observation_space(channel_count, 1)["observation"])
+
+
+class SharedPolicy(Team):
+    def __init__(self, agent: SB3Agent) -> None:
+        if agent._wrap:
+            raise ValueError(
+                "wrap takes Gymnasium wrappers, which a model of the local task cannot have had; "
+                "write a LocalAgent that prepares its observations, as docs/local.md shows"
+            )
+        self.source, self._policy, self._normalize = agent, agent._policy, agent._normalize
+        self._channel_count = (_vector_space(self._policy).shape[0] - SINGLES) // BLOCKS
+        self.power_levels, rest = divmod(int(self._policy.action_space.n) - 1, self._channel_count)
+        if rest:
+            raise ValueError(f"the model's {self._policy.action_space} is not the local task's")
+
+    def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
+        if radio.channel_count != self._channel_count:
+            raise ValueError(
+                f"the model does not fit the scenario: it was trained on {self._channel_count} "
+                f"channels, and the scenario has {radio.channel_count}"
+            )
+        self._memory: Any = None
+
+    def decide_all(self, observations: Observation) -> Ints:
+        is_dict = isinstance(self._policy.observation_space, spaces.Dict)
+        seen: Any = dict(observations) if is_dict else observations["observation"]
+        seen = self._normalize.normalize_obs(seen) if self._normalize else seen
+        allowed = observations["action_mask"] > 0
+        masks = {"action_masks": allowed} if takes_masks(self._policy) else {}
+        starting = np.full(len(allowed), self._memory is None)
+        actions, self._memory = self._policy.predict(seen, self._memory, starting, True, **masks)
+        return actions

@@ -1,0 +1,1 @@
+"""The local task, in which every link decides for itself. `core` is what its faces share."""

@@ -1,0 +1,24 @@
+"""Stock MaskablePPO as one policy for all links: python examples/shared_policy.py [STEPS]"""
+
+import sys
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from crgym_agents import SB3Agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.sb3 import SB3VecEnv
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
+# 16 networks of 6 links are 96 envs. Levels in dB are scaled to fit any network, so normalise them.
+envs = SB3VecEnv("CRAllocLocal-v0", 16, scenario="small", reward="local", preference="random")
+envs = VecNormalize(envs, norm_obs_keys=["observation"], norm_reward=False)
+model = MaskablePPO(
+    "MultiInputPolicy", envs, gamma=0.5, n_steps=50, batch_size=960, learning_rate=2e-3, seed=0
+)
+model.learn(steps)
+
+agents = {"shared-ppo": SB3Agent(model), "local-random": "local-random"}
+summary = run_benchmark(agents, "small", seeds=3, workers=1)
+for agent, result in summary["agents"].items():
+    print(f"{agent}: utility {result['utility']:.3f}, outage {result['outage']:.1%}")

@@ -1,0 +1,197 @@
+import json
+import signal
+
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from crgym import Scenario, utility
+from crgym.envs.local.env import LocalWorld
+from crgym_agents import SB3Agent, make_agent
+from crgym_agents.benchmark import run_benchmark
+from crgym_agents.interface import EachLink
+from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
+from crgym_agents.loading import load_agent
+from crgym_agents.local import choices
+from crgym_agents.local.policy import LocalPolicy, as_arrays
+from crgym_agents.runs.playing import env_for, play
+from crgym_agents.runs.seeds import link_seeds
+from crgym_agents.sb3 import SB3VecEnv
+from crgym_agents.training.local_recipe import LocalRecipe
+from crgym_agents.training.loop import Journal
+from crgym_agents.training.trials import Trials
+
+SHIPPED_AGENTS = "local-random", "least-interference", "local-policy"
+EVEN = np.ones(3)
+
+
+def records(agent, scenario, seed=0, preference=EVEN):
+    return list(play(agent, env_for(agent, scenario, preference), preference, seed))
+
+
+def rewards(*arguments):
+    return np.array([record["reward"] for record in records(*arguments)])
+
+
+@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+def test_a_team_plays_as_its_links_would_if_each_were_alone(name):
+    scenario, alone = (
+        Scenario.load("realistic").replace(slots=12),
+        EachLink(lambda _: make_agent(name)),
+    )
+    assert np.array_equal(rewards(make_agent(name), scenario), rewards(alone, scenario))
+
+
+def test_the_kernels_follow_the_public_convention():
+    env, agent = LocalWorld("sensing"), make_agent("local-random")
+    radio, observations = env.links.radio, env.reset(seed=0)[0]
+    agent.reset_all(radio, range(55))
+    constants, listed = choices.constants_of(radio), choices.new_choices(34)
+    for _ in range(6):
+        observations = env.step(np.minimum(agent.decide_all(observations), 60))[0]
+        for vector in observations["observation"][::9]:
+            now, view = (
+                choices.survey(vector, constants, listed),
+                radio.read({"observation": vector}).carried_over(),
+            )
+            channels = listed.channel[: now.idle]
+            assert sorted(channels) == np.flatnonzero(view.idle).tolist()
+            assert view.channel == (channels[now.own] if now.own >= 0 else -1)
+            expected_db = 10 * np.log10(1 + view.heard_mw[channels] / 1e-10)
+            assert listed.heard_db[: now.idle] == pytest.approx(expected_db, abs=1e-4)
+
+
+def test_the_policy_beats_the_tuned_rule_which_beats_chance(tmp_path):
+    summary = run_benchmark([*SHIPPED_AGENTS, "greedy"], "random", seeds=4, out=tmp_path, workers=1)
+    chance, rule, policy, central = summary["agents"].values()
+    assert chance["utility"] < 0 < 0.4 < rule["utility"] < policy["utility"] / 1.08
+    assert [entry["local"] for entry in summary["agents"].values()] == [True, True, True, False]
+    assert policy["outage_by_slot"][0] > 5 * policy["outage"] > central["outage"] == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "How the links settle" in page and "<td>local</td>" in page
+
+
+def test_the_delivered_rate_leaves_out_links_in_outage():
+    agent, scenario = make_agent("local-random"), Scenario.load("paper").replace(slots=1)
+    (record,), env = records(agent, scenario), LocalWorld(scenario)
+    seen = env.reset(seed=0)[0]
+    agent.reset_all(env.links.radio, link_seeds(0, 55))
+    info = env.step(agent.decide_all(seen))[4]
+    expected = sum(
+        mbps for mbps, db in zip(info["rate_mbps"], info["sinr_db"], strict=True) if db >= 10
+    )
+    assert record["delivered_mbps"] == pytest.approx(expected) != info["rate_mbps"].sum()
+
+
+def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link():
+    made = []
+
+    class Spy:
+        power_levels = 2
+
+        def reset(self, radio, seed):
+            self.radio, self.seed, self.hops = radio, seed, set()
+            made.append(self)
+
+        def decide(self, observation):
+            assert all(part.base is None and part.ndim == 1 for part in observation.values())
+            self.hops.add(self.radio.read(observation).hop)
+            return self.radio.silence
+
+    assert (rewards(load_agent(Spy), Scenario.load("small").replace(slots=3)) == -1).all()
+    assert [spy.hops for spy in made] == [{0}, {1}, {2}] * 2
+    assert len({spy.seed for spy in made}) == 6 and made[0].radio.silence == 16
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy"),
+    [
+        (PPO, "MultiInputPolicy"),
+        (MaskablePPO, "MultiInputPolicy"),
+        (RecurrentPPO, "MultiInputLstmPolicy"),
+    ],
+)
+def test_a_shared_sb3_model_plays_as_in_its_own_loop(tmp_path, algorithm, policy):
+    scenario = Scenario.load("small").replace(slots=6)
+    envs = SB3VecEnv("CRAllocLocal-v0", 1, scenario=scenario, power_levels=3)
+    model = algorithm(policy, envs, n_steps=4, batch_size=24, seed=0).learn(1)
+    model.save(tmp_path / "mine")
+    envs.seed(0)
+    seen, memory, outages = envs.reset(), None, []
+    for _ in range(6):
+        masks = {"action_masks": seen["action_mask"]} if algorithm is MaskablePPO else {}
+        actions, memory = model.predict(seen, memory, deterministic=True, **masks)
+        seen, _, _, infos = envs.step(actions)
+        outages.append(infos[0]["outage"])
+    for spec in (tmp_path / "mine.zip", SB3Agent(model)):
+        assert [record["outage"] for record in records(load_agent(spec), scenario)] == outages
+    with pytest.raises(ValueError, match="trained on 8 channels"):
+        records(load_agent(spec), Scenario.load("paper"))
+
+
+def test_a_shared_zip_without_its_statistics_is_refused(tmp_path):
+    envs = VecNormalize(
+        SB3VecEnv("CRAllocLocal-v0", 1, scenario="small"), norm_obs_keys=["observation"]
+    )
+    PPO("MultiInputPolicy", envs, n_steps=4, batch_size=24).learn(1).save(tmp_path / "mine")
+    with pytest.raises(ValueError, match="normalised"):
+        load_agent(tmp_path / "mine.zip")
+
+
+def test_ppos_network_and_the_kernel_choose_alike():
+    scenario = Scenario.load("random").replace(slots=15)
+    # So large that sampling makes no difference.
+    arrays = dict(read_model(SHIPPED / "local-policy.npz").arrays, start=np.zeros(7, np.float32))
+    arrays |= {name: 1e4 * arrays[name] for name in ("score", "direct", "power", "power_bias")}
+    model = LocalRecipe(scenario).build(0)
+    tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    model.policy.mlp_extractor.weights.load_state_dict(tensors)
+    envs, utilities = model.env, []
+    envs.seed(0)
+    seen = envs.reset()
+    preference = envs.venv._batch._links.preferences.weights[0].copy()
+    for _ in range(15):
+        masks = envs.env_method("action_masks")
+        seen, _, _, infos = envs.step(
+            model.predict(seen, action_masks=masks, deterministic=True)[0]
+        )
+        utilities.append(infos[0]["utility"])
+    played = rewards(LocalPolicy(ModelFile(arrays, {})), scenario, 0, preference)
+    assert utility(played, preference) == pytest.approx(utilities)
+
+
+def test_a_myopic_trial_cannot_shape_later_slots():
+    team = make_agent("local-policy")
+    trials, good = Trials(Scenario.load("random"), EVEN, 4, team), team._weights
+    still = good.copy()
+    as_arrays(still[0])["direct"][0] = 99  # always keep the channel
+    alone, led = (trials.play(still, range(4), leader)[1].mean() for leader in (None, good))
+    assert alone < 0.3 < 0.7 < led
+
+
+def test_training_learns_and_resumes_where_it_stopped(crgym_command, tmp_path, monkeypatch):
+    command = "train", "local-policy", "--scenario", "small", "--steps", 1_500_000
+    assert crgym_command(*command, "--method", "evolution", "--out", "whole")[0] == 0
+    record = Journal.record
+
+    def interrupt(journal, *figures):
+        record(journal, *figures)
+        signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Journal, "record", interrupt)
+        assert crgym_command(*command, "--method", "evolution", "--out", "parts")[0] == 130
+    assert crgym_command(*command, "--method", "evolution", "--out", "parts")[0] == 0
+    np.testing.assert_equal(*(dict(np.load(f"{out}/model.npz")) for out in ("whole", "parts")))
+    utilities = np.loadtxt("whole/curve.csv", delimiter=",", skiprows=1)[:, 2]
+    assert utilities[-1] > utilities[0] + 0.3
+
+    monkeypatch.setattr("crgym_agents.cli.train._PPO_STEPS", 50_000 * 400_000_000)
+    assert crgym_command(*command[:-1], 1, "--out", "both")[0] == 0
+    assert json.loads((tmp_path / "both/model.json").read_text())["method"] == "both"
+    first, second = (np.load(f"{out}/model.npz")["score"] for out in ("both/ppo", "both"))
+    assert first.any() and 0 < abs(second - first).max() < 0.02
+    assert run_benchmark("both,both/ppo", "small", seeds=1, slots=3, workers=1)["failures"] == {}
