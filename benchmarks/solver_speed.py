@@ -3,17 +3,10 @@
 import resource
 import sys
 
-import gymnasium as gym
 import numpy as np
-from timing import median_seconds, report
+from timing import first_slots, median_seconds, report
 
 from crgym_agents import make_solver
-from crgym_agents.runs.seeds import evaluation_seeds
-
-
-def first_slots(scenario, count):
-    env = gym.make("crgym:CRAlloc-v0", scenario=scenario).unwrapped
-    return [env.reset(seed=seed) and env.problem for seed in evaluation_seeds(count)]
 
 
 def solve_all(name, problems, **options):
@@ -47,5 +40,10 @@ ms, base = race(["moea", "anneal"], problems), volume("moea", problems)
 ratio = ms["anneal"] / ms["moea"]
 report("`anneal`'s time", f"{ratio:.2f} × `moea`'s ({ms['anneal']:.1f} ms)", "≤ 1 ×", ratio <= 1)
 ratio = volume("anneal", problems) / base
-report("`anneal`'s hypervolume", f"{ratio:.2f} × `moea`'s", "≥ 2.2 ×", ratio >= 2.2)
+report("`anneal`'s hypervolume", f"{ratio:.2f} × `moea`'s", "≥ 2.8 ×", ratio >= 2.8)
 print(f"With ten times the moves: {volume('anneal', problems, moves=4_400_000) / base:.2f} ×")
+
+tasks = {"anneal": lambda: solve_all("anneal", problems, moves=1)}
+fixed_ms = 1000 * median_seconds(tasks, 5)["anneal"] / len(problems)
+share = f"{fixed_ms:.2f} ms, 1/{ms['moea'] / fixed_ms:.0f} of a `moea` solve"
+report("`anneal` with one move", share, "< 0.7 ms", fixed_ms < 0.7)

@@ -3,7 +3,10 @@
 import statistics
 import time
 
+import gymnasium as gym
 from threadpoolctl import threadpool_limits
+
+from crgym_agents.runs.seeds import evaluation_seeds
 
 
 def median_seconds(tasks, rounds):
@@ -20,3 +23,8 @@ def median_seconds(tasks, rounds):
 
 def report(what, measured, target, met):
     print(f"| {what} | {measured} | {target} | {'met' if met else 'MISSED'} |", flush=True)
+
+
+def first_slots(scenario, count):
+    env = gym.make("crgym:CRAlloc-v0", scenario=scenario).unwrapped
+    return [env.reset(seed=seed) and env.problem for seed in evaluation_seeds(count)]

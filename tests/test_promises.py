@@ -12,7 +12,8 @@ PUBLIC = {
     "ScenarioWarning Topology utility wrappers",
     "crgym.multiagent": "parallel_env",
     "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
-    "crgym_agents": "Agent Front LocalAgent SB3Agent Solver SolverAgent make_agent make_solver",
+    "crgym_agents": "Agent ChannelBounds Front LocalAgent SB3Agent Solver SolverAgent "
+    "fewest_channels make_agent make_solver",
     "crgym_agents.benchmark": "run_benchmark",
     "crgym_agents.pymoo_adapter": "SlotProblem",
     "crgym_agents.sb3": "SB3VecEnv",

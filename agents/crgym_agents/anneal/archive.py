@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.model.radio import (
     ENERGY,
     FAIRNESS,
@@ -102,7 +102,7 @@ def offer(
     return 0
 
 
-@kernel
+@entry_point
 def offer_all(
     archive: Archive, network: Network, ranks: Ints, power_mw: Floats, work: Workspace
 ) -> None:

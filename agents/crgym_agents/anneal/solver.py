@@ -5,23 +5,33 @@ import numpy as np
 from crgym import Problem
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import Stream, new_stream
-from crgym.model.constructive import construct, new_construction, sort_weakest_first
 from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
 from crgym_agents.anneal.annealing import Stage, run_stage
-from crgym_agents.anneal.archive import best_on_channels, new_archive, offer, offer_all
-from crgym_agents.anneal.moves import keep_fullest_channels
-from crgym_agents.anneal.state import load_point, new_state
+from crgym_agents.anneal.archive import new_archive, offer_all
+from crgym_agents.anneal.state import ROUGH_MARGIN, State, load_point, new_state
 from crgym_agents.anneal.warm_start import Points, fit_to
 from crgym_agents.checks import check_count
 from crgym_agents.front import Front, front_of_ranks, silent_front
+from crgym_agents.packing.easing import ease
+from crgym_agents.packing.sharing import SAFE, demands_of
+from crgym_agents.packing.squeezing import (
+    fill_least_powers,
+    fullest_first,
+    load_packing,
+    new_packing,
+    squeeze,
+)
 
 MOVES_PER_LINK = 8_000
 _POINTS_PER_CHANNEL_COUNT = 16
-_DESCENT_SHARES = (0.025, 0.075)  # of the budget, for a first and a second try at one channel fewer
-_DESCENT_TEMPERATURE = 0.3
 _BALANCED = 0.5
-# For each channel count: the weight of energy, the share of its moves, the first temperature.
+_FEW_LINKS = 45  # with fewer, each move is a bigger step, and needs more heat
+_TIGHTEST_SHARE = 0.6  # of its due, as few moves are feasible on the fewest channels
+_STEPS_PER_MOVE = 0.05  # for squeezing, and as many again for easing
+_MOVES_PER_STEP = 3  # that take as long
+_LEAST_MOVES_PER_LINK = 24  # of a stage; a small budget goes to fewer stages
+# The weight of energy, the share of a count's moves, and the first temperature.
 _SWEEP = (
     (_BALANCED, 0.34, 0.15),
     *((weight, 0.11, 0.025) for weight in (0.24, 0.09, 0.03, 0.76, 0.91, 0.97)),
@@ -48,7 +58,7 @@ class Anneal:
         ranks, power_mw = search.archive.points()
         self._known = np.vstack([ranks, waiting[0]]), np.vstack([power_mw, waiting[1]])
         if not len(ranks):
-            return front_of_ranks(problem, search.state.ranks, search.state.power_mw)
+            return front_of_ranks(problem, *search.attempt)
         return front_of_ranks(problem, ranks, power_mw)
 
 
@@ -59,7 +69,6 @@ class _Search:
         link_count, idle_count = len(problem.topology.links), len(problem.idle)
         self._most = min(link_count, idle_count)
         self._work = new_workspace(link_count, idle_count)
-        self.state = new_state(self._network, idle_count)
         self.archive = new_archive(self._most, link_count, _POINTS_PER_CHANNEL_COUNT)
 
     def begin(self, known: Points) -> None:
@@ -67,59 +76,88 @@ class _Search:
 
         A move never opens an empty channel, as a link alone on one is far too fast to be fair.
         """
-        network, radio = self._network, self._network.radio
-        offer_all(self.archive, network, *known, self._work)
-        built = new_construction(len(network.gain), self._most)
-        sort_weakest_first(network.gain, built.order)
-        power_mw = np.full(len(network.gain), radio.min_power_mw)
-        for count in reversed(_ladder(self._most)):
-            construct(network.gain, radio.min_power_mw, radio.noise_mw, count, built)
-            ranks = self._slot.keep_tuning(built.channels)
-            if offer(self.archive, network, ranks, power_mw, self._work):
-                break
-        load_point(self.state, ranks, power_mw)
+        ranks = self._slot.construct(np.array(_ladder(self._most)))
+        power_mw = np.full(ranks.shape, self._network.radio.min_power_mw)
+        self._offer(ranks, power_mw)
+        self._is_easy = self.archive.size > 0
+        self._offer(*known)
+        self.attempt = ranks[-1], power_mw[-1]  # for when nothing is feasible
 
     def run(self, moves: int) -> None:
-        left = moves - self._descend(moves)
-        counts = np.flatnonzero(self.archive.size)
-        if not len(counts):  # nothing is feasible yet, so all that is left goes into that
-            self._stage(self._most, left, _BALANCED, _DESCENT_TEMPERATURE)
+        links = len(self._network.gain)
+        if moves < _LEAST_MOVES_PER_LINK * links and self.archive.size.any():
             return
-        for count, share in zip(counts.tolist(), _hypervolume_shares(counts), strict=True):
-            for weight, part, temperature in _SWEEP:
-                self._stage(count, left * share * part, weight, temperature)
-
-    def _descend(self, moves: int) -> int:
-        """Empty one channel after another while the rest can take its links. Returns the moves."""
-        spent = 0
-        while spent < moves // 2:
-            held = np.flatnonzero(self.archive.size)
-            count = int(held[0]) - 1 if len(held) else self._most
-            if count == 0:
-                break
-            if len(held):
-                self._load_best(count + 1, _BALANCED)
-            for share in _DESCENT_SHARES:
-                self._stage(count, share * moves, _BALANCED, _DESCENT_TEMPERATURE)
-                spent += int(share * moves)
-                if self.archive.size[: count + 1].any():
-                    break
-            else:
-                break
-        return spent
-
-    def _load_best(self, count: int, weight: float) -> None:
-        place = best_on_channels(self.archive, count, weight)
-        load_point(
-            self.state, self.archive.ranks[count, place], self.archive.power_mw[count, place]
+        left = max(moves - _MOVES_PER_STEP * self._squeeze(int(_STEPS_PER_MOVE * moves)), 0)
+        state, counts = (
+            new_state(self._network, len(self._slot.idle)),
+            np.flatnonzero(self.archive.size),
         )
+        if not len(counts):  # nothing is feasible yet, so all that is left goes into that
+            load_point(state, *self.attempt)
+            self._stage(state, self._most, left, _BALANCED, 0.3, False)
+            self.attempt = state.ranks, state.power_mw
+            return
+        shares = np.outer(_hypervolume_shares(counts), [part for _, part, _ in _SWEEP])
+        is_tight = not self._is_easy[counts[0] : counts[0] + 2].any()
+        shares[0] *= _TIGHTEST_SHARE if is_tight else 1
+        for (row, column), share in np.ndenumerate(_affordable(shares, left / links)):
+            if share:
+                weight, _, temperature = _SWEEP[column]
+                temperature *= max(1, _FEW_LINKS / links) ** (1 if column else 2)
+                self._stage(
+                    state, counts.item(row), left * share, weight, temperature, is_tight and not row
+                )
 
-    def _stage(self, count: int, moves: float, weight: float, temperature: float) -> None:
-        if self.archive.size[count]:
-            self._load_best(count, weight)
-        stage = Stage(np.empty(count, np.int64), int(moves), weight, temperature)
-        keep_fullest_channels(self.state, stage.channels)
-        run_stage(self._stream, self._network, self.state, stage, self.archive, self._work)
+    def _squeeze(self, steps: int) -> int:
+        """Empty one channel after another, under exact power control. Returns the steps spent."""
+        demands, links = demands_of(self._network, SAFE * ROUGH_MARGIN), len(self._network.gain)
+        packing, power_mw = new_packing(links, self._most), np.empty(links)
+        ranks, count = self.attempt[0], self._most
+        if len(held := np.flatnonzero(self.archive.size)):
+            ranks = self.archive.ranks[held[0], self.archive.energy[held[0]].argmax()]
+            count = int(held[0]) - 1
+        tightest = None
+        while count:
+            load_packing(demands, packing, fullest_first(ranks), count)
+            allowed = steps if self.archive.size.any() else 4 * steps  # feasibility comes first
+            if not squeeze(self._stream, demands, packing, count, allowed - packing.work[0]):
+                break
+            fill_least_powers(demands, packing, count, power_mw)
+            ranks = tightest = packing.ranks.copy()
+            self._offer(ranks[np.newaxis], power_mw[np.newaxis])
+            count -= 1
+        if tightest is not None:
+            load_packing(demands, packing, tightest, count + 1)
+            ease(self._stream, demands, packing, np.empty(count + 1), steps)
+            fill_least_powers(demands, packing, count + 1, power_mw)
+            self._offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
+        return int(packing.work[0])
+
+    def _offer(self, ranks: Ints, power_mw: Floats) -> None:
+        tuned = np.array(self._slot.keep_tuning(ranks), np.int64, order="C")
+        offer_all(self.archive, self._network, tuned, np.array(power_mw, order="C"), self._work)
+
+    def _stage(
+        self,
+        state: State,
+        count: int,
+        moves: float,
+        weight: float,
+        temperature: float,
+        is_tight: bool,
+    ) -> None:
+        stage = Stage(np.empty(count, np.int64), int(moves), weight, temperature, is_tight)
+        run_stage(self._stream, self._network, state, stage, self.archive, self._work)
+
+
+def _affordable(shares: Floats, moves_per_link: float) -> Floats:
+    """The largest shares, scaled to sum to 1: as many as then get enough moves each."""
+    ranked_shares = np.sort(shares, axis=None)[::-1]
+    is_enough = ranked_shares / ranked_shares.cumsum() * moves_per_link >= _LEAST_MOVES_PER_LINK
+    kept = np.argsort(-shares, axis=None, kind="stable")[: max(is_enough.sum(), 1)]
+    out = np.zeros_like(shares)
+    out.flat[kept] = shares.flat[kept]
+    return out / out.sum()
 
 
 def _ladder(most: int) -> list[int]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import exp2, log2
 from crgym.model.radio import SAFETY_MARGIN, Network, width_mhz
@@ -19,6 +19,8 @@ _NEIGHBOURS = 16
 _TABLE_BITS = 11
 _LOG2_TABLE = np.log2(1 + (np.arange(2**_TABLE_BITS) + 0.5) / 2**_TABLE_BITS).astype(np.float32)
 _TABLE_ERROR = 2.0**-_TABLE_BITS / np.log(2)
+ROUGH_MARGIN = 1.002
+"""A link this far above γ is above it by `rough_log2` too, if γ is at least 0 dB."""
 
 # The columns of `State.terms`, which sit side by side because a move reads them together.
 SIGNAL_MW, COST, WIDTH_MHZ, TARGET_MBPS, CURVATURE, POWER_PRICE, DIRECT_GAIN, AIM_SINR = range(8)
@@ -27,7 +29,7 @@ SIGNAL_MW, COST, WIDTH_MHZ, TARGET_MBPS, CURVATURE, POWER_PRICE, DIRECT_GAIN, AI
 class State(NamedTuple):
     ranks: Ints  # (L,)
     power_mw: Floats  # (L,)
-    cross_gain: Floats  # (L, L) with a zero diagonal
+    cross_gain: Floats32  # (L, L) with a zero diagonal
     heard_mw: Floats  # (idle, L) noise and interference that each link would meet on each channel
     members: Ints  # (idle, L) the links on each channel
     load: Ints  # (idle,) how many those are
@@ -58,7 +60,7 @@ def new_state(network: Network, idle_count: int) -> State:
     return State(
         np.zeros(count, np.int64),
         np.full(count, radio.min_power_mw),
-        cross_gain,
+        cross_gain.astype(np.float32),
         np.zeros((idle_count, count)),
         np.zeros((idle_count, count), np.int64),
         np.zeros(idle_count, np.int64),

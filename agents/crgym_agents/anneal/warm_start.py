@@ -6,23 +6,19 @@ import numpy as np
 
 from crgym import Problem
 from crgym.kernels.arrays import Floats, Ints
-from crgym.model.problem import ranked
 
 Points: TypeAlias = tuple[Ints, Floats]
 
 
 def fit_to(problem: Problem, known: Points | None) -> tuple[Points, Points]:
-    """Split into the points that fit on the idle channels, renamed to those, and the others."""
+    """Split into the points that fit on the idle channels, and the others."""
     count = len(problem.topology.links)
     if known is None or known[0].shape[1] != count or not len(known[0]):
         nothing = np.empty((0, count), np.int64), np.empty((0, count))
         return nothing, nothing
     ranks, power_mw = _compact(known[0]), known[1].clip(*problem.power_range_mw)
     fits = ranks.max(axis=1) < len(problem.idle)
-    return (ranked(problem).keep_tuning(ranks[fits]), power_mw[fits]), (
-        ranks[~fits],
-        power_mw[~fits],
-    )
+    return (ranks[fits], power_mw[fits]), (ranks[~fits], power_mw[~fits])
 
 
 def _compact(ranks: Ints) -> Ints:

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table, settling_table
 from crgym_agents.output.page import Chart, Page, add_legend
-from crgym_agents.output.plotting import series_style
+from crgym_agents.output.plotting import series_style, time_axis
 from crgym_agents.output.tables import Table
 
 _REWARDS = ("Energy reward", "Fairness reward", "Spectrum reward")
@@ -84,12 +84,8 @@ def _draw_decision_time(agents: Entries, figure: Figure) -> None:
         ms, style = entry["ms_per_decision"], _points(index)
         axes.plot(ms, entry["utility"], **style, markersize=6)
         axes.vlines(ms, *entry["utility_ci"], color=style["color"])
-    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel="Utility")
-    # The stock labels of a log axis are mathematical text, which is switched off.
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
-    low, high = np.log10(axes.get_xlim())
-    axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    time_axis(axes)
+    axes.set_ylabel("Utility")
     add_legend(figure, axes.lines, list(agents))
 
 

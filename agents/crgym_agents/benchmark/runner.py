@@ -2,10 +2,7 @@
 
 import os
 import sys
-import uuid
 import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,19 +12,18 @@ from crgym import Scenario
 from crgym.envs.base import ScenarioLike
 from crgym.scenario.scenario import doubts_of
 from crgym_agents.benchmark.command import repeating_command
-from crgym_agents.benchmark.episodes import check_repeatable, play_seed
+from crgym_agents.benchmark.episodes import play_seed
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
 from crgym_agents.checks import check_count
-from crgym_agents.loading import AgentSpec, pinned, split_specs
 from crgym_agents.output.files import write_csv, write_json
-from crgym_agents.runs.folder import claim, default_folder
-from crgym_agents.runs.identity import fingerprint
-from crgym_agents.runs.jobs import Where, run_jobs
+from crgym_agents.runs.folder import claim
+from crgym_agents.runs.jobs import Where
+from crgym_agents.runs.players import Agents, Players, run_watched
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.runs.versions import library_versions
-from crgym_agents.runs.work import WARNINGS, Failure, Job
+from crgym_agents.runs.work import Job
 
 FORMAT = 1
 DEFAULT_SEEDS = 20
@@ -35,8 +31,6 @@ MAX_SEEDS = 10_000
 MAX_ROWS = 20_000_000
 RESULTS = "summary.json"
 _OUTPUTS = (RESULTS, "slots.csv", "report.html", "episodes", "figures")
-
-Agents = str | Sequence[str | Path] | Mapping[str, AgentSpec]
 
 
 def run_benchmark(
@@ -71,8 +65,7 @@ def run_benchmark(
 
 @dataclass(frozen=True)
 class Benchmark:
-    agents: dict[str, AgentSpec]
-    fingerprints: dict[str, str]
+    players: Players
     scenario: Scenario
     settings: dict[str, Any]
     folder: Path
@@ -89,30 +82,25 @@ class Benchmark:
     ) -> "Benchmark":
         """Check everything that can be checked before a file is written."""
         loaded = playable(scenario, slots)
-        named = _named(default_agents(loaded) if agents is None else agents)
+        players = Players.of(default_agents(loaded) if agents is None else agents)
         check_count("seeds", seeds, 1, MAX_SEEDS)
-        if (rows := len(named) * seeds * len(PREFERENCES) * loaded.slots) > MAX_ROWS:
+        if (rows := len(players.specs) * seeds * len(PREFERENCES) * loaded.slots) > MAX_ROWS:
             raise ValueError(
                 f"that makes {rows:,} decisions, and the limit is {MAX_ROWS:,}; "
                 "lower --seeds or --slots"
             )
-        copies = {name: pinned(spec) for name, spec in named.items()}
-        fingerprints = {name: fingerprint(spec) for name, spec in copies.items()}
         settings = {
-            "agents": list(named),
-            "specs": [_describe(spec) for spec in named.values()],
+            **players.settings(),
             "seeds": seeds,
             "first_seed": evaluation_seeds(1)[0],
             "slots": loaded.slots,
             "preferences": PREFERENCES.tolist(),
             "scenario": loaded.to_dict(),
         }
-        # A Python object may have changed unseen, so such a run resumes only when `out` asks.
-        is_text = all(isinstance(spec, str | Path) for spec in named.values())
-        identity = [settings, fingerprints, "" if is_text else uuid.uuid4().hex]
-        folder = out or default_folder("benchmark", identity)
-        command = repeating_command(settings, Path(folder), named)
-        return cls(copies, fingerprints, loaded, settings, Path(folder), command)
+        folder = Path(out or players.default_folder("benchmark", settings))
+        return cls(
+            players, loaded, settings, folder, repeating_command(settings, folder, players.specs)
+        )
 
     def run(self, where: Where) -> dict[str, Any]:
         where.check()
@@ -120,29 +108,22 @@ class Benchmark:
         seeds = evaluation_seeds(self.settings["seeds"])
         jobs = [
             Job(
-                name, seed, partial(play_seed, self.agents[name], self.scenario, planned=mark), mark
+                name,
+                seed,
+                partial(play_seed, self.players.copies[name], self.scenario, planned=mark),
+                mark,
             )
             for seed in seeds
-            for name, mark in self.fingerprints.items()
+            for name, mark in self.players.fingerprints.items()
         ]
-        results, failures = run_jobs(jobs, self.folder, where)
-        notes = doubts_of(self.scenario)
-        for name, by_seed in list(results.items()):
-            try:
-                found = check_repeatable(by_seed)
-            except ValueError as error:
-                failures[name] = Failure(str(error))
-                del results[name]
-                continue
-            found += [line for each in by_seed for line in str(each[WARNINGS]).splitlines()]
-            notes += [f"{name}: {note}" for note in dict.fromkeys(found)]
+        results, failures, notes = run_watched(jobs, self.folder, where)
         summary = {
             "format": FORMAT,
             "settings": self.settings,
             "versions": library_versions(),
             "agents": {name: summarise(by_seed) for name, by_seed in results.items()},
             "failures": {name: failure._asdict() for name, failure in failures.items()},
-            "warnings": notes,
+            "warnings": [*doubts_of(self.scenario), *notes],
             "command": self.command,
         }
         rows = (
@@ -175,20 +156,3 @@ def default_agents(scenario: Scenario) -> list[str]:
         "least-interference",
         "local-policy",
     ]
-
-
-def _named(agents: Agents) -> dict[str, AgentSpec]:
-    if not isinstance(agents, Mapping):
-        names = split_specs(agents) if isinstance(agents, str) else [*map(_describe, agents)]
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise ValueError(f"the agent {repeated[0]} is listed twice; list each once")
-        agents = dict(zip(names, names if isinstance(agents, str) else agents, strict=True))
-    if not agents:
-        raise ValueError("no agent was given; `crgym list` shows the shipped ones")
-    return dict(agents)
-
-
-def _describe(spec: AgentSpec) -> str:
-    if isinstance(spec, str | Path):
-        return str(spec)
-    return getattr(spec, "__qualname__", type(spec).__qualname__)

@@ -22,6 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(compare.benchmark)
+app.command()(compare.suite)
 app.command()(compare.reproduce)
 app.command()(compare.report)
 app.command()(play.solve)

@@ -13,9 +13,10 @@ from crgym_agents import registry
 from crgym_agents.cli.options import Preference, ScenarioName, Seed, Slots, parse_preference
 from crgym_agents.cli.output import say, show
 from crgym_agents.inspection.animation import save_episode
-from crgym_agents.inspection.solution import front_table, knee_table, save_solution
+from crgym_agents.inspection.solution import describe_bounds, front_table, knee_table, save_solution
 from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
+from crgym_agents.packing.fewest import fewest_channels
 from crgym_agents.runs.scenarios import longest_episode, playable
 from crgym_agents.runs.seeds import agent_seed
 
@@ -30,6 +31,9 @@ def solve(
     out: Annotated[
         Path | None, typer.Option(help="A folder for front.csv, knee.csv and solution.json.")
     ] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also prove how few channels suffice, for up to 60 s.")
+    ] = False,
 ) -> None:
     """Print one slot's Pareto front, and the allocation at its knee."""
     search = load_solver(solver, agent_seed(seed))
@@ -40,16 +44,25 @@ def solve(
         env.step(np.zeros(2 * env.scenario.link_count))
     problem = env.problem
     front = search.solve(problem)
+    bounds = fewest_channels(problem) if bound else None
+    if bounds and bounds.lower > len(problem.idle):
+        raise ValueError(
+            f"slot {slot} is proven to have no solution: {len(problem.idle)} channels are idle, "
+            f"and {describe_bounds(bounds)}; try another --slot or --seed"
+        )
     if not len(front):
         raise ValueError(
             f"{solver} found no feasible allocation on the {len(problem.idle)} idle channels of "
             f"slot {slot}; try another --slot, --seed or --solver"
+            + (f" ({describe_bounds(bounds)})" if bounds else "")
         )
     if out:
         settings = {"solver": solver, "seed": seed, "slot": slot}
-        save_solution(out, problem, front, {**settings, "scenario": env.scenario.to_dict()})
+        save_solution(out, problem, front, {**settings, "scenario": env.scenario.to_dict()}, bounds)
     show(front_table(problem, front))
     show(knee_table(problem, front))
+    if bounds:
+        say(f"For slot {slot}, {describe_bounds(bounds)}.")
     if out:
         say(f"Saved in {out}")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Allocation, Problem, Scenario
-from crgym.kernels.arrays import Flags
+from crgym.kernels.arrays import Flags, Ints
 from crgym.model.topology import link_lengths_m
 from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import Stage
@@ -14,12 +14,14 @@ from crgym.world.rules import rules_of
 from crgym.world.spectrum import Replay
 from crgym.world.worlds import Worlds
 from crgym_agents.inspection.reward_scales import NAMES, balance_of, balanced_scales
-from crgym_agents.output.tables import percent
+from crgym_agents.inspection.solution import describe_bounds
+from crgym_agents.packing.fewest import fewest_channels
 from crgym_agents.registry import make_solver
 from crgym_agents.runs.scenarios import longest_episode
 
 _SIMULATED_SLOTS = 5_000
 _DRAWN_SLOTS = 300
+_BOUND_S = 20
 _FEW_POINTS = 3  # for seven preferences
 # These take most of a slot's time, and leave the spectrum alone.
 _GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITIONS, Stage.GAINS)]
@@ -96,14 +98,30 @@ def _feasibility(findings: Findings) -> list[tuple[str, str]]:
                 f"{alone.sinr_db.min():.1f} dB; shorten it, or raise max_power_mw",
             )
         ]
-    front = make_solver("anneal").solve(ample)
-    fewest = min((len(set(channels)) for channels in front.channels), default=len(links))
-    share = float((idle.sum(axis=1) >= fewest).mean())
+    bounds, counts = fewest_channels(problem, _BOUND_S), idle.sum(axis=1)
+    is_fixed = scenario.topology.nodes and not any(
+        getattr(scenario, name) for name in _GAIN_EFFECTS
+    )
+    verdicts = {
+        "have a solution": counts >= bounds.upper,
+        "are proven to have none": counts < bounds.lower,
+        "are unsolved": (counts >= bounds.lower) & (counts < bounds.upper),
+    }
+    which = "" if is_fixed else "with the gains of seed 0's first slot, "
     return [
-        ("Feasible", f"on {fewest} channels, the fewest on which an allocation was found"),
-        ("", f"{percent(share)} of slots have that many idle"),
-        *_rewards(findings, max(fewest, int(np.median(idle.sum(axis=1))))),
+        ("Feasible", f"{which}{describe_bounds(bounds)}"),
+        *(
+            ("", _some_slots(slots, counts, verdict))
+            for verdict, slots in verdicts.items()
+            if slots.any()
+        ),
+        *_rewards(findings, int(max(min(bounds.upper, len(links)), np.median(counts)))),
     ]
+
+
+def _some_slots(slots: Flags, counts: Ints, verdict: str) -> str:
+    idle = " to ".join(map(str, dict.fromkeys([counts[slots].min(), counts[slots].max()])))
+    return f"{slots.sum():,} of {len(slots):,} slots, those with {idle} idle, {verdict}"
 
 
 def _rewards(findings: Findings, idle_count: int) -> list[tuple[str, str]]:

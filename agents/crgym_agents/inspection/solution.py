@@ -1,5 +1,6 @@
 """One slot's front and knee, as tables and as files."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from crgym import Problem
 from crgym_agents.front import Front, knee_index
 from crgym_agents.output.files import write_csv, write_json
 from crgym_agents.output.tables import Table, significant
+from crgym_agents.packing.fewest import ChannelBounds
 
 FORMAT = 1
 _FRONT_COLUMNS = (
@@ -59,7 +61,32 @@ def knee_table(problem: Problem, front: Front) -> Table:
     )
 
 
-def save_solution(folder: Path, problem: Problem, front: Front, settings: dict[str, Any]) -> None:
+def describe_bounds(bounds: ChannelBounds) -> str:
+    if bounds.lower == math.inf:
+        return "some link fails even alone"
+    if bounds.lower == bounds.upper:
+        return f"it is proven that the fewest channels are {bounds.lower}"
+    found = f", and {bounds.upper} suffice" if bounds.allocation else ""
+    return f"it is proven that at least {bounds.lower} channels are needed{found}"
+
+
+def _bounds_entry(bounds: ChannelBounds) -> dict[str, Any]:
+    found = bounds.allocation
+    return {
+        "lower": bounds.lower,
+        "upper": found and bounds.upper,
+        "channels": found and found.channels.tolist(),
+        "power_mw": found and found.power_mw.tolist(),
+    }
+
+
+def save_solution(
+    folder: Path,
+    problem: Problem,
+    front: Front,
+    settings: dict[str, Any],
+    bounds: ChannelBounds | None,
+) -> None:
     write_csv(folder / "front.csv", _FRONT_COLUMNS, _front_rows(front))
     write_csv(folder / "knee.csv", _KNEE_COLUMNS, _knee_rows(problem, front))
     write_json(
@@ -72,5 +99,6 @@ def save_solution(folder: Path, problem: Problem, front: Front, settings: dict[s
             "objectives": front.objectives.tolist(),
             "channels": front.channels.tolist(),
             "power_mw": front.power_mw.tolist(),
+            **({"fewest_channels": _bounds_entry(bounds)} if bounds else {}),
         },
     )

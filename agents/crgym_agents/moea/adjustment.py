@@ -21,6 +21,7 @@ from crgym.model.radio import (
     new_workspace,
 )
 from crgym_agents.moea.population import Population, copy_point
+from crgym_agents.moea.screening import Screen, fill_rough_sinr, new_screen
 
 
 class AdjustmentSpace(NamedTuple):
@@ -29,15 +30,18 @@ class AdjustmentSpace(NamedTuple):
     choices: Ints  # (max(idle, 2N),)
     objectives: Floats  # (3,)
     construction: Construction
+    screen: Screen
 
 
-def new_adjustment_space(size: int, link_count: int, idle_count: int) -> AdjustmentSpace:
+def new_adjustment_space(size: int, network: Network, idle_count: int) -> AdjustmentSpace:
+    link_count = len(network.gain)
     return AdjustmentSpace(
         new_workspace(link_count, idle_count),
         np.zeros(idle_count, np.int64),
         np.zeros(max(idle_count, 2 * size), np.int64),
         np.zeros(3),
         new_construction(link_count, idle_count),
+        new_screen(network, idle_count),
     )
 
 
@@ -102,8 +106,14 @@ def evaluate_and_repair(
     threshold = network.radio.min_sinr * SAFETY_MARGIN
     came_infeasible = False
     for passes_left in range(passes, -1, -1):
-        used = fill_sinr(network, ranks, power_mw, work)
-        violations = count_below(work.sinr, threshold)
+        used = violations = 0
+        if len(space.screen.members):
+            is_new = passes_left == passes
+            fill_rough_sinr(network, space.screen, (ranks, power_mw), is_new, threshold, work.sinr)
+            violations = count_below(work.sinr, threshold)
+        if not violations:
+            used = fill_sinr(network, ranks, power_mw, work)
+            violations = count_below(work.sinr, threshold)
         came_infeasible |= violations > 0
         if not (violations and passes_left and reassign(stream, threshold, ranks, space)):
             break

@@ -58,7 +58,7 @@ def evolve(
         ranked(problem).network,
         population,
         rules,
-        new_adjustment_space(size, link_count, len(problem.idle)),
+        new_adjustment_space(size, ranked(problem).network, len(problem.idle)),
         (np.arange(link_count, dtype=np.int64), np.zeros(link_count)),
         trace or new_trace(0, size),
     )

@@ -67,6 +67,7 @@ class Moea:
         )
         self._history = History(memory, order, delta)
         self._start = History.hybrid_start if start == "hybrid" else History.last_start
+        self.needs_past = start == "last"  # in a single slot it would be the same as "hybrid"
         self._last: tuple[Problem, Point] | None = None
 
     def solve(self, problem: Problem, trace: Trace | None = None) -> Front:

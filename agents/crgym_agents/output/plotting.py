@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from crgym_agents.output.files import replacing
 
@@ -36,6 +39,16 @@ def series_style(index: int) -> dict[str, Any]:
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _DASHES[index % len(_DASHES)],
     }
+
+
+def time_axis(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="Time per decision (ms)")
+    axes.xaxis.set_major_locator(LogLocator(numticks=12))
+    # The stock labels of a log axis are mathematical text, which is switched off.
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    low, high = np.log10(axes.get_xlim())
+    axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
 
 
 @contextmanager

@@ -40,7 +40,7 @@ def test_incremental_interference_stays_equal_to_the_model(problem, seed):
     network, count, idle = ranked(problem).network, len(problem.topology.links), len(problem.idle)
     rng, current = np.random.default_rng(seed), state.new_state(network, idle)
     state.load_point(current, rng.integers(idle, size=count), rng.uniform(10, 30, count))
-    stage = annealing.Stage(np.arange(idle), 5000, 0.5, 50.0)
+    stage = annealing.Stage(np.arange(idle), 5000, 0.5, 50.0, False)
     found, work = archive.new_archive(idle, count, 4), new_workspace(count, idle)
     annealing.run_stage(new_stream(rng), network, current, stage, found, work)
     heard_mw = current.heard_mw[current.ranks, np.arange(count)]
@@ -56,7 +56,7 @@ def test_it_beats_the_moea_and_more_moves_help():
     def volume(name, **options):
         return sum(make_solver(name, **options).solve(p).hypervolume() for p in slots)
 
-    assert volume("anneal") > max(2.2 * volume("moea"), 1.05 * volume("anneal", moves=20_000))
+    assert volume("anneal") > max(2.6 * volume("moea"), 1.05 * volume("anneal", moves=20_000))
 
 
 def test_a_warm_start_keeps_what_was_found_through_a_lean_slot():
@@ -75,3 +75,17 @@ def test_a_warm_start_keeps_what_was_found_through_a_lean_slot():
 def test_the_tightest_slot_of_large_is_feasible(name, options):
     problem = Problem(problems("large")[0].topology, range(13), PAPER)
     assert len(make_solver(name, **options).solve(problem))
+
+
+def test_a_long_run_reaches_the_fewest_channels_of_paper_and_has_a_choice_there():
+    front = make_solver("anneal", moves=5_000_000).solve(problems()[0])
+    tightest = front.rewards[front.rewards[:, 2] == front.rewards[:, 2].max()]
+    assert tightest[0, 2] == pytest.approx(7 / 6) and len(tightest) > 1
+
+
+@pytest.mark.parametrize(("idle", "moves"), [(8, 1), (7, 50_000), (5, 1), (5, 50_000)])
+def test_slots_that_the_constructive_allocation_cannot_solve(idle, moves):
+    problem = Problem(problems()[0].topology, range(idle), PAPER)
+    assert not problem.evaluate(problem.construct(idle)).feasible
+    front = make_solver("anneal", moves=moves).solve(problem)
+    assert len(front) if idle > 5 else 0 < problem.evaluate(front.fallback).outage < 0.7

@@ -122,3 +122,24 @@ def test_a_full_disk_names_the_file_and_leaves_nothing_behind(crgym_command, tmp
 def test_an_option_given_twice_is_pointed_out(crgym_command):
     output = crgym_command("solve", "--solver", "greedy", "--seed", 1, "--seed=2")[1]
     assert "Warning: --seed is given 2 times" in output
+
+
+def test_solve_proves_the_fewest_channels(crgym_command, tmp_path):
+    code, output = crgym_command("solve", "--solver", "greedy", "--bound", "--out", "out")
+    saved = json.loads((tmp_path / "out/solution.json").read_text())["fewest_channels"]
+    assert code == 0 and "the fewest channels are 6" in output
+    assert saved["lower"] == saved["upper"] == len(set(saved["channels"])) == 6
+
+
+def test_slots_without_a_solution_are_told_from_unsolved_ones(crgym_command, tmp_path, monkeypatch):
+    spectrum = "[spectrum]\nchannels = 10\nmin_idle = 4\nmax_idle = {}\n"
+    (tmp_path / "few.toml").write_text(spectrum.format(5))
+    code, output = crgym_command("solve", "--scenario", "few.toml", "--bound")
+    assert code == 1 and "proven to have no solution" in output
+    (tmp_path / "some.toml").write_text(spectrum.format(8))
+    output = crgym_command("scenario", "check", "some.toml")[1]
+    assert "4 to 5 idle, are proven to have none" in output and "6 to 8 idle, have a" in output
+    assert "unsolved" not in output
+    monkeypatch.setattr("crgym_agents.inspection.scenario_check._BOUND_S", 0)
+    output = crgym_command("scenario", "check", "some.toml")[1]
+    assert "are unsolved" in output and "proven to have none" not in output

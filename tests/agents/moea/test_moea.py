@@ -32,7 +32,9 @@ def on_channels(count):
 def random_population(rng, problem):
     population = new_population(50, 55)
     population.ranks[:50], population.power_mw[:50] = random_points(rng, problem, 50)
-    return population, adjustment.new_adjustment_space(50, 55, len(problem.idle))
+    return population, adjustment.new_adjustment_space(
+        50, ranked(problem).network, len(problem.idle)
+    )
 
 
 def evaluate(problem, population, count):
@@ -125,7 +127,7 @@ def test_mutation_shuffles_half_of_the_channels(rng):
 
 
 def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng):
-    space = adjustment.new_adjustment_space(2, 55, 5)
+    space = adjustment.new_adjustment_space(2, ranked(problems()[0]).network, 5)
     ranks = np.array([0] * 30 + [1] * 22 + [2] * 3)
     space.work.sinr[:] = 100
     space.work.sinr[[0, 30, 54]] = 1
@@ -136,7 +138,7 @@ def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng
 
 
 def test_step_4_renames_channels_and_keeps_every_sinr(rng):
-    space = adjustment.new_adjustment_space(2, 55, 11)
+    space = adjustment.new_adjustment_space(2, ranked(problems()[0]).network, 11)
     before, power_mw = np.arange(55) % 11, np.full(55, 10.0)
     after, sinrs = before.copy(), []
     adjustment.swap_equal_channels(new_stream(rng), after, space)
@@ -228,3 +230,13 @@ def test_the_tightest_slot_of_every_topology_is_feasible():
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         make_solver("moea", **options)
+
+
+@pytest.mark.parametrize("preset", ["large", "fading"])
+def test_screening_with_rough_gains_changes_no_result(preset, monkeypatch):
+    problem, fronts = problems(preset)[0], []
+    for least_links in (1, 10**6):
+        monkeypatch.setattr("crgym_agents.moea.screening._LEAST_LINKS", least_links)
+        fronts.append(make_solver("moea", generations=8).solve(problem))
+    assert len(fronts[0]) and np.array_equal(fronts[0].power_mw, fronts[1].power_mw)
+    assert np.array_equal(fronts[0].channels, fronts[1].channels)

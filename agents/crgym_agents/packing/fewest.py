@@ -1,0 +1,128 @@
+"""`fewest_channels`: the search and the proof take turns, each time for longer."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym import Allocation, Problem
+from crgym.kernels.arrays import Floats, Ints
+from crgym.kernels.streams import new_stream
+from crgym.model.problem import ranked
+from crgym.model.scoring import OUTAGE
+from crgym_agents.checks import check_number
+from crgym_agents.packing import squeezing
+from crgym_agents.packing.sharing import LENIENT, SAFE, Demands, demands_of
+
+_FIRST_STEPS = 100_000
+_STEPS_PER_LOOK = 200_000  # between looks at the clock
+_FIRST_CORE, _CORE_GROWTH, _LARGEST_CORE = 16, 1.35, 72
+
+
+class ChannelBounds(NamedTuple):
+    """Both are infinite if some link fails even alone.
+
+    Attributes:
+        lower: it is proven that no allocation is feasible on fewer channels.
+        upper: the number of channels of `allocation`.
+        allocation: on the idle channels, and on busy ones too if `upper` is more than those.
+    """
+
+    lower: int | float
+    upper: int | float
+    allocation: Allocation | None
+
+
+def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
+    """Bounds on the fewest channels on which every link of a slot reaches γ.
+
+    It returns when they meet, or soon after `seconds`. Less time may loosen them, and never makes
+    them wrong. If `lower` is more than the idle channels, the slot has no solution.
+    """
+    from crgym_agents.packing.covering import Covering  # HiGHS is slow to import
+
+    check_number("seconds", seconds, 0, math.inf)
+    deadline_s, rng = time.monotonic() + seconds, np.random.default_rng(0)
+    lenient = demands_of(ranked(problem).network, LENIENT)
+    if lenient.floor_mw.max() > lenient.max_mw:
+        return ChannelBounds(math.inf, math.inf, None)
+    best = _Best(problem, rng)
+    lower, steps, size = 1 + bool(lenient.clash.any()), _FIRST_STEPS, float(_FIRST_CORE)
+    coverings: dict[bytes, Covering | None] = {}  # None for one that has nothing more to prove
+    while lower < best.count and time.monotonic() < deadline_s:
+        best.squeeze(lower, steps, deadline_s)
+        core = _core(lenient, best.packing.weight, int(size))
+        if core.tobytes() not in coverings:
+            coverings[core.tobytes()] = Covering(_part(lenient, core), rng)
+        covering = coverings[core.tobytes()]
+        bound = covering and covering.prove(lower, best.count, 30 * steps, deadline_s)
+        if bound:
+            lower, coverings[core.tobytes()] = bound, None
+        size = min(size * _CORE_GROWTH, _LARGEST_CORE) if bound else size
+        steps += steps // 2
+    return best.bounds(lower)
+
+
+class _Best:
+    """The allocation on the fewest channels so far."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._stream = problem, new_stream(rng)
+        self._demands, links = demands_of(ranked(problem).network, SAFE), len(problem.gain)
+        self.packing = squeezing.new_packing(links, links)
+        # A link may reach γ without the margin that solvers keep, so start from a channel for each.
+        self._ranks, self._power_mw = np.arange(links), np.full(links, self._demands.max_mw)
+        self.count = squeezing.first_fit(self._demands, self.packing) or links
+        self._is_movable = self._demands.floor_mw.max() <= self._demands.max_mw
+        if self._is_movable:
+            self._keep()
+
+    def squeeze(self, lower: int, steps: int, deadline_s: float) -> None:
+        demands, packing = self._demands, self.packing
+        while self._is_movable and self.count > lower:
+            squeezing.load_packing(demands, packing, self._ranks, self.count - 1)
+            for spent in range(0, steps, _STEPS_PER_LOOK):
+                if time.monotonic() > deadline_s:
+                    return
+                batch = min(steps - spent, _STEPS_PER_LOOK)
+                if squeezing.squeeze(self._stream, demands, packing, self.count - 1, batch):
+                    break
+            else:
+                return
+            self.count -= 1
+            self._keep()
+
+    def bounds(self, lower: int) -> ChannelBounds:
+        problem, count = self._problem, len(set(self._ranks.tolist()))
+        channels = np.r_[problem.idle, np.setdiff1d(np.arange(count), problem.idle)][:count]
+        allocation = Allocation(channels[self._ranks], self._power_mw)
+        slot = ranked(problem)._replace(idle=np.arange(count))
+        if slot.score(self._ranks, self._power_mw)[OUTAGE]:
+            return ChannelBounds(lower, math.inf, None)
+        return ChannelBounds(lower, count, allocation)
+
+    def _keep(self) -> None:
+        squeezing.fill_least_powers(self._demands, self.packing, self.count, self._power_mw)
+        self._ranks = squeezing.fullest_first(self.packing.ranks)
+
+
+def _core(demands: Demands, hardness: Floats, size: int) -> Ints:
+    """The links around the one that was hardest to place. What they need, the network needs."""
+    if len(hardness) <= 1.2 * size:
+        return np.arange(len(hardness))
+    core, pull = [int(hardness.argmax())], np.zeros(len(hardness))
+    while len(core) < size:
+        pull += demands.coupling[core[-1]].clip(max=1) + demands.coupling[:, core[-1]].clip(max=1)
+        pull[core] = -np.inf
+        core.append(int((pull * np.sqrt(hardness)).argmax()))
+    return np.sort(core)
+
+
+def _part(demands: Demands, links: Ints) -> Demands:
+    pairs = np.ix_(links, links)
+    return demands._replace(
+        coupling=demands.coupling[pairs],
+        floor_mw=demands.floor_mw[links],
+        clash=demands.clash[pairs],
+    )

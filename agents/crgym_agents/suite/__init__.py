@@ -1,0 +1,1 @@
+"""Fixed single slots with best-known fronts, and `crgym suite`."""

@@ -1,0 +1,42 @@
+"""The suite's tables."""
+
+from typing import Any
+
+from crgym_agents.output.tables import Table, percent, significant, span
+
+_NOTE = (
+    "Share: of the best-known utility, as a mean over the preferences. Loss: the largest shortfall "
+    "in utility for any slot and preference. HV: a solver's share of the best-known hypervolume. "
+    "IGD+: its mean distance from the best-known points. Beats: slots with a better point than one "
+    "of those."
+)
+
+
+def split_tables(summary: dict[str, Any]) -> list[Table]:
+    tables = [_table(name, split) for name, split in summary["splits"].items()]
+    return [*tables[:-1], tables[-1]._replace(note=_NOTE)]
+
+
+def _table(name: str, split: dict[str, Any]) -> Table:
+    rows = [
+        [
+            agent,
+            f"{entry['share']:.3f}",
+            span(entry["share_ci"], split["slots"]),
+            f"{entry['largest_loss']:.2f}",
+            percent(entry["feasible"]),
+            *(
+                "-" if entry[k] is None else f"{entry[k]:.3f}"
+                for k in ("hypervolume_share", "igd_plus")
+            ),
+            significant(round(entry["ms_per_decision"], 3)),
+            str(entry["slots_beaten"]),
+        ]
+        for agent, entry in sorted(split["agents"].items(), key=lambda item: -item[1]["share"])
+    ]
+    return Table(
+        f"{name}: {split['slots']} slots, with the fewest channels proven in "
+        f"{split['fewest_channels_proven']}",
+        ["Agent", "Share", "95% interval", "Loss", "Feasible", "HV", "IGD+", "ms", "Beats"],
+        rows,
+    )
