@@ -57,7 +57,8 @@ def small_network(rng):
     used = sorted({int(node) for flow in flows for node in flow})
     corner = np.min([positions[node] for node in used], axis=0)
     nodes = [[str(node), *(positions[node] - corner).round(1).tolist()] for node in used]
-    return Scenario.load("paper").replace(topology={"nodes": nodes, "flows": flows})
+    topology = {"nodes": nodes, "flows": flows}
+    return Scenario.load("paper").replace(name="suite-small", description="", topology=topology)
 
 
 def scenario_for(split, seed):

@@ -171,7 +171,7 @@ def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
 def test_check_says_what_it_understood(lab, crgym_command, tmp_path):
     code, output = crgym_command("scenario", "check", lab())
     assert code == 0 and (tmp_path / "lab-check.png").exists()
-    for fact in ("4 on 2 flows", "0 to 5 channels", "on 4 channels", "66.7% of slots"):
+    for fact in ("4 on 2 flows", "0 to 5 channels", "the fewest channels are 4", "66.7% of slots"):
         assert fact in output
     assert (
         "even alone at full power"

@@ -13,8 +13,10 @@ from crgym.world.effect import Stage
 from crgym.world.rules import rules_of
 from crgym.world.spectrum import Replay
 from crgym.world.worlds import Worlds
+from crgym_agents.anneal.solver import MOVES_PER_LINK
 from crgym_agents.inspection.reward_scales import NAMES, balance_of, balanced_scales
 from crgym_agents.inspection.solution import describe_bounds
+from crgym_agents.output.tables import percent
 from crgym_agents.packing.fewest import fewest_channels
 from crgym_agents.registry import make_solver
 from crgym_agents.runs.scenarios import longest_episode
@@ -22,6 +24,7 @@ from crgym_agents.runs.scenarios import longest_episode
 _SIMULATED_SLOTS = 5_000
 _DRAWN_SLOTS = 300
 _BOUND_S = 20
+_LEAST_MOVES = 500_000  # scales from a thin front leave less choice
 _FEW_POINTS = 3  # for seven preferences
 # These take most of a slot's time, and leave the spectrum alone.
 _GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITIONS, Stage.GAINS)]
@@ -121,13 +124,14 @@ def _feasibility(findings: Findings) -> list[tuple[str, str]]:
 
 def _some_slots(slots: Flags, counts: Ints, verdict: str) -> str:
     idle = " to ".join(map(str, dict.fromkeys([counts[slots].min(), counts[slots].max()])))
-    return f"{slots.sum():,} of {len(slots):,} slots, those with {idle} idle, {verdict}"
+    return f"{percent(slots.mean())} of slots, those with {idle} idle, {verdict}"
 
 
 def _rewards(findings: Findings, idle_count: int) -> list[tuple[str, str]]:
     scenario, first, _ = findings
     problem = Problem(first.topology, range(idle_count), scenario, gain=first.gain)
-    front = make_solver("anneal").solve(problem)
+    moves = max(MOVES_PER_LINK * scenario.link_count, _LEAST_MOVES)
+    front = make_solver("anneal", moves=moves).solve(problem)
     if not len(front):
         return []
     ranges = zip(NAMES, front.rewards.min(axis=0), front.rewards.max(axis=0), strict=True)

@@ -1,6 +1,6 @@
 """All links of a batch of B worlds, acting at once. Every face of the local task stands on this."""
 
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -51,7 +51,7 @@ class Links:
         )
         self._meters = new_meters(rules.topology, self.radio.power_levels_mw, rules.channel_count)
 
-    def new_spaces(self) -> tuple[spaces.Dict, spaces.Discrete[Any]]:
+    def new_spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
         """One link's observations and actions."""
         shape = self.radio.channel_count, len(self.radio.power_levels_mw)
         return observation_space(*shape), spaces.Discrete(self.radio.silence + 1)
