@@ -56,6 +56,13 @@ def _radiate(demands: Demands, need_mw: Floats, link: int, power_mw: float) -> N
 
 
 @inlined
+def _empty(demands: Demands, packing: Packing, channel: int) -> None:
+    packing.load[channel] = 0
+    for link in range(len(packing.ranks)):
+        packing.need_mw[channel, link] = demands.floor_mw[link]
+
+
+@inlined
 def place_link(demands: Demands, packing: Packing, link: int, channel: int) -> None:
     packing.ranks[link], packing.members[channel, packing.load[channel]] = channel, link
     packing.load[channel] += 1
@@ -168,9 +175,7 @@ def _price(
 def load_packing(demands: Demands, packing: Packing, ranks: Ints, channel_count: int) -> None:
     """Links on further channels wait, and so does any that does not fit."""
     for channel in range(channel_count):
-        packing.load[channel] = 0
-        for link in range(len(ranks)):
-            packing.need_mw[channel, link] = demands.floor_mw[link]
+        _empty(demands, packing, channel)
     for link in range(len(ranks)):
         channel, packing.ranks[link], packing.weight[link] = ranks[link], NO_CHANNEL, 1.0
         if 0 <= channel < channel_count and _price(demands, packing, link, channel, _FREE)[0] == 0:
@@ -252,9 +257,7 @@ def first_fit(demands: Demands, packing: Packing) -> int:
     for link in range(len(ranks)):
         ranks[link] = NO_CHANNEL
     for channel in range(len(ranks)):
-        packing.load[channel] = 0
-        for link in range(len(ranks)):
-            packing.need_mw[channel, link] = demands.floor_mw[link]
+        _empty(demands, packing, channel)
         for link in range(len(ranks)):
             if ranks[link] == NO_CHANNEL and _price(demands, packing, link, channel, _FREE)[0] == 0:
                 place_link(demands, packing, link, channel)

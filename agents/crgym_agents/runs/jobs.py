@@ -1,6 +1,5 @@
 """Runs independent jobs, one per player and seed, and saves each result as it arrives."""
 
-import hashlib
 import logging
 import time
 from collections.abc import Sequence
@@ -130,7 +129,7 @@ def stack_seeds(by_seed: Sequence[Arrays]) -> Arrays:
 
 
 def _path(folder: Path, job: Job) -> Path:
-    name_code = hashlib.sha256(job.name.encode()).hexdigest()[:12]  # a name may be any text
+    name_code = digest(job.name.encode())[:12]  # a name may be any text
     return folder / "episodes" / f"{name_code}-{job.seed}.npz"
 
 

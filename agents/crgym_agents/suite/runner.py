@@ -1,6 +1,5 @@
 """`crgym suite`, from its settings to its files."""
 
-import hashlib
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 from crgym.scenario.errors import suggestion
 from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.runs.folder import claim
+from crgym_agents.runs.identity import digest
 from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.jobs import Where
 from crgym_agents.runs.players import Agents, Players, run_watched
@@ -115,7 +115,7 @@ class Suite:
                 found.append({"slot": index, "seed": slot.seed, **own})
         if not found:
             return None
-        file = f"better/{split}-{hashlib.sha256(name.encode()).hexdigest()[:8]}.json"
+        file = f"better/{split}-{digest(name.encode())[:8]}.json"
         about = {"format": FORMAT, "suite_version": VERSION, "split": split, "agent": name}
         write_json(self.folder / file, {**about, "slots": found})
         return file

@@ -33,11 +33,10 @@ from crgym_agents.local.policy import (
 )
 from crgym_agents.output.files import Arrays
 from crgym_agents.sb3 import SB3VecEnv
-from crgym_agents.training.torch_scorer import ScorerPolicy
+from crgym_agents.training.torch_scorer import ScorerNetwork, ScorerPolicy
 
 _LINKS = 880  # in all networks together
 _MOST_CHOICES = 20
-_CRITIC_WIDTH = 64
 
 
 @kernel
@@ -130,25 +129,11 @@ class _AsChoices(VecEnvWrapper):
         return {"link": link, "choices": choices, "count": offered.astype(np.float32)}
 
 
-class _Network(nn.Module):
+class _Network(ScorerNetwork):
     """That of `local.policy`, and a critic."""
 
-    latent_dim_pi = latent_dim_vf = 1  # SB3 builds heads of this size, which the policy discards
-
     def __init__(self) -> None:
-        super().__init__()
-        start = as_arrays(initial_weights(np.random.default_rng(int(torch.randint(2**31, ())))))
-        self.weights = nn.ParameterDict({k: torch.from_numpy(v.copy()) for k, v in start.items()})
-        self.critic = nn.Sequential(
-            nn.Linear(LINK_FEATURES, _CRITIC_WIDTH),
-            nn.SiLU(),
-            nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
-            nn.SiLU(),
-            nn.Linear(_CRITIC_WIDTH, 1),
-        )
-
-    def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        return self.forward_actor(observation), self.forward_critic(observation)
+        super().__init__(lambda rng: as_arrays(initial_weights(rng)), LINK_FEATURES)
 
     def forward_actor(self, observation: dict[str, Tensor]) -> Tensor:
         weights, link, most = self.weights, observation["link"], int(observation["count"].max())

@@ -1,5 +1,7 @@
-"""The network of `policy`, as a MaskablePPO policy."""
+"""The network of `policy` as a MaskablePPO policy, on a base that `local-policy` shares."""
 
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,25 +21,25 @@ from crgym.envs.sequential.features import (
 )
 from crgym_agents.learned.policy import initial_weights
 from crgym_agents.learned.scorer import LEVELS
+from crgym_agents.output.files import Arrays
 
 _CRITIC_WIDTH = 64
 _TYPICAL_UTILITY = 0.7  # a first guess for each later slot, which the critic corrects
 
 
-class ChannelScorer(nn.Module):
-    """One scorer for all channels, and a critic that sees only the state."""
+class ScorerNetwork(nn.Module):
+    """An actor on weights that a kernel can play, and a critic. Subclasses feed the two."""
 
     latent_dim_pi = latent_dim_vf = 1  # SB3 builds heads of this size, which the policy discards
 
-    def __init__(self, retuning: bool, horizon_slots: int) -> None:
+    def __init__(self, draw: Callable[[np.random.Generator], Arrays], critic_inputs: int) -> None:
         super().__init__()
-        self._retuning, self._horizon_slots = retuning, horizon_slots
-        start = initial_weights(np.random.default_rng(int(torch.randint(2**31, ()))))
+        start = draw(np.random.default_rng(int(torch.randint(2**31, ()))))
         self.weights = nn.ParameterDict(
-            {name: nn.Parameter(torch.from_numpy(array)) for name, array in start._asdict().items()}
+            {name: nn.Parameter(torch.tensor(array)) for name, array in start.items()}
         )
         self.critic = nn.Sequential(
-            nn.Linear(STATE_FEATURES + OUTLOOK_FEATURES * retuning, _CRITIC_WIDTH),
+            nn.Linear(critic_inputs, _CRITIC_WIDTH),
             nn.SiLU(),
             nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
             nn.SiLU(),
@@ -46,6 +48,21 @@ class ChannelScorer(nn.Module):
 
     def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observation), self.forward_critic(observation)
+
+    @abstractmethod
+    def forward_actor(self, observation: dict[str, Tensor]) -> Tensor: ...
+
+    @abstractmethod
+    def forward_critic(self, observation: dict[str, Tensor]) -> Tensor: ...
+
+
+class ChannelScorer(ScorerNetwork):
+    """One scorer for all channels, and a critic that sees only the state."""
+
+    def __init__(self, retuning: bool, horizon_slots: int) -> None:
+        critic_inputs = STATE_FEATURES + OUTLOOK_FEATURES * retuning
+        super().__init__(lambda rng: initial_weights(rng)._asdict(), critic_inputs)
+        self._retuning, self._horizon_slots = retuning, horizon_slots
 
     def forward_actor(self, observation: dict[str, Tensor]) -> Tensor:
         weights, state = self.weights, observation["state"]
