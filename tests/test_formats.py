@@ -25,7 +25,7 @@ def test_a_summary_and_a_model(crgym_command, tmp_path):
     again = run_benchmark(agents, FORMAT_1 / "summary.json", seeds=2, workers=1)["agents"]
     then = stored("summary.json")["agents"]
     assert again["greedy"]["utility"] == pytest.approx(then["greedy"]["utility"])
-    assert again["model"]["feasible"] == 1
+    assert again["model"]["utility"] == pytest.approx(1.0694, abs=1e-3)  # as under 0.1.0
 
 
 def test_a_scenario_file_means_what_it_meant():

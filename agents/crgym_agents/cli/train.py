@@ -10,7 +10,8 @@ import typer
 from crgym_agents.checks import require_extra
 from crgym_agents.cli.options import Folder, Preference, ScenarioName, parse_preference
 from crgym_agents.cli.output import resumable, say
-from crgym_agents.runs.folder import default_folder
+from crgym_agents.output.files import read_json
+from crgym_agents.runs.folder import FORMAT, default_folder
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.training.evolution import CHECKPOINT, Evolution
 from crgym_agents.training.loop import Learner, claim_for, train
@@ -44,7 +45,10 @@ def ppo(
 
 @app.command()
 def policy(
-    scenario: ScenarioName = "random",
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="A preset, or a scenario file.", show_default="a wide mix of networks"),
+    ] = None,
     across_slots: Annotated[
         bool, typer.Option("--across-slots", help="Under retuning, value later slots too.")
     ] = False,
@@ -60,9 +64,17 @@ def policy(
     require_extra("rl", "Training")
     from crgym_agents.training.policy_recipe import PolicyRecipe
 
-    recipe = PolicyRecipe(playable(scenario, None), across_slots, fine_tune)
+    scenario = scenario or ("random" if out and _was_on_random(out) else None)
+    recipe = PolicyRecipe(playable(scenario, None) if scenario else None, across_slots, fine_tune)
     flags = ["--across-slots"] * across_slots + ["--fine-tune"] * fine_tune
     _train(_with_sb3(recipe, tensorboard), scenario, flags, steps, seed, out)
+
+
+def _was_on_random(folder: Path) -> bool:
+    """That was 0.1.0's default, and the same command has to resume such a run."""
+    record = folder / "run.json"
+    found = read_json(record, FORMAT) if record.is_file() else {}
+    return found.get("crgym") == "0.1.0" and found.get("scenario", {}).get("name") == "random"
 
 
 class Method(StrEnum):
@@ -124,18 +136,25 @@ def _with_sb3(recipe: Any, tensorboard: bool) -> Learner:
 
 
 def _train(
-    learner: Learner, scenario: str, flags: list[str], steps: int, seed: int, out: Path | None
+    learner: Learner,
+    scenario: str | None,
+    flags: list[str],
+    steps: int,
+    seed: int,
+    out: Path | None,
 ) -> None:
     folder = out or default_folder(learner.kind, [learner.settings(), seed])
     _run(learner, scenario, flags, steps, seed, folder)
     say(f"The model and its learning curve are in {folder}. To score it:")
-    say(shlex.join(["crgym", "benchmark", "--scenario", scenario, "--agents", f"moea,{folder}"]))
+    scoring = ["--scenario", scenario or "random", "--agents", f"moea,{folder}"]
+    say(shlex.join(["crgym", "benchmark", *scoring]))
 
 
 def _run(
-    learner: Learner, scenario: str, flags: list[str], steps: int, seed: int, folder: Path
+    learner: Learner, scenario: str | None, flags: list[str], steps: int, seed: int, folder: Path
 ) -> None:
-    flags = ["--scenario", scenario, *flags, "--steps", str(steps), "--seed", str(seed)]
+    named = ["--scenario", scenario] if scenario else []
+    flags = [*named, *flags, "--steps", str(steps), "--seed", str(seed)]
     command = shlex.join(["crgym", "train", learner.kind, *flags])
     with resumable(folder):
         train(learner, steps, seed, folder, command, progress=True)

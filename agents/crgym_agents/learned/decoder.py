@@ -15,7 +15,7 @@ from crgym.envs.sequential.placement import (
     survey,
 )
 from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point, inlined
+from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.streams import Stream, below
 from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
@@ -54,16 +54,34 @@ def new_decoding(link_count: int, idle_count: int) -> Decoding:
 
 
 @inlined
-def _choose(stream: Stream, view: View, logits: Floats32, sampling: bool) -> int:
-    """The most likely allowed action; with Gumbel noise, a sample from the policy."""
+def _choose(stream: Stream, view: View, logits: Floats32, noise: float) -> int:
+    """The most likely allowed action; with a `noise` of 1, a sample from the policy."""
     best, best_value = 0, -np.inf
     for channel in range(len(logits)):
         for level in range(LEVELS if view.channels[channel, 0] else 0):
-            noise = GUMBEL[below(stream, len(GUMBEL))] if sampling else 0.0
-            value = logits[channel, level] + noise
+            luck = noise * GUMBEL[below(stream, len(GUMBEL))] if noise else 0.0
+            value = logits[channel, level] + luck
             if view.mask[channel, level] & (value > best_value):
                 best, best_value = channel * LEVELS + level, value
     return best
+
+
+@kernel
+def take_steps(
+    stream: Stream,
+    network: Network,
+    task: Task,
+    weights: Weights,
+    space: Decoding,
+    steps: tuple[int, int],
+    noise: float,
+) -> None:
+    """The scorer plays the sequential env, from the first of `steps` up to the second."""
+    placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
+    for step in range(*steps):
+        take_turn(network, task, placement, step, space.scratch, view)
+        fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
+        place(network, task, placement, step, _choose(stream, view, space.logits, noise))
 
 
 @inlined
@@ -98,7 +116,7 @@ def decode(
     The first two roll-outs take the most likely actions, and later ones sample. Every second one
     must make do with a channel fewer than the best so far: the policy alone rarely empties one.
     """
-    placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
+    placement = placement_in(space.placements, 0)
     count, best = len(placement.order), -np.inf
     survey(network, placement)
     for rollout in range(rollouts + _RETRIES):
@@ -110,13 +128,9 @@ def decode(
         if rollout % 2 and not retrying:
             _keep_all_but_lightest(space.best_ranks, placement.load, task.idle)
         clear(network, placement)
-        for step in range(task.passes * count):
-            take_turn(network, task, placement, step, space.scratch, view)
-            fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
-            action = _choose(stream, view, space.logits, rollout > 1 or retrying)
-            place(network, task, placement, step, action)
-            if (step + 1) % count:
-                continue
+        noise = 1.0 if rollout > 1 or retrying else 0.0
+        for first in range(0, task.passes * count, count):
+            take_steps(stream, network, task, weights, space, (first, first + count), noise)
             score(network, placement.channels, placement.power_mw, space.work, space.row)
             utility = _utility(space.row[scoring.REWARD], task.preference)
             if utility > best:

@@ -31,9 +31,9 @@ DEFAULT_AGENTS = (
     "anneal(moves=40000)",
     "anneal",
     "anneal(moves=2000000)",
-    "policy(passes=1)",
+    "policy(passes=2)",
     "policy",
-    "policy(rollouts=3,passes=4)",
+    "policy(passes=40)",
 )
 _OUTPUTS = (RESULTS, "report.html", "episodes", "figures", "better")
 _SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}  # each job begins with a warm-up

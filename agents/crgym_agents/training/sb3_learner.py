@@ -79,12 +79,12 @@ class _Monitor(BaseCallback):
         self._journal.save_if_due()
 
     def _on_step(self) -> bool:
-        infos = self.locals["infos"]
-        if "feasible" in infos[0]:  # a slot has ended, in all envs at once
-            pairs = zip(self.locals["rewards"], infos, strict=True)
-            self._slots += [
-                (info.get("utility", reward), info["feasible"]) for reward, info in pairs
-            ]
+        pairs = zip(self.locals["rewards"], self.locals["infos"], strict=True)
+        self._slots += [
+            (info.get("utility", reward), info["feasible"])
+            for reward, info in pairs
+            if "feasible" in info  # a slot has ended
+        ]
         return not self._journal.is_interrupted()
 
     def _on_rollout_end(self) -> None:

@@ -83,7 +83,7 @@ class ChannelScorer(ScorerNetwork):
         # Once every link is placed, the value is the running utility plus a small remainder.
         running = 2 * state[:, UTILITY, None] * state[:, LATER_PASS, None]
         if not self._retuning:
-            return running + self.critic(state)
+            return (running + self.critic(state)) * observation.get("size", 1)  # see MixedEnvs
         outlook = observation["outlook"]
         later_slots = self._horizon_slots * outlook[:, EPISODE_LEFT, None]
         return (

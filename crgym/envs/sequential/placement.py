@@ -91,6 +91,13 @@ def _radiate(network: Network, placement: Placement, link: int, channel: int, mw
     heard_mw[link] = own_mw
 
 
+@inlined
+def put(network: Network, placement: Placement, link: int, channel: int, power_mw: float) -> None:
+    placement.channels[link], placement.power_mw[link] = channel, power_mw
+    placement.load[channel] += 1
+    _radiate(network, placement, link, channel, power_mw)
+
+
 @kernel
 def place(network: Network, task: Task, placement: Placement, step: int, action: int) -> None:
     """`action` is channel × levels + level. A link on a busy channel stays silent."""
@@ -98,9 +105,7 @@ def place(network: Network, task: Task, placement: Placement, step: int, action:
     channel, level = divmod(action, len(task.levels_mw))
     placement.power_mw[link] = task.levels_mw[level]
     if task.idle[channel]:
-        placement.channels[link] = channel
-        placement.load[channel] += 1
-        _radiate(network, placement, link, channel, placement.power_mw[link])
+        put(network, placement, link, channel, placement.power_mw[link])
 
 
 @inlined

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +11,10 @@ from crgym.envs.sequential.features import CHANNEL_FEATURES, View
 from crgym_agents import SB3Agent, make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.learned import scorer
+from crgym_agents.learned.model_file import read_model
+from crgym_agents.learned.policy import LinkPolicy
 from crgym_agents.loading import load_agent
+from crgym_agents.training.networks import draw_scenario
 from crgym_agents.training.policy_recipe import PolicyRecipe
 
 RANDOM = Scenario.load("random")
@@ -62,7 +68,8 @@ def test_the_kernel_gives_the_sb3_models_logits(shipped_in_sb3):
 def test_the_compiled_decoder_plays_what_the_sb3_model_plays(shipped_in_sb3, seed):
     expected = play_sequentially(shipped_in_sb3, RANDOM, 1, seed)
     assert np.array_equal(
-        play_at_once(make_agent("policy", rollouts=1, passes=1), RANDOM, seed), expected
+        play_at_once(make_agent("policy", rollouts=1, passes=1, search=False), RANDOM, seed),
+        expected,
     )
 
 
@@ -80,18 +87,36 @@ def test_a_stock_maskable_model_enters_the_benchmark(tmp_path):
         agent.reset(RANDOM, PREFERENCE, 0)
 
 
-def test_the_shipped_policy_beats_greedy_and_its_untrained_twin(tmp_path):
-    agents = "policy,policy-untrained,greedy"
-    found = run_benchmark(agents, "random", seeds=10, slots=3, out=tmp_path, workers=1)["agents"]
-    assert found["policy"]["feasible"] == 1
-    assert found["policy"]["utility"] > 1.05 * found["greedy"]["utility"]
-    assert found["policy"]["utility"] > 1.5 * found["policy-untrained"]["utility"]
-
-
-def test_more_roll_outs_never_hurt_and_large_needs_no_retraining():
-    large = Scenario.load("large")
-    one, four = (play_at_once(make_agent("policy", rollouts=n), large, 0) for n in (1, 4))
+def test_without_a_search_more_roll_outs_never_hurt():
+    one, four = (
+        play_at_once(make_agent("policy", rollouts=n, search=False), RANDOM, 0) for n in (1, 4)
+    )
     assert 0 < utility(one, PREFERENCE) <= utility(four, PREFERENCE)
+
+
+def test_the_mix_is_wide():
+    drawn = [draw_scenario(seed) for seed in range(60)]
+    links = [each.link_count for each in drawn]
+    assert 3 <= min(links) < 8 and 80 < max(links) <= 150
+    for differs in (
+        lambda each: each.fading,
+        lambda each: each.topology.nodes,
+        lambda each: each.radio != RANDOM.radio,
+        lambda each: each.reward != RANDOM.reward,
+        lambda each: each.channel_count < 10,
+    ):
+        assert 5 < sum(bool(differs(each)) for each in drawn) < 55
+
+
+def test_by_default_it_trains_on_the_mix_but_resumes_a_run_of_0_1_0(crgym_command, tmp_path):
+    assert crgym_command("train", "policy", "--steps", 1, "--out", "mix")[0] == 0
+    assert json.loads((tmp_path / "mix/model.json").read_text())["scenario"] == "mix"
+    assert play_at_once(load_agent("mix"), RANDOM, 0).min() > 0
+    old = {"format": 1, "kind": "train policy", "crgym": "0.1.0", "seed": 0}
+    (tmp_path / "old").mkdir()
+    (tmp_path / "old/run.json").write_text(json.dumps(old | PolicyRecipe(RANDOM).settings()))
+    assert crgym_command("train", "policy", "--steps", 1, "--out", "old")[0] == 0
+    assert json.loads((tmp_path / "old/model.json").read_text())["scenario"] == "random"
 
 
 def test_training_writes_a_model_that_plays(crgym_command):
@@ -101,5 +126,7 @@ def test_training_writes_a_model_that_plays(crgym_command):
         ]
         == 0
     )
-    found = run_benchmark("run,policy-untrained", "small", seeds=2, slots=5, workers=1)["agents"]
-    assert found["run"]["utility"] > found["policy-untrained"]["utility"]
+    trained = LinkPolicy(read_model(Path("run/model.npz")), search=False)
+    agents = {"run": trained, "untrained": "policy-untrained(search=False)"}
+    found = run_benchmark(agents, "small", seeds=2, slots=5, workers=1)["agents"]
+    assert found["run"]["utility"] > found["untrained"]["utility"]

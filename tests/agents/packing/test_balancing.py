@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import differential_evolution
+
+from crgym import Allocation, utility
+from crgym.model.problem import ranked
+from crgym_agents.packing.balancing import balance, new_balance
+from crgym_agents.packing.sharing import SAFE, demands_of
+from support import problems, tangled_problems
+
+
+def balanced(problem, ranks, power_mw, preference, steps):
+    network, power_mw = ranked(problem).network, np.array(power_mw, float)
+    space, demands = new_balance(network, len(problem.idle)), demands_of(network, SAFE)
+    weights = np.array(preference) / max(preference)
+    value, _ = balance(network, demands, weights, ranks.copy(), power_mw, space, 0.5, steps)
+    return value, power_mw
+
+
+def score(problem, ranks, power_mw, preference):
+    channels = np.broadcast_to(problem.idle[ranks], np.shape(power_mw))
+    return utility(problem.evaluate(Allocation(channels, power_mw)).reward, preference)
+
+
+@given(
+    tangled_problems(), st.integers(0, 2**32), st.sampled_from([(1, 1, 0), (1, 0, 0), (0, 1, 0)])
+)
+def test_its_value_is_the_models_and_never_below_the_start(problem, seed, preference):
+    rng = np.random.default_rng(seed)
+    ranks = np.searchsorted(problem.idle, problem.construct(rng.integers(1, 9)).channels)
+    start_mw = rng.uniform(10, 30, len(ranks))
+    before = score(problem, ranks, start_mw, preference)
+    value, power_mw = balanced(problem, ranks, start_mw, preference, 5)
+    assert value >= before - 1e-3
+    if value:
+        assert score(problem, ranks, power_mw, preference) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("preference", [(1, 1, 0), (1, 2, 0), (1, 0, 0), (0, 1, 0)])
+def test_it_comes_close_to_a_general_optimiser(preference):
+    problem = problems("small")[0]
+    ranks = np.searchsorted(problem.idle, problem.construct(3).channels)
+    found = differential_evolution(
+        lambda powers: -score(problem, ranks, powers.T, preference),
+        [(10, 30)] * 6,
+        vectorized=True,
+        updating="deferred",
+        polish=False,
+        tol=1e-4,
+        rng=0,
+    )
+    assert score(problem, ranks, np.full(6, 20.0), preference) < -0.98 * found.fun
+    assert balanced(problem, ranks, np.full(6, 20), preference, 40)[0] > -0.99 * found.fun
+
+
+def test_channels_that_no_powers_can_save_are_worth_nothing():
+    assert balanced(problems()[0], np.zeros(55, np.int64), np.full(55, 10), (1, 1, 1), 5)[0] == 0
