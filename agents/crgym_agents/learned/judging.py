@@ -10,7 +10,13 @@ from crgym_agents.learned.lifting import Lifting, new_lifting, rename, sort_chan
 from crgym_agents.learned.plans import STUCK, Draft, Plans, new_draft, store
 from crgym_agents.packing.balancing import Balance, balance, new_balance
 from crgym_agents.packing.sharing import Demands
-from crgym_agents.packing.squeezing import Packing, load_packing, new_packing, squeeze
+from crgym_agents.packing.squeezing import (
+    Packing,
+    fill_least_powers,
+    load_packing,
+    new_packing,
+    squeeze,
+)
 
 _FIRST_BALANCING, _LATER_BALANCING = 5, 2  # steps, for a new plan and for a revised one
 _FIRST_REPAIR_PER_LINK, _LATER_REPAIR = 60, 100  # steps, likewise
@@ -60,6 +66,7 @@ def _repair(
     rename(packing.ranks, lifting.fullest_first, draft.ranks)
     for link in range(len(draft.ranks)):
         draft.power_mw[link] = demands.min_mw
+    fill_least_powers(demands, packing, count, draft.power_mw)
     return is_repaired
 
 

@@ -9,6 +9,8 @@ from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import log2
 from crgym.kernels.streams import Stream, uniform
 from crgym.model.radio import SPECTRUM, Network
+from crgym.model.ranked import RankedSlot
+from crgym.model.scoring import OUTAGE
 from crgym_agents.packing.balancing import LEAST_WEIGHT
 
 NO_PLAN: Any = np.int64(0)  # a plain 0 would make numba compile its callees a second time
@@ -110,3 +112,15 @@ def next_plan(
             chosen, best_hope = count, hope
             source = count if value != UNTRIED else toward_best if has_neighbour else NO_PLAN
     return chosen, source
+
+
+def least_outage(slot: RankedSlot, plans: Plans) -> tuple[Ints, Floats]:
+    """When nothing is feasible: the best attempt, or the stuck plan with one channel given up."""
+    stuck = min(len(slot.idle), plans.ranks.shape[1])
+    ranks, power_mw = plans.ranks[[NO_PLAN]], plans.power_mw[[NO_PLAN]]
+    if plans.value[stuck] == STUCK:
+        given_up = np.arange(len(slot.idle))[:, np.newaxis]
+        ranks = np.vstack([ranks, np.where(plans.ranks[stuck] < 0, given_up, plans.ranks[stuck])])
+        power_mw = plans.power_mw[[NO_PLAN] + [stuck] * len(given_up)]
+    best = slot.score(ranks, power_mw)[:, OUTAGE].argmin()
+    return ranks[best], power_mw[best]

@@ -10,14 +10,14 @@ from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.streams import new_stream
 from crgym.model.genes import encode_genes, power_levels
 from crgym.model.problem import ranked
-from crgym.model.radio import Network
+from crgym.model.ranked import RankedSlot
 from crgym.model.renaming import keep_tuning
 from crgym.model.reward import scaled_preference
 from crgym.world.rules import rules_of
 from crgym_agents.checks import check_count
 from crgym_agents.learned.decoder import decode
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
-from crgym_agents.learned.plans import NO_PLAN, Draft, Plans, new_draft, new_plans
+from crgym_agents.learned.plans import NO_PLAN, Draft, Plans, least_outage, new_draft, new_plans
 from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
 from crgym_agents.learned.search import Goal, Search, new_search, search
 from crgym_agents.packing.sharing import SAFE, Demands, demands_of
@@ -66,7 +66,8 @@ class LinkPolicy:
 
     def act(self, observation: Observation) -> Floats32:
         problem = Problem.from_observation(observation, self._scenario)
-        network, idle_count = ranked(problem).network, len(problem.idle)
+        slot, idle_count = ranked(problem), len(problem.idle)
+        network = slot.network
         if not idle_count:
             return np.full(2 * len(network.gain), -1, np.float32)
         if idle_count not in self._spaces:
@@ -74,17 +75,18 @@ class LinkPolicy:
         passes = min(self._passes, TRAINED_PASSES) if self._searches else self._passes
         task = task_by_rank(problem, observation, self._preference, self._levels_mw, passes)
         decide = self._search if self._searches else self._roll_out
-        ranks, power_mw = decide(network, task, self._spaces[idle_count])
+        ranks, power_mw = decide(slot, task, self._spaces[idle_count])
         return encode_genes(ranks, idle_count, power_mw, network.radio)
 
-    def _roll_out(self, network: Network, task: Task, space: Search) -> tuple[Ints, Floats]:
-        rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // len(network.gain)))
-        decode(self._stream, network, task, self._weights, rollouts, space.decoding)
+    def _roll_out(self, slot: RankedSlot, task: Task, space: Search) -> tuple[Ints, Floats]:
+        rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // self._scenario.link_count))
+        decode(self._stream, slot.network, task, self._weights, rollouts, space.decoding)
         return space.decoding.best_ranks, space.decoding.best_power_mw
 
-    def _search(self, network: Network, task: Task, space: Search) -> tuple[Ints, Floats]:
+    def _search(self, slot: RankedSlot, task: Task, space: Search) -> tuple[Ints, Floats]:
         """While the network stays as it is, so do all plans. Otherwise the last one played does."""
-        last, links, idle_count = self._last, len(network.gain), len(task.idle)
+        last, network = self._last, slot.network
+        links, idle_count = len(network.gain), len(slot.idle)
         carried = new_draft(0)
         if last and not len(task.stay_idle) and np.array_equal(last.gain, network.gain):
             demands, plans = last.demands, last.plans
@@ -102,7 +104,7 @@ class LinkPolicy:
             self._stream, goal, self._weights, plans, space, carried, int(rollouts), budget
         )
         self._last = _Decision(network.gain, demands, plans, row)
-        return plans.ranks[row], plans.power_mw[row]
+        return (plans.ranks[row], plans.power_mw[row]) if row else least_outage(slot, plans)
 
 
 class _Decision(NamedTuple):

@@ -91,8 +91,8 @@ def test_whatever_is_idle_it_is_feasible_where_greedy_is(seed, preference, effec
 
 def test_without_a_solution_it_still_serves_most_links():
     few = PAPER.replace(spectrum={"channels": 5, "min_idle": 5, "busy_rate_hz": 1e-3}, slots=2)
-    own, random = (utilities(make_agent(name), few, (1, 1, 1)) for name in ("policy", "random"))
-    assert (random < own).all() and (own < 0).all()
+    own, greedy = (utilities(make_agent(name), few, (1, 1, 1)) for name in ("policy", "greedy"))
+    assert (greedy / 2 < own).all() and (own < 0).all()
 
 
 def test_a_slot_without_idle_channels_does_not_upset_it():
