@@ -11,6 +11,7 @@ from crgym_agents.cli import main
 from support import ROOT
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads crawl while another test holds a core
 os.environ.pop("CRGYM_TRACEBACK", None)
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -43,7 +43,7 @@ ENTRIES = {
     "fairmin": Entry("baselines.single_objective:FairMin", True, "fairness alone"),
     "specmax": Entry("baselines.single_objective:SpecMax", True, "spectrum utilization alone"),
     "anneal": Entry("anneal.solver:Anneal", True, "simulated annealing, the strongest solver"),
-    "policy": Entry("learned.policy:shipped_policy", False, "the learned link-by-link policy"),
+    "policy": Entry("learned.policy:shipped_policy", False, "a search led by a learned scorer"),
     "policy-untrained": Entry(
         "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
     ),

@@ -24,7 +24,7 @@ from crgym_agents.packing.sharing import SAFE, Demands, demands_of
 from crgym_agents.packing.squeezing import fullest_first
 
 TRAINED_PASSES = 2
-_PASSES, _PLAIN_PASSES = 10, 3
+_PASSES, _PLAIN_PASSES = 8, 3
 _SPARE_LINKS = 3  # a search has the budget of a network with so many more
 _LINKS_PER_DECISION = 100  # without a search, a smaller network gets roll-outs that add up to this
 
