@@ -33,7 +33,7 @@ DEFAULT_AGENTS = (
     "anneal(moves=2000000)",
     "policy(passes=2)",
     "policy",
-    "policy(passes=40)",
+    "policy(passes=20)",
 )
 _OUTPUTS = (RESULTS, "report.html", "episodes", "figures", "better")
 _SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}  # each job begins with a warm-up
