@@ -22,6 +22,7 @@ _FIRST_BALANCING, _LATER_BALANCING = 5, 2  # steps, for a new plan and for a rev
 _FIRST_REPAIR_PER_LINK, _LATER_REPAIR = 60, 100  # steps, likewise
 # In the time of one of the scorer's steps, so many links are balanced, or repair steps taken.
 LINKS_PER_STEP, _REPAIRS_PER_STEP = 40, 100
+_CROWDED_LINKS = 110  # beyond, channels are so full that a repair step slows down
 
 
 class Goal(NamedTuple):
@@ -85,7 +86,7 @@ def judge(
     for attempt in range(2):
         if attempt:
             is_whole = _repair(stream, demands, packing, lifting, draft, count, allowed)
-            work += packing.work[0] / _REPAIRS_PER_STEP
+            work += packing.work[0] / _REPAIRS_PER_STEP * max(1, len(ranks) / _CROWDED_LINKS)
         if is_whole:
             value, weight = balance(
                 network, demands, task.preference, ranks, power_mw, balancing, weight, steps
