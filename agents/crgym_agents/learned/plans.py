@@ -17,7 +17,7 @@ NO_PLAN: Any = np.int64(0)  # a plain 0 would make numba compile its callees a s
 UNTRIED, STUCK = 0.0, -1.0
 """In place of a value. In a stuck plan, the links that found no room have NO_CHANNEL."""
 
-# Set on training seeds. Halving or doubling any one moves the utility by less than 1%.
+# Set on training seeds.
 _CURIOSITY = 0.75  # over the root of the number of links
 _STUCK_HOPE = 0.9
 _SMALL_LINKS = 50  # on fewer, neighbouring counts differ erratically, so more are tried
