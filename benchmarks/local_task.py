@@ -27,7 +27,7 @@ def cells(entry):
         f"{np.mean(entry['late_utility_by_seed']):.3f}",
         percent(entry["feasible"]),
         f"{entry['outage']:.2%}",
-        f"{entry['delivered_mbps']:,.0f}",
+        f"{entry['sum_rate_mbps']:,.0f}",
     )
 
 

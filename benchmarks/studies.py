@@ -129,7 +129,10 @@ def lookahead():
                 commands = [*train, myopic], [*train, ahead, "--across-slots"]
                 with ThreadPoolExecutor(WORKERS) as pool:
                     list(pool.map(subprocess.check_output, commands))
-                pairs[f"PPO, {start}, seed {seed}"] = {"myopic": myopic, "ahead": ahead}
+                pairs[f"PPO, {start}, seed {seed}"] = {
+                    "myopic": f"{myopic}(search=False)",
+                    "ahead": ahead,
+                }
         for method, agents in pairs.items():
             results = run(agents, file, seeds=20)
             gap = np.subtract(*(results[each]["utility_by_seed"] for each in ("ahead", "myopic")))

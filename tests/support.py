@@ -1,5 +1,7 @@
 """Helpers for the tests, among them the paper's equations written the slow, plain way."""
 
+import csv
+import json
 import math
 from pathlib import Path
 
@@ -93,3 +95,12 @@ def edit(path, old, new):
     text = path.read_text("utf-8")
     assert text.count(old) == 1
     path.write_text(text.replace(old, new), "utf-8")
+
+
+def csv_rows(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def json_of(path):
+    return json.loads(Path(path).read_text("utf-8"))

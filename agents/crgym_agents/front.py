@@ -1,6 +1,7 @@
 """A solver's answer for one slot."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import moocore
 import numpy as np
@@ -10,6 +11,9 @@ from crgym import Allocation, Problem, utility
 from crgym.kernels.arrays import Floats, Ints, frozen
 from crgym.model.problem import ranked
 from crgym.model.radio import ENERGY, SPECTRUM
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 COST_SIGN = np.array([-1.0, 1.0, -1.0])
 """Objectives times this are all to be minimised."""
@@ -74,6 +78,15 @@ class Front:
     def hypervolume(self) -> float:
         """Of this slot's reward vectors, against the origin."""
         return reward_hypervolume(self.rewards)
+
+    def plot(self, figure: "Figure | None" = None, label: str | None = None) -> "Figure":
+        """Draw the objectives. To compare fronts, pass one's figure to the next one's `plot`."""
+        from crgym_agents.output import fronts, plotting  # matplotlib is slow to import
+
+        with plotting.house_style():
+            figure = figure or plotting.new_figure(plotting.PAGE_WIDTH_IN, fronts.HEIGHT_IN)
+            fronts.draw_front(figure, self.objectives, label)
+        return figure
 
     def _check_not_empty(self) -> None:
         if not len(self):

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from crgym import LocalRadio, Problem, Scenario
+from crgym import Allocation, LocalRadio, Problem, Scenario
 from crgym.envs.local.core import POWER_LEVELS
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym_agents.front import Front
@@ -19,8 +19,8 @@ class Agent(Protocol):
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
         """Begin an episode. All of the agent's randomness should come from `seed`."""
 
-    def act(self, observation: Observation) -> Floats32:
-        """A `CRAlloc-v0` action."""
+    def act(self, observation: Observation) -> Floats32 | Allocation:
+        """A flat `CRAlloc-v0` action, or an `Allocation`."""
 
 
 @runtime_checkable

@@ -1,10 +1,8 @@
 """From what a user types (a name, `module:attribute` or a model's path) to an agent."""
 
-import ast
 import copy
 import importlib
 import inspect
-import os
 import pkgutil
 import re
 import sys
@@ -17,9 +15,10 @@ from typing import Any, NamedTuple, TypeAlias
 from crgym_agents.checks import require_extra
 from crgym_agents.interface import Agent, EachLink, LocalAgent, Solver, SolverAgent, Team
 from crgym_agents.learned.model_file import ModelFile, read_model
-from crgym_agents.registry import ENTRIES, PLAYERS, make_agent, make_solver
+from crgym_agents.registry import ENTRIES, PLAYERS, check_options, make_agent, make_solver
 from crgym_agents.sb3.agent import SB3Agent
 from crgym_agents.sb3.shared import SharedPolicy, is_local
+from crgym_agents.specs import split_options
 
 
 class ModelCopy(NamedTuple):
@@ -28,19 +27,12 @@ class ModelCopy(NamedTuple):
     path: Path
     content: bytes
     arrays: ModelFile | None  # None for stable-baselines3's .zip
+    options: dict[str, Any]
 
 
 AgentSpec: TypeAlias = str | Path | ModelCopy | Agent | LocalAgent | Solver | Callable[..., Any]
 
-_CALL = re.compile(r"([\w-]+)\((.*)\)")
 _ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
-
-
-def split_specs(text: str) -> list[str]:
-    """Split at the commas outside parentheses: `moea(delta=1,order=2),greedy` is two agents."""
-    if "," in text and os.path.exists(text.rpartition(":")[0] or text):  # noqa: PTH110 - never raises
-        return [text]
-    return [spec.strip() for spec in re.split(r",(?![^()]*\))", text) if spec.strip()]
 
 
 def load_agent(spec: AgentSpec) -> Agent | Team:
@@ -48,19 +40,18 @@ def load_agent(spec: AgentSpec) -> Agent | Team:
     if isinstance(spec := pinned(spec), ModelCopy):
         return _play_model(spec)
     if not isinstance(spec, str | Path):
-        return _agent_from(spec)
-    text = str(spec)
-    if _ATTRIBUTE.fullmatch(text):
-        return _agent_from(_import_attribute(text))
-    name, options = _name_and_options(text)
-    return make_agent(name, **options)
+        return _agent_from(spec, {})
+    target, options = split_options(str(spec))
+    if _ATTRIBUTE.fullmatch(target):
+        return _agent_from(_import_attribute(target, options), options)
+    return make_agent(target, **options)
 
 
 def load_solver(spec: str, seed: int) -> Solver:
-    if not _ATTRIBUTE.fullmatch(spec):
-        name, options = _name_and_options(spec)
-        return make_solver(name, seed, **options)
-    solver = _instantiate(_import_attribute(spec), seed)
+    target, options = split_options(spec)
+    if not _ATTRIBUTE.fullmatch(target):
+        return make_solver(target, seed, **options)
+    solver = _instantiate(_import_attribute(target, options), options, seed)
     if not isinstance(solver, Solver):
         raise ValueError(f"{spec} is not a solver: it has no solve(problem)")
     return solver
@@ -68,7 +59,10 @@ def load_solver(spec: str, seed: int) -> Solver:
 
 def pinned(spec: AgentSpec) -> AgentSpec:
     """A model's path gives way to a copy of the model. Any other spec stays."""
-    if not isinstance(spec, str | Path) or not (path := _model_path(str(spec))):
+    if not isinstance(spec, str | Path):
+        return spec
+    target, options = split_options(str(spec))
+    if not (path := _model_path(target)):
         return spec
     if path.suffix not in (".zip", ".npz"):
         raise ValueError(
@@ -77,22 +71,28 @@ def pinned(spec: AgentSpec) -> AgentSpec:
         )
     if path.suffix == ".zip":
         require_extra("rl", "A stable-baselines3 model")
+        if options:
+            raise ValueError(f"{path} takes no options; give them to an SB3Agent in a Python file")
     content = path.read_bytes()
-    return ModelCopy(path, content, read_model(path, content) if path.suffix == ".npz" else None)
+    arrays = read_model(path, content) if path.suffix == ".npz" else None
+    return ModelCopy(path, content, arrays, options)
 
 
 def own_code(spec: AgentSpec) -> tuple[Any, ModuleType | None] | None:
     """The user's class, function or instance behind a spec, and the module that names it."""
-    if isinstance(spec, str | Path | ModelCopy):
-        match = None if isinstance(spec, ModelCopy) else _ATTRIBUTE.fullmatch(str(spec))
-        return (_import_attribute(str(spec)), _import_module(match[1])) if match else None
+    if isinstance(spec, ModelCopy):
+        return None
+    if isinstance(spec, str | Path):
+        target, options = split_options(str(spec))
+        match = _ATTRIBUTE.fullmatch(target)
+        return (_import_attribute(target, options), _import_module(match[1])) if match else None
     is_code = inspect.isclass(spec) or inspect.isfunction(spec)
     return spec, inspect.getmodule(spec if is_code else type(spec))
 
 
 def _model_path(text: str) -> Path | None:
     path = Path(text)
-    if text in ENTRIES or _CALL.fullmatch(text) or _ATTRIBUTE.fullmatch(text):
+    if text in ENTRIES or _ATTRIBUTE.fullmatch(text):
         return None
     if path.is_dir():
         path = path / "model.npz"
@@ -111,31 +111,13 @@ def _play_model(model: ModelCopy) -> Agent | Team:
     if model.arrays is None:
         from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
-        return _agent_from(load_sb3_agent(model.path, model.content))
+        return _agent_from(load_sb3_agent(model.path, model.content), {})
     try:
         player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.arrays.about['kind']]}")
-        return player(model.arrays)
+        check_options(str(model.path), partial(player, model.arrays), model.options)
+        return player(model.arrays, **model.options)
     except KeyError as error:
         raise ValueError(f"{model.path} is not a model that crgym can play (at {error})") from None
-
-
-def _name_and_options(text: str) -> tuple[str, dict[str, Any]]:
-    match = _CALL.fullmatch(text)
-    if not match:
-        return text, {}
-    try:
-        call: Any = ast.parse(f"f({match[2]})", mode="eval").body
-        if call.args or not all(word.arg for word in call.keywords):
-            raise ValueError
-        options = {
-            word.arg: getattr(word.value, "id", None) or ast.literal_eval(word.value)
-            for word in call.keywords
-        }
-    except (SyntaxError, ValueError):
-        raise ValueError(f"cannot read the options in {text}; write moea(delta=1)") from None
-    if "seed" in options:
-        raise ValueError(f"{text} sets a seed, but each episode gives its agent one; leave it out")
-    return match[1], options
 
 
 def _import_module(where: str) -> Any:
@@ -152,31 +134,41 @@ def _import_module(where: str) -> Any:
     return module
 
 
-def _import_attribute(text: str) -> Any:
+def _import_attribute(text: str, options: dict[str, Any]) -> Any:
     where, _, attribute = text.rpartition(":")
     module = _import_module(where)
     if not hasattr(module, attribute):
         raise ValueError(f"{where} defines no {attribute!r}; check the name after the colon")
-    return getattr(module, attribute)
+    source = getattr(module, attribute)
+    if options and _is_built(source):
+        raise ValueError(f"{text} is built already; options need a class or a function")
+    if options:
+        check_options(text, source, options)
+    return source
 
 
-def _instantiate(source: Any, seed: int) -> Any:
+def _is_built(source: Any) -> bool:
     is_instance = not inspect.isclass(source) and isinstance(source, Agent | LocalAgent | Solver)
-    if is_instance or not callable(source):
+    return is_instance or not callable(source)
+
+
+def _instantiate(source: Any, options: dict[str, Any], seed: int) -> Any:
+    if _is_built(source):
         return copy.deepcopy(source)
-    return source(seed=seed) if "seed" in inspect.signature(source).parameters else source()
+    seeded = {"seed": seed} if "seed" in inspect.signature(source).parameters else {}
+    return source(**seeded, **copy.deepcopy(options))
 
 
-def _agent_from(source: Any) -> Agent | Team:
-    built = _instantiate(source, 0)
+def _agent_from(source: Any, options: dict[str, Any]) -> Agent | Team:
+    built = _instantiate(source, options, 0)
     if isinstance(built, SB3Agent) and is_local(built._policy):
         return SharedPolicy(built)
     if isinstance(built, Agent | Team):
         return built
     if isinstance(built, LocalAgent):
-        return EachLink(partial(_instantiate, source))
+        return EachLink(partial(_instantiate, source, options))
     if isinstance(built, Solver):
-        return SolverAgent(partial(_instantiate, source))
+        return SolverAgent(partial(_instantiate, source, options))
     raise ValueError(
         f"a {type(built).__name__} is neither an agent, with reset(scenario, preference, seed) and "
         "act(observation), nor a link's, with reset(radio, seed) and decide(observation), nor a "

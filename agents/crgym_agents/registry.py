@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -92,9 +93,14 @@ def _build(name: str, options: dict[str, Any]) -> Any:
     if entry.extra:
         require_extra(entry.extra, name)
     build = pkgutil.resolve_name(f"crgym_agents.{entry.target}")
+    check_options(name, build, options)
+    return build(**options)
+
+
+def check_options(name: str, build: Callable[..., Any], options: dict[str, Any]) -> None:
     known = inspect.signature(build).parameters
-    if unknown := [option for option in options if option not in known]:
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in known.values())
+    if not takes_any and (unknown := [option for option in options if option not in known]):
         settable = [option for option in known if option != "seed"]
         hint = suggestion(unknown[0], settable) if settable else "it takes none"
         raise ValueError(f"{name} has no option {unknown[0]!r}; {hint}")
-    return build(**options)

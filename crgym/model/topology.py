@@ -71,7 +71,7 @@ class Topology:
 
     @cached_property
     def _most_flows_on_a_link(self) -> int:
-        return int(np.bincount(self._flow_arrays[1]).max())
+        return int(flows_per_link(self).max())
 
     def _moved(self, positions: Floats) -> "Topology":
         """The same routes at other positions, without the cost of checking them again."""
@@ -118,3 +118,7 @@ class Topology:
 def link_lengths_m(topology: Topology) -> Floats:
     points = np.column_stack([topology.positions, topology.heights_m])
     return np.linalg.norm(np.subtract(*points[topology.links.T]), axis=1)
+
+
+def flows_per_link(topology: Topology) -> Ints:
+    return np.bincount(topology._flow_arrays[1])

@@ -1,6 +1,8 @@
 """From a scenario's fields, in the user's units, to the rules that its worlds follow."""
 
 import math
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from crgym.scenario.sections import (
     Sections,
     SpectrumSection,
     TopologySection,
+    rates_for,
 )
 from crgym.world.effect import Stage
 from crgym.world.layout import LayoutRules
@@ -96,6 +99,7 @@ def _path_loss(scenario: Sections, topology: Topology) -> PathLoss:
 
 
 def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology, LayoutRules]:
+    flow_count = -(-section.links // section.hops) if section.links else flow_count
     nodes = np.arange(flow_count * (section.hops + 1)).reshape(flow_count, -1)
     rules = LayoutRules(
         nodes_per_flow=section.hops + 1,
@@ -106,7 +110,7 @@ def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology,
         min_separation_m=section.min_separation_m,
         solvable_channels=section.solvable_channels,
     )
-    return Topology.from_routes(np.zeros((nodes.size, 2)), nodes.tolist()), rules
+    return Topology.from_routes(np.zeros((nodes.size, 2)), _cut(nodes.tolist(), section)), rules
 
 
 def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...]) -> Topology:
@@ -114,7 +118,18 @@ def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...])
     index = {node[0]: number for number, node in enumerate(nodes)}
     points = np.array([(*node[1:], 0)[:3] for node in nodes])
     stops = [[index[name] for name in route] for route in routes]
-    return Topology.from_routes(points[:, :2], stops, points[:, 2])
+    return Topology.from_routes(points[:, :2], _cut(stops, section), points[:, 2])
+
+
+def _cut(routes: list[list[int]], section: TopologySection) -> list[list[int]]:
+    """The routes up to the section's last link. All nodes stay, so a seed draws the same ones."""
+    links = set()
+    for number, route in enumerate(routes if section.links else ()):
+        for place, hop in enumerate(pairwise(route)):
+            links.add(hop)
+            if len(links) > (section.links or 0):
+                return routes[:number] + [route[: place + 1]] * bool(place)
+    return routes
 
 
 def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float]:
@@ -144,6 +159,8 @@ def _replay(section: SpectrumSection) -> Replay | None:
 
 
 def _chain(section: SpectrumSection) -> Chain:
+    if (count := section.idle_channels) is not None:
+        section = replace(section, min_idle=count, max_idle=count, **rates_for(section, count))
     chain = Chain(
         np.full(section.channels, section.busy_rate_hz),
         np.full(section.channels, section.idle_rate_hz),

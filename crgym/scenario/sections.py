@@ -26,7 +26,7 @@ RANDOM_ROUTE_KEYS = (
     "min_separation_m",
     "solvable_channels",
 )
-CHAIN_KEYS = ("min_idle", "max_idle", "busy_rate_hz", "idle_rate_hz", "slot_s")
+CHAIN_KEYS = ("idle_channels", "min_idle", "max_idle", "busy_rate_hz", "idle_rate_hz", "slot_s")
 
 Node = tuple[str, Coordinate, Coordinate] | tuple[str, Coordinate, Coordinate, Coordinate]
 _CurvePoint = tuple[Annotated[Metres, Field(gt=0)], Annotated[Number, Field(ge=0, le=1000)]]
@@ -75,6 +75,7 @@ class TopologySection:
 
     nodes: tuple[Node, ...] | None = None
     flows: Count | tuple[tuple[str, ...], ...] = 5
+    links: Annotated[Count, Field(ge=1, le=MAX_LINKS)] | None = None  # the routes are cut there
     area_m: Annotated[Metres, Field(gt=0)] | None = None
     hops: Annotated[Count, Field(ge=1)] = 11
     min_hop_m: Metres = 40.0
@@ -95,10 +96,15 @@ class TopologySection:
                 raise ValueError("flows must list the node ids along each route")
             if self.path_loss_db is not None:
                 raise ValueError("path_loss_db has no effect without nodes; add them")
-            link_count = self.flows * self.hops
+            link_count = self.links or self.flows * self.hops
         else:
             self._check_routes(self.flows)
             link_count = len({hop for route in self.flows for hop in pairwise(route)})
+            if (self.links or 0) > link_count:
+                raise ValueError(
+                    f"links is {self.links}, but the given routes have only {link_count}; "
+                    'for more, start from the scenario "random"'
+                )
         if link_count > MAX_LINKS:
             raise ValueError(f"flows make {link_count:,} links; the limit is {MAX_LINKS:,}")
 
@@ -138,6 +144,7 @@ class SpectrumSection:
     slot_s: Positive = 0.1
     min_idle: Annotated[Count, Field(ge=0)] = 10
     max_idle: Annotated[Count, Field(ge=0, le=MAX_CHANNELS)] = 25
+    idle_channels: Annotated[Count, Field(ge=0)] | None = None  # in place of those bounds
     idle_bits: str | None = field(default=None, repr=False)  # see recording.pack
     start: Annotated[Count, Field(ge=0)] | None = None
     source: str = ""  # where the recording came from
@@ -147,7 +154,14 @@ class SpectrumSection:
         if self.start is not None and self.idle_bits is None:
             raise ValueError("start has no effect without a trace or a sweep; remove it")
         check_order(self, "min_idle", "max_idle")
-        check_order(self, "min_idle", "channels")
+        check_order(self, "min_idle" if self.idle_channels is None else "idle_channels", "channels")
+
+
+def rates_for(section: SpectrumSection, mean_idle: float) -> dict[str, Any]:
+    """Rates at which so many channels are idle on average, and switch at the same pace."""
+    share = min(max(mean_idle / section.channels, 1e-6), 1 - 1e-6)
+    pace_hz = section.busy_rate_hz + section.idle_rate_hz
+    return {"busy_rate_hz": (1 - share) * pace_hz, "idle_rate_hz": share * pace_hz}
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)

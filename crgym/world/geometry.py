@@ -48,7 +48,9 @@ def draw_layouts(streams: Stream, rules: LayoutRules, radio: Radio, geometry: Ge
         if not draw_layout(stream, rules, links, radio, loss, scratch, positions, gain):
             raise ValueError(
                 "no random topology meets the scenario's rules; in its topology section, "
-                "raise area_m or solvable_channels, or lower flows or hops"
+                + "set solvable_channels = 0 to take hard ones too, or "
+                * bool(rules.solvable_channels)
+                + "raise area_m, or lower the number of links"
             )
 
 

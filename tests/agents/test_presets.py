@@ -24,7 +24,7 @@ QUICK = {
 def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
     scenario = Scenario.load(preset).replace(slots=2)
     for name in set(ENTRIES) - {"ppo"}:
-        played = play_seed(QUICK.get(name, f"{name}(generations=1,population=8)"), scenario, 0)
+        played = play_seed(QUICK.get(name, f"{name}(generations=1,population=8)"), 0, scenario)
         assert np.isfinite(played["reward"]).all()
         assert name not in ("greedy", "anneal", "policy", "moea") or not played["outage"].any()
 

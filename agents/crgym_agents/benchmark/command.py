@@ -1,48 +1,45 @@
 """What repeats a run, from the folder in which it was started."""
 
-import inspect
 import shlex
 from pathlib import Path
 from typing import Any
 
 from crgym import Scenario
 from crgym.scenario.document import PRESETS
-from crgym_agents.loading import AgentSpec
+from crgym_agents.runs.players import Player, Rows, agent_flags
+from crgym_agents.runs.preferences import PREFERENCES
 
 
-def repeating_command(settings: dict[str, Any], folder: Path, agents: dict[str, AgentSpec]) -> str:
+def repeating_command(settings: dict[str, Any], folder: Path, rows: Rows, *verb: str) -> str:
     """A shell command, or Python code if an agent exists only as an object."""
-    name, seeds, slots = settings["scenario"]["name"], settings["seeds"], settings["slots"]
+    name, slots = settings["scenario"]["name"], settings["slots"]
     is_preset = name in PRESETS and (
         Scenario.load(name).replace(slots=slots).to_dict() == settings["scenario"]
     )
     scenario = name if is_preset else str(folder / "run.json")
-    texts = {label: _as_text(spec) for label, spec in agents.items()}
-    if specs := [text for text in dict.fromkeys(texts.values()) if text] * all(texts.values()):
-        has_paths = any("," in text.partition("(")[0] for text in specs)
-        listed = [
-            word
-            for text in (specs if has_paths else [",".join(specs)])
-            for word in ("--agents", text)
-        ]
-        words = ["--scenario", scenario, *listed, "--seeds", str(seeds), "--slots", str(slots)]
-        return f"crgym benchmark {shlex.join(words)}"
-    entries = [
-        f"    {label!r}: {text!r}," if text else f"    {label!r}: ...,  # your {described}"
-        for (label, text), described in zip(texts.items(), settings["specs"], strict=True)
-    ]
-    call = f"run_benchmark(agents, {scenario!r}, seeds={seeds}, slots={slots})"
+    options = {"seeds": settings["seeds"], "slots": slots}
+    if settings["preferences"] != PREFERENCES.tolist():
+        options["preferences"] = settings["preferences"]
+    if settings.get("baseline"):
+        options["baseline"] = settings["baseline"]
+    if flags := agent_flags(rows):
+        flags += [word for key, value in options.items() for word in (f"--{key}", _word(value))]
+        return shlex.join(["crgym", *(verb or ["benchmark"]), "--scenario", scenario, *flags])
+    entries = [_entry(label, row) for label, row in rows.items()]
+    keywords = ", ".join(f"{key}={value!r}" for key, value in options.items())
+    call = f"run_benchmark(agents, {scenario!r}, {keywords})"
     lines = "from crgym_agents.benchmark import run_benchmark", "agents = {", *entries, "}", call
     return "\n".join(lines)
 
 
-def _as_text(spec: AgentSpec) -> str | None:
-    """Importing a script would run it again, so only other modules' classes have a name."""
-    if isinstance(spec, str | Path):
-        return str(spec)
-    module, name = inspect.getmodule(spec), getattr(spec, "__qualname__", "")
-    if module is None or module.__name__ == "__main__" or getattr(module, name, None) is not spec:
-        return None
-    if module.__package__ or not getattr(module, "__file__", None):
-        return f"{module.__name__}:{name}"
-    return f"{module.__file__}:{name}"
+def _word(value: Any) -> str:
+    if not isinstance(value, list):
+        return str(value)
+    return ";".join(",".join(repr(weight).removesuffix(".0") for weight in row) for row in value)
+
+
+def _entry(label: str, row: list[Player]) -> str:
+    texts = ", ".join(repr(player.text) if player.text else "..." for player in row)
+    missing = ", ".join(player.description for player in row if not player.text)
+    entry = f"    {label!r}: [{texts}]," if len(row) > 1 else f"    {label!r}: {texts},"
+    return entry + f"  # your {missing}" * bool(missing)

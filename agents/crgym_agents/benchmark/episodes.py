@@ -1,4 +1,4 @@
-"""One agent on one seed, under each of the seven preferences."""
+"""One agent on one seed, under each preference."""
 
 import time
 from functools import partial
@@ -7,28 +7,46 @@ import numpy as np
 
 from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
+from crgym.kernels.arrays import Floats
 from crgym.world.rules import rules_of
 from crgym_agents.interface import SolverAgent, Team, best_action
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
+from crgym_agents.runs.contest import Heat
 from crgym_agents.runs.playing import Record, env_for, play, recorded_step
 from crgym_agents.runs.preferences import PREFERENCES
-from crgym_agents.runs.seeds import agent_seed
+from crgym_agents.runs.scenarios import check_episodes
+from crgym_agents.runs.seeds import agent_seed, evaluation_seeds
 from crgym_agents.runs.watching import watched
 
 
-def play_seed(spec: AgentSpec, scenario: Scenario, seed: int, planned: str = "") -> Arrays:
+def heat_of(scenario: Scenario, preferences: Floats, seeds: int, name: str = "") -> Heat:
+    check_episodes(scenario, evaluation_seeds(seeds))
+    play_one = partial(play_seed, scenario=scenario, preferences=preferences)
+    return Heat(name, evaluation_seeds(seeds), play_one)
+
+
+def play_seed(
+    spec: AgentSpec,
+    seed: int,
+    scenario: Scenario,
+    preferences: Floats = PREFERENCES,
+    planned: str = "",
+) -> Arrays:
     """Each array has the shape (preferences, slots, ...), or is a single value."""
-    return watched(spec, scenario, planned, partial(_play_preferences, spec, scenario, seed))
+    run = partial(_play_preferences, spec, scenario, preferences, seed)
+    return watched(spec, scenario, planned, run)
 
 
-def _play_preferences(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
+def _play_preferences(
+    spec: AgentSpec, scenario: Scenario, preferences: Floats, seed: int
+) -> Arrays:
     agent = load_agent(spec)
     if type(agent) is SolverAgent and not rules_of(scenario).actions_linger:
-        episodes = _play_sharing_fronts(agent, scenario, seed)
+        episodes = _play_sharing_fronts(agent, scenario, preferences, seed)
     else:
         episodes = []
-        for preference in PREFERENCES:
+        for preference in preferences:
             agent = load_agent(spec)
             episodes.append(
                 list(play(agent, env_for(agent, scenario, preference), preference, seed))
@@ -39,21 +57,23 @@ def _play_preferences(spec: AgentSpec, scenario: Scenario, seed: int) -> Arrays:
     } | {"is_local": np.array(isinstance(agent, Team))}
 
 
-def _play_sharing_fronts(agent: SolverAgent, scenario: Scenario, seed: int) -> list[list[Record]]:
-    """A solver never sees the preference, so its seven episodes would find the same fronts.
+def _play_sharing_fronts(
+    agent: SolverAgent, scenario: Scenario, preferences: Floats, seed: int
+) -> list[list[Record]]:
+    """A solver never sees the preference, so its episodes would find the same fronts.
 
     That fails under retuning, where what was played shapes the next slot. Otherwise each front is
-    found once, and its whole time is charged to each of the seven decisions.
+    found once, and its whole time is charged to each decision.
     """
-    envs = [CRAllocEnv(scenario) for _ in PREFERENCES]
+    envs = [CRAllocEnv(scenario) for _ in preferences]
     observation, *_ = [env.reset(seed=seed)[0] for env in envs]
-    agent.reset(scenario, PREFERENCES[0], agent_seed(seed))
+    agent.reset(scenario, preferences[0], agent_seed(seed))
     episodes: list[list[Record]] = [[] for _ in envs]
     for _ in range(scenario.slots):
         began = time.perf_counter()
         problem, front = agent._solve(observation)
         solving_s = time.perf_counter() - began
-        for env, preference, episode in zip(envs, PREFERENCES, episodes, strict=True):
+        for env, preference, episode in zip(envs, preferences, episodes, strict=True):
             began = time.perf_counter()
             action = best_action(problem, front, preference)
             seconds = solving_s + time.perf_counter() - began

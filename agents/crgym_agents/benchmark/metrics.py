@@ -1,4 +1,4 @@
-"""From an agent's episodes to its entry in summary.json, and its rows in slots.csv."""
+"""From an agent's episodes to its entry in summary.json, and its rows in the CSV files."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,10 +9,12 @@ from crgym import utility
 from crgym.kernels.arrays import Floats
 from crgym_agents.front import reward_hypervolume
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.intervals import interval
-from crgym_agents.runs.jobs import stack_seeds
-from crgym_agents.runs.preferences import PREFERENCES
+from crgym_agents.runs.contest import ByModel
+from crgym_agents.runs.intervals import bounds_of, interval, resampled_means
+from crgym_agents.runs.players import Rows
 
+OBJECTIVES = ("energy_mbit_per_j", "fairness_mbps2", "spectrum_links_per_channel")
+RATES = {"sum_rate_mbps": np.inf, "jain_index": 1, "slowest_flow_mbps": np.inf}  # and their limits
 SLOT_COLUMNS = (
     "agent",
     "seed",
@@ -28,56 +30,94 @@ SLOT_COLUMNS = (
     "reward_energy",
     "reward_fairness",
     "reward_spectrum",
-    "energy_mbit_per_j",
-    "fairness_mbps2",
-    "spectrum_links_per_channel",
+    *OBJECTIVES,
     "ms",
-    "delivered_mbps",
+    *RATES,
+    "model",
 )
 
 
-def _utilities(played: Arrays) -> Floats:
-    pairs = zip(played["reward"], PREFERENCES, strict=True)
+def _utilities(played: Arrays, preferences: Floats) -> Floats:
+    pairs = zip(played["reward"], preferences, strict=True)
     return np.array([utility(rewards, preference) for rewards, preference in pairs])
 
 
-def summarise(by_seed: Sequence[Arrays]) -> dict[str, Any]:
-    """Arrays below have the shape (seeds, preferences, slots, ...)."""
-    stacked = stack_seeds(by_seed)
-    utilities = np.stack([_utilities(played) for played in by_seed])
-    utility_by_seed = utilities.mean(axis=(1, 2))
-    mean_rewards = stacked["reward"].mean(axis=(0, 2))
-    feasible = stacked["outage"] == 0
-    objectives = stacked["objectives"][feasible]
+def _mean_interval(values: Floats, counts: Any = True, most: float = np.inf) -> list[float] | None:
+    """Of the mean over the slots where `counts` holds, if there are any."""
+    counted = np.broadcast_to(counts, values.shape)
+    totals = np.stack([np.where(counted, values, 0), counted], axis=-1).sum(axis=(2, 3))
+    draws, models = resampled_means(totals.sum(axis=0)), totals.sum(axis=1)
+    means = [np.divide(*each[each[:, 1] > 0].T) for each in (draws, models)]
+    return np.clip(bounds_of(*means), 0, most).tolist() if counted.any() else None
+
+
+def summarise(by_model: ByModel, preferences: Floats) -> dict[str, Any]:
+    """Arrays below have the shape (models, seeds, preferences, slots, ...)."""
+
+    def stacked(key: str) -> Any:
+        return np.array([[played[key] for played in by_seed] for by_seed in by_model])
+
+    utilities = np.array([[_utilities(p, preferences) for p in by_seed] for by_seed in by_model])
+    by_seed, means_by_model = utilities.mean(axis=(0, 2, 3)), utilities.mean(axis=(1, 2, 3))
+    late = utilities[..., utilities.shape[-1] // 2 :]
+    rewards, outage = stacked("reward").mean(axis=(1, 3)), stacked("outage")
+    feasible, objectives = outage == 0, stacked("objectives")
     return {
-        "utility": float(utility_by_seed.mean()),
-        "utility_ci": interval(utility_by_seed),
-        "hypervolume": reward_hypervolume(mean_rewards),
+        "utility": float(by_seed.mean()),
+        "utility_ci": interval(by_seed, means_by_model),
+        "hypervolume": float(np.mean([reward_hypervolume(each) for each in rewards])),
         "feasible": float(feasible.mean()),
-        "objectives": objectives.mean(axis=0).tolist() if len(objectives) else None,
-        "local": bool(stacked["is_local"].any()),
-        "outage": float(stacked["outage"].mean()),
-        "delivered_mbps": float(stacked["delivered_mbps"].mean()),
-        "collisions": float(stacked["collisions"].mean()),
-        "ms_per_decision": float(stacked["ms"].mean()),
-        "utility_by_seed": utility_by_seed.tolist(),
-        "utility_by_slot": utilities.mean(axis=(0, 1)).tolist(),
-        "feasible_by_slot": feasible.mean(axis=(0, 1)).tolist(),
-        "outage_by_slot": stacked["outage"].mean(axis=(0, 1)).tolist(),
-        "late_utility_by_seed": utilities[..., utilities.shape[2] // 2 :]
-        .mean(axis=(1, 2))
-        .tolist(),
-        "reward_by_preference": mean_rewards.tolist(),
+        "feasible_ci": _mean_interval(feasible, most=1),
+        "objectives": objectives[feasible].mean(axis=0).tolist() if feasible.any() else None,
+        "objectives_ci": [_mean_interval(objectives[..., part], feasible) for part in range(3)],
+        "local": bool(stacked("is_local").any()),
+        "outage": float(outage.mean()),
+        **{key: float(stacked(key).mean()) for key in (*RATES, "collisions", "idle_channels")},
+        **{f"{key}_ci": _mean_interval(stacked(key), most=most) for key, most in RATES.items()},
+        "ms_per_decision": float(stacked("ms").mean()),
+        "utility_by_seed": by_seed.tolist(),
+        "utility_by_model": means_by_model.tolist(),
+        "utility_by_slot": utilities.mean(axis=(0, 1, 2)).tolist(),
+        "feasible_by_slot": feasible.mean(axis=(0, 1, 2)).tolist(),
+        "outage_by_slot": outage.mean(axis=(0, 1, 2)).tolist(),
+        "late_utility_by_seed": late.mean(axis=(0, 2, 3)).tolist(),
+        "late_utility_by_model": late.mean(axis=(1, 2, 3)).tolist(),
+        "reward_by_preference": rewards.mean(axis=0).tolist(),
     }
 
 
-def slot_rows(name: str, seed: int, played: Arrays) -> Iterator[list[object]]:
-    utilities = _utilities(played)
+def estimates(entry: dict[str, Any], seeds: int) -> dict[str, Any]:
+    """An entry as one flat row, with each interval as NAME_low and NAME_high. None is unknown."""
+    unknown = [None] * 3
+    objectives = entry["objectives"] or unknown, entry.get("objectives_ci", unknown)
+    measures = {key: (entry.get(key), entry.get(f"{key}_ci")) for key in ("utility", "feasible")}
+    measures |= {key: (mean, ci) for key, mean, ci in zip(OBJECTIVES, *objectives, strict=True)}
+    measures |= {key: (entry.get(key), entry.get(f"{key}_ci")) for key in RATES}
+    row: dict[str, Any] = {}
+    for key, (mean, bounds) in measures.items():
+        low, high = bounds if bounds and seeds > 1 else (None, None)
+        row |= {key: mean, f"{key}_low": low, f"{key}_high": high}
+    plain = "hypervolume", "outage", "collisions", "idle_channels", "ms_per_decision"
+    models = len(entry.get("utility_by_model", [None]))
+    return row | {key: entry.get(key) for key in plain} | {"seeds": seeds, "models": models}
+
+
+def slot_rows(
+    results: dict[str, ByModel], rows: Rows, seeds: Sequence[int], preferences: Floats
+) -> Iterator[list[object]]:
+    for label, by_model in results.items():
+        for player, by_seed in zip(rows[label], by_model, strict=True):
+            for seed, played in zip(seeds, by_seed, strict=True):
+                for cells in _episode_rows(played, preferences):
+                    yield [label, seed, *cells, player.description]
+
+
+def _episode_rows(played: Arrays, preferences: Floats) -> Iterator[list[object]]:
+    utilities = _utilities(played, preferences)
+    weights = [[int(w) if w.is_integer() else w for w in row] for row in preferences.tolist()]
     for at in np.ndindex(utilities.shape):
         yield [
-            name,
-            seed,
-            *PREFERENCES[at[0]].astype(int).tolist(),
+            *weights[at[0]],
             at[1] + 1,
             played["idle_channels"][at].item(),
             utilities[at].item(),
@@ -87,5 +127,5 @@ def slot_rows(name: str, seed: int, played: Arrays) -> Iterator[list[object]]:
             *played["reward"][at].tolist(),
             *played["objectives"][at].tolist(),
             round(played["ms"][at].item(), 4),
-            played["delivered_mbps"][at].item(),
+            *(played[key][at].item() for key in RATES),
         ]

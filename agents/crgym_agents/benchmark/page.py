@@ -11,19 +11,28 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crgym_agents.benchmark.command import repeating_command
-from crgym_agents.benchmark.tables import Entries, benchmark_table, paired_table, settling_table
-from crgym_agents.output.page import Chart, Page, add_legend
-from crgym_agents.output.plotting import series_style, time_axis
+from crgym_agents.benchmark.metrics import estimates
+from crgym_agents.benchmark.tables import (
+    Entries,
+    benchmark_table,
+    paired_table,
+    ranked,
+    settling_table,
+)
+from crgym_agents.output.page import Chart, Page
+from crgym_agents.output.plotting import add_legend, series_style, time_axis
 from crgym_agents.output.tables import Table
+from crgym_agents.runs.players import Player
 
 _REWARDS = ("Energy reward", "Fairness reward", "Spectrum reward")
 
 
 def benchmark_page(summary: dict[str, Any]) -> Page:
     settings, agents = summary["settings"], summary["agents"]
-    parts: list[Table | Chart] = [benchmark_table(summary)]
+    table = benchmark_table(summary)
+    parts: list[Table | Chart] = [table]
     if len(agents) > 1:
-        parts.append(paired_table(agents, settings["seeds"]))
+        parts.append(paired_table(agents, settings["seeds"], settings.get("baseline")))
     if agents:
         parts += [
             Chart(
@@ -59,9 +68,17 @@ def benchmark_page(summary: dict[str, Any]) -> Page:
             ),
             settling_table(agents, settings["seeds"], settings["slots"]),
         ]
-    specs = dict(zip(settings["agents"], settings["specs"], strict=True))
-    command = summary.get("command") or repeating_command(settings, Path(), specs)
-    return Page(f"crgym benchmark: {settings['scenario']['name']}", command, parts)
+    records = [
+        {"agent": name, **estimates(entry, settings["seeds"])} for name, entry in ranked(agents)
+    ]
+    title = f"crgym benchmark: {settings['scenario']['name']}"
+    return Page(title, summary.get("command") or _old_command(settings), parts, table, records)
+
+
+def _old_command(settings: dict[str, Any]) -> str:
+    """Release 0.1.0 saved none."""
+    rows = {spec: [Player(spec, spec, spec, "")] for spec in settings["specs"]}
+    return repeating_command(settings, Path(), rows)
 
 
 def _points(index: int) -> dict[str, Any]:

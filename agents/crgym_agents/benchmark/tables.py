@@ -1,6 +1,6 @@
 """The benchmark's tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ _SETTLED = 0.9
 
 def benchmark_table(summary: dict[str, Any]) -> Table:
     settings, entries = summary["settings"], summary["agents"].values()
-    has_rates = all("delivered_mbps" in entry for entry in entries)  # release 0.1.0 kept none
+    has_rates = all("sum_rate_mbps" in entry for entry in entries)  # release 0.1.0 kept none
     sections = [name for name in EFFECTS if name in settings["scenario"]]
 
     def objective(index: int) -> Cell:
@@ -32,13 +32,19 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
             any(entry.get("local") for entry in entries),
             "Local: each link decides from what it measures.",
         ),
+        (
+            "Models",
+            lambda entry: str(len(entry["utility_by_model"])),
+            any(len(entry.get("utility_by_model", ())) > 1 for entry in entries),
+            "Models: training seeds, which the interval covers too.",
+        ),
         ("Utility", lambda entry: f"{entry['utility']:.3f}", True, ""),
         ("95% interval", lambda entry: span(entry["utility_ci"], settings["seeds"]), True, ""),
         (
             "HV",
             lambda entry: f"{entry['hypervolume']:.3f}",
             True,
-            "HV: hypervolume of the seven mean rewards.",
+            "HV: hypervolume of the preferences' mean rewards.",
         ),
         ("Feasible", lambda entry: percent(entry["feasible"]), True, ""),
         (
@@ -49,7 +55,7 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
         ),
         (
             "Mbit/s",
-            lambda entry: significant(entry["delivered_mbps"]),
+            lambda entry: significant(entry["sum_rate_mbps"]),
             has_rates,
             "Mbit/s: what the other links deliver together.",
         ),
@@ -74,19 +80,19 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
         f"{settings['scenario']['name']}: {settings['seeds']} seeds × "
         f"{len(settings['preferences'])} preferences × {settings['slots']} slots",
         ["Agent", *headers],
-        [[name, *(cell(entry) for cell in cells)] for name, entry in _ranked(summary["agents"])],
+        [[name, *(cell(entry) for cell in cells)] for name, entry in ranked(summary["agents"])],
         " ".join(filter(None, notes)),
     )
 
 
 def settling_table(agents: Entries, seeds: int, slots: int) -> Table:
     rows = []
-    for name, entry in _ranked(agents):
+    for name, entry in ranked(agents):
         late, feasible = entry["late_utility_by_seed"], np.array(entry["feasible_by_slot"])
         reached = np.flatnonzero(feasible >= _SETTLED)
         cells = (
             f"{np.mean(late):.3f}",
-            span(interval(late), seeds),
+            span(interval(late, entry["late_utility_by_model"]), seeds),
             percent(feasible[slots // 2 :].mean()),
         )
         rows.append([name, str(reached[0] + 1) if len(reached) else "never", *cells])
@@ -98,7 +104,7 @@ def settling_table(agents: Entries, seeds: int, slots: int) -> Table:
     )
 
 
-def _ranked(agents: Entries) -> list[tuple[str, dict[str, Any]]]:
+def ranked(agents: Entries) -> list[tuple[str, dict[str, Any]]]:
     return sorted(agents.items(), key=lambda item: -item[1]["utility"])
 
 
@@ -107,13 +113,18 @@ def _share(share: float) -> str:
     return f"{max(share, 1e-4):.2%}" if share else "0%"
 
 
-def paired_table(agents: Entries, seeds: int) -> Table:
-    base = "moea" if "moea" in agents else next(iter(agents))
+def baseline_among(labels: Collection[str], wanted: str | None) -> str:
+    return next(name for name in (wanted or "moea", "moea", *labels) if name in labels)
+
+
+def paired_table(agents: Entries, seeds: int, baseline: str | None = None) -> Table:
+    base = baseline_among(agents, baseline)
     rows = []
     for name, entry in agents.items():
         if name != base:
             gap = np.subtract(entry["utility_by_seed"], agents[base]["utility_by_seed"])
-            bounds = span(interval(gap), seeds, "+.3f")
+            models = [each.get("utility_by_model", ()) for each in (entry, agents[base])]
+            bounds = span(interval(gap, *models), seeds, "+.3f")
             rows.append([name, f"{gap.mean():+.3f}", bounds, f"{(gap > 0).sum()} of {seeds}"])
     return Table(
         f"Paired differences from {base}",

@@ -22,6 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(compare.benchmark)
+app.command()(compare.sweep)
 app.command()(compare.suite)
 app.command()(compare.reproduce)
 app.command()(compare.report)
@@ -43,7 +44,7 @@ def _options(
 def _warn_of_repeats(words: list[str]) -> None:
     options = Counter(word.partition("=")[0] for word in words if word.startswith("--"))
     for option, count in options.items():
-        if count > 1 and option != "--agents":
+        if count > 1 and option not in ("--agents", "--set", "--preferences", "--vary"):
             warn_of(f"{option} is given {count} times, and only the last one counts")
 
 

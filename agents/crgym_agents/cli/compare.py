@@ -8,22 +8,39 @@ from typing import Annotated, Any
 import typer
 
 from crgym_agents.benchmark import runner
+from crgym_agents.benchmark.comparison import compare
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
-from crgym_agents.benchmark.tables import benchmark_table
-from crgym_agents.cli.options import Folder, ScenarioName, Scheduler, Seeds, Slots, Timeout, Workers
+from crgym_agents.benchmark.tables import benchmark_table, paired_table
+from crgym_agents.cli.options import (
+    Baseline,
+    Folder,
+    Preferences,
+    ScenarioName,
+    Scheduler,
+    Seeds,
+    Settings,
+    Slots,
+    Timeout,
+    Workers,
+    parse_preferences,
+)
 from crgym_agents.cli.output import complain, resumable, say, show
-from crgym_agents.loading import split_specs
 from crgym_agents.reproduction import experiment
 from crgym_agents.reproduction.tables import all_tables
+from crgym_agents.runs.changes import with_settings
 from crgym_agents.runs.jobs import Where
+from crgym_agents.specs import split_specs
 from crgym_agents.suite import runner as suite_runner
 from crgym_agents.suite.slots import SPLITS
 from crgym_agents.suite.tables import split_tables
+from crgym_agents.sweep import runner as sweep_runner
+from crgym_agents.sweep.tables import paired_tables, utility_table
 
 AgentSpecs = Annotated[
     list[str] | None,
     typer.Option(
-        help="Names, module:attribute or model paths, separated by commas. May be repeated.",
+        help="Names, module:attribute or model paths, separated by commas, each perhaps as "
+        "label=agent(option=value). May be repeated.",
         show_default="the main shipped agents",
     ),
 ]
@@ -38,13 +55,56 @@ def benchmark(
     workers: Workers = None,
     scheduler: Scheduler = None,
     timeout: Timeout = None,
+    settings: Settings = None,
+    preferences: Preferences = None,
+    baseline: Baseline = None,
 ) -> None:
     """Compare agents on the same episodes."""
-    plan = Benchmark.plan(_specs(agents), scenario, seeds, slots, out)
-    with resumable(plan.folder):
+    loaded, weights = with_settings(scenario, settings), parse_preferences(preferences)
+    plan = Benchmark.plan(_specs(agents), loaded, seeds, slots, out, weights, baseline)
+    with resumable(plan.contest.folder):
         summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+    _show_benchmark(summary, baseline)
+    _conclude(summary, plan.contest.folder)
+
+
+def _show_benchmark(summary: dict[str, Any], baseline: str | None) -> None:
     show(benchmark_table(summary))
-    _conclude(summary, plan.folder)
+    if baseline and len(summary["agents"]) > 1:
+        show(paired_table(summary["agents"], summary["settings"]["seeds"], baseline))
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES", help="A field and its values: radio.sinr_threshold_db=5,10,15"
+        ),
+    ],
+    scenario: ScenarioName = "paper",
+    agents: AgentSpecs = None,
+    seeds: Seeds = DEFAULT_SEEDS,
+    slots: Slots = None,
+    out: Folder = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
+    settings: Settings = None,
+    preferences: Preferences = None,
+    baseline: Baseline = None,
+) -> None:
+    """Compare agents at each value of one of the scenario's fields."""
+    if len(vary) > 1:
+        raise ValueError("a sweep varies one field; fix the other with --set, in a run for each")
+    base, weights = with_settings(scenario, settings), parse_preferences(preferences)
+    plan = sweep_runner.Sweep.plan(
+        vary[0], _specs(agents), base, seeds, slots, out, weights, baseline
+    )
+    with resumable(plan.contest.folder):
+        summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+    for table in (utility_table(summary), *(paired_tables(summary) if baseline else ())):
+        show(table)
+    _conclude(summary, plan.contest.folder)
 
 
 def suite(
@@ -61,7 +121,8 @@ def suite(
     """Score agents on fixed slots, as a share of the best known."""
     names = None if splits is None else splits.replace(",", " ").split()
     plan = suite_runner.Suite.plan(_specs(agents), names, out)
-    with resumable(plan.folder):
+    folder = plan.contest.folder
+    with resumable(folder):
         summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
     for table in split_tables(summary):
         show(table)
@@ -69,8 +130,8 @@ def suite(
     for split in summary["splits"].values():
         beaten += Counter({name: entry["slots_beaten"] for name, entry in split["agents"].items()})
     for name, count in beaten.items():
-        say(f"{name} beat a best-known point in {count} of the slots: see {plan.folder / 'better'}")
-    _conclude(summary, plan.folder)
+        say(f"{name} beat a best-known point in {count} of the slots: see {folder / 'better'}")
+    _conclude(summary, folder)
 
 
 def _specs(texts: list[str] | None) -> list[str] | None:
@@ -104,14 +165,31 @@ def reproduce(
     _point_to_report(plan.folder)
 
 
-def report(folder: Annotated[Path, typer.Argument(help="A finished run's folder.")]) -> None:
-    """Draw a run's report and figures again, from its saved results."""
-    for kind in (runner, suite_runner, experiment):
-        if (folder / kind.RESULTS).is_file():
-            say(f"Wrote {kind.write_report(folder)}")
+def report(
+    folders: Annotated[list[Path], typer.Argument(help="The folders of finished runs.")],
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(help="The labels to show, separated by commas.", show_default="all"),
+    ] = None,
+    baseline: Baseline = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The output folder.", show_default="the run's own, or one in runs/"),
+    ] = None,
+) -> None:
+    """Draw a run's report and tables again, or compare benchmarks of the same episodes."""
+    if len(folders) > 1 or agents or baseline or out:
+        summary, page = compare(folders, _specs(agents), baseline, out)
+        _show_benchmark(summary, baseline)
+        say(f"Wrote {page}")
+        return
+    for kind in (runner, sweep_runner, suite_runner, experiment):
+        if (folders[0] / kind.RESULTS).is_file():
+            say(f"Wrote {kind.write_report(folders[0])}")
             return
     raise ValueError(
-        f"{folder} holds no finished run; give the --out of `benchmark`, `suite` or `reproduce`"
+        f"{folders[0]} holds no finished run; "
+        "give the --out of `benchmark`, `sweep`, `suite` or `reproduce`"
     )
 
 

@@ -10,61 +10,97 @@ from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.scenario.document import PRESETS
 from crgym_agents import registry
-from crgym_agents.cli.options import Preference, ScenarioName, Seed, Slots, parse_preference
+from crgym_agents.cli.options import (
+    Preference,
+    ScenarioName,
+    Seed,
+    Settings,
+    Slots,
+    parse_preference,
+)
 from crgym_agents.cli.output import say, show
 from crgym_agents.inspection.animation import save_episode
-from crgym_agents.inspection.solution import describe_bounds, front_table, knee_table, save_solution
+from crgym_agents.inspection.solution import (
+    describe_bounds,
+    front_table,
+    knee_table,
+    save_fronts,
+    save_solution,
+    solution_folders,
+    solvers_table,
+)
 from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
 from crgym_agents.packing.fewest import fewest_channels
+from crgym_agents.runs.changes import with_settings
 from crgym_agents.runs.scenarios import longest_episode, playable
 from crgym_agents.runs.seeds import agent_seed
+from crgym_agents.specs import split_label, split_specs
 
 
 def solve(
     scenario: ScenarioName = "paper",
     solver: Annotated[
-        str, typer.Option("--solver", "--agent", help="A solver's name, or module:attribute.")
+        str,
+        typer.Option(
+            "--solver", "--agent", help="A solver's name or module:attribute, or several."
+        ),
     ] = "moea",
     seed: Seed = 0,
     slot: Annotated[int, typer.Option(min=1, help="Which slot to solve, from scratch.")] = 1,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for front.csv, knee.csv and solution.json.")
+        Path | None, typer.Option(help="A folder for the fronts, their knees and a picture.")
     ] = None,
     bound: Annotated[
         bool, typer.Option("--bound", help="Also prove how few channels suffice, for up to 60 s.")
     ] = False,
+    settings: Settings = None,
 ) -> None:
-    """Print one slot's Pareto front, and the allocation at its knee."""
-    search = load_solver(solver, agent_seed(seed))
-    loaded = Scenario.load(scenario)
+    """Print one slot's Pareto front and the allocation at its knee, or compare solvers' fronts."""
+    specs = _by_label(solver)
+    solvers = {label: load_solver(spec, agent_seed(seed)) for label, spec in specs.items()}
+    loaded = with_settings(scenario, settings)
     env = CRAllocEnv(playable(loaded, max(slot, longest_episode(loaded))))
     env.reset(seed=seed)
     for _ in range(slot - 1):
         env.step(np.zeros(2 * env.scenario.link_count))
     problem = env.problem
-    front = search.solve(problem)
+    found = {label: each.solve(problem) for label, each in solvers.items()}
     bounds = fewest_channels(problem) if bound else None
     if bounds and bounds.lower > len(problem.idle):
         raise ValueError(
             f"slot {slot} is proven to have no solution: {len(problem.idle)} channels are idle, "
             f"and {describe_bounds(bounds)}; try another --slot or --seed"
         )
-    if not len(front):
+    if not (fronts := {label: front for label, front in found.items() if len(front)}):
         raise ValueError(
             f"{solver} found no feasible allocation on the {len(problem.idle)} idle channels of "
             f"slot {slot}; try another --slot, --seed or --solver"
             + (f" ({describe_bounds(bounds)})" if bounds else "")
         )
     if out:
-        settings = {"solver": solver, "seed": seed, "slot": slot}
-        save_solution(out, problem, front, {**settings, "scenario": env.scenario.to_dict()}, bounds)
-    show(front_table(problem, front))
-    show(knee_table(problem, front))
+        folders = solution_folders(out, list(specs))
+        for label, front in fronts.items():
+            about = {"solver": specs[label], "seed": seed, "slot": slot}
+            about["scenario"] = env.scenario.to_dict()
+            save_solution(folders[label], problem, front, about, bounds)
+        save_fronts(out, fronts)
+    if len(found) > 1:
+        show(solvers_table(problem, found))
+    else:
+        show(front_table(problem, *fronts.values()))
+        show(knee_table(problem, *fronts.values()))
     if bounds:
         say(f"For slot {slot}, {describe_bounds(bounds)}.")
     if out:
         say(f"Saved in {out}")
+
+
+def _by_label(text: str) -> dict[str, str]:
+    pairs = [split_label(spec) for spec in split_specs(text)]
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise ValueError("--solver takes one or more solvers, each once; `crgym list` shows them")
+    return dict(pairs)
 
 
 def render(
@@ -76,10 +112,12 @@ def render(
     seed: Seed = 0,
     slots: Slots = None,
     preference: Preference = "1,1,1",
+    settings: Settings = None,
 ) -> None:
     """Draw an agent playing an episode."""
     weights = np.array(parse_preference(preference))
-    save_episode(load_agent(agent), playable(scenario, slots), weights, seed, out)
+    loaded = playable(with_settings(scenario, settings), slots)
+    save_episode(load_agent(agent), loaded, weights, seed, out)
     say(f"Wrote {out}")
 
 

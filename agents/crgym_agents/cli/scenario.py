@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from crgym import Scenario
+from crgym_agents.cli.options import Settings
 from crgym_agents.cli.output import say
 from crgym_agents.inspection import scenario_check
 from crgym_agents.output.files import write_text
+from crgym_agents.runs.changes import with_settings
 from crgym_agents.runs.scenarios import playable
 
 app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)
@@ -32,12 +33,13 @@ def check(
         Path | None,
         typer.Option(help="The picture: .png, .pdf or .svg.", show_default="NAME-check.png"),
     ] = None,
+    settings: Settings = None,
 ) -> None:
     """Say how a scenario was understood, and draw its network and its spectrum."""
     picture = out or Path(f"{Path(file).stem}-check.png")
     if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"cannot write {picture}; the name must end in .png, .pdf or .svg")
-    scenario = Scenario.load(file)
+    scenario = with_settings(file, settings)
     findings = scenario_check.examine(scenario)
     for label, text in scenario_check.describe(findings):
         say(f"{label:<9} {text}")

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
+from crgym import Scenario
 from crgym_agents.checks import require_extra
-from crgym_agents.cli.options import Folder, Preference, ScenarioName, parse_preference
+from crgym_agents.cli.options import Folder, Preference, ScenarioName, Settings, parse_preference
 from crgym_agents.cli.output import resumable, say
-from crgym_agents.output.files import read_json
-from crgym_agents.runs.folder import FORMAT, default_folder
+from crgym_agents.runs.changes import with_settings
+from crgym_agents.runs.folder import default_folder, saved_settings
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.training.evolution import CHECKPOINT, Evolution
 from crgym_agents.training.loop import Learner, claim_for, train
@@ -34,13 +35,15 @@ def ppo(
     seed: TrainingSeed = 0,
     out: Folder = None,
     tensorboard: Tensorboard = False,
+    settings: Settings = None,
 ) -> None:
     """Stock PPO on the flat action, for one network and one preference."""
     require_extra("rl", "Training")
     from crgym_agents.training.ppo_recipe import PpoRecipe
 
-    recipe = PpoRecipe(playable(scenario, None), parse_preference(preference))
-    _train(_with_sb3(recipe, tensorboard), scenario, ["--preference", preference], steps, seed, out)
+    loaded, named = _load(scenario, settings)
+    recipe = PpoRecipe(loaded, parse_preference(preference))
+    _train(_with_sb3(recipe, tensorboard), named, ["--preference", preference], steps, seed, out)
 
 
 @app.command()
@@ -59,21 +62,24 @@ def policy(
     seed: TrainingSeed = 0,
     out: Folder = None,
     tensorboard: Tensorboard = False,
+    settings: Settings = None,
 ) -> None:
     """The link-by-link policy, for any network and any preference."""
     require_extra("rl", "Training")
     from crgym_agents.training.policy_recipe import PolicyRecipe
 
     scenario = scenario or ("random" if out and _was_on_random(out) else None)
-    recipe = PolicyRecipe(playable(scenario, None) if scenario else None, across_slots, fine_tune)
+    if settings and not scenario:
+        raise ValueError("--set changes a scenario, and the mix is none; give --scenario too")
+    loaded, named = _load(scenario, settings) if scenario else (None, [])
+    recipe = PolicyRecipe(loaded, across_slots, fine_tune)
     flags = ["--across-slots"] * across_slots + ["--fine-tune"] * fine_tune
-    _train(_with_sb3(recipe, tensorboard), scenario, flags, steps, seed, out)
+    _train(_with_sb3(recipe, tensorboard), named, flags, steps, seed, out)
 
 
 def _was_on_random(folder: Path) -> bool:
     """That was 0.1.0's default, and the same command has to resume such a run."""
-    record = folder / "run.json"
-    found = read_json(record, FORMAT) if record.is_file() else {}
+    found = saved_settings(folder)
     return found.get("crgym") == "0.1.0" and found.get("scenario", {}).get("name") == "random"
 
 
@@ -108,16 +114,17 @@ def local_policy(
     ] = None,
     seed: TrainingSeed = 0,
     out: Folder = None,
+    settings: Settings = None,
 ) -> None:
     """The policy that every link follows on its own, for any network and any preference."""
-    loaded, flags = playable(scenario, None), ["--myopic"] * myopic
+    (loaded, named), flags = _load(scenario, settings), ["--myopic"] * myopic
     if method is not Method.EVOLUTION:
         require_extra("rl", "Training with PPO")
         from crgym_agents.training.local_recipe import LocalRecipe
 
         first = _with_sb3(LocalRecipe(loaded, myopic), False)
     if method is Method.PPO:
-        _train(first, scenario, ["--method", "ppo", *flags], steps or _PPO_STEPS, seed, out)
+        _train(first, named, ["--method", "ppo", *flags], steps or _PPO_STEPS, seed, out)
         return
     steps = steps or _EVOLUTION_STEPS
     folder = out or default_folder(Evolution.kind, [loaded.to_dict(), method, myopic, seed])
@@ -125,8 +132,14 @@ def local_policy(
     claim_for(learner, seed, folder)
     if method is Method.BOTH and not (folder / CHECKPOINT).exists():
         first_steps = max(steps * _PPO_STEPS // _EVOLUTION_STEPS, 1)
-        _run(first, scenario, ["--method", "ppo", *flags], first_steps, seed, folder / "ppo")
-    _train(learner, scenario, ["--method", method.value, *flags], steps, seed, folder)
+        _run(first, named, ["--method", "ppo", *flags], first_steps, seed, folder / "ppo")
+    _train(learner, named, ["--method", method.value, *flags], steps, seed, folder)
+
+
+def _load(scenario: str, settings: list[str] | None) -> tuple[Scenario, list[str]]:
+    """With the words that name it."""
+    words = [word for each in settings or () for word in ("--set", each)]
+    return playable(with_settings(scenario, settings), None), ["--scenario", scenario, *words]
 
 
 def _with_sb3(recipe: Any, tensorboard: bool) -> Learner:
@@ -137,23 +150,22 @@ def _with_sb3(recipe: Any, tensorboard: bool) -> Learner:
 
 def _train(
     learner: Learner,
-    scenario: str | None,
+    named: list[str],
     flags: list[str],
     steps: int,
     seed: int,
     out: Path | None,
 ) -> None:
     folder = out or default_folder(learner.kind, [learner.settings(), seed])
-    _run(learner, scenario, flags, steps, seed, folder)
+    _run(learner, named, flags, steps, seed, folder)
     say(f"The model and its learning curve are in {folder}. To score it:")
-    scoring = ["--scenario", scenario or "random", "--agents", f"moea,{folder}"]
+    scoring = [*(named or ["--scenario", "random"]), "--agents", f"moea,{folder}"]
     say(shlex.join(["crgym", "benchmark", *scoring]))
 
 
 def _run(
-    learner: Learner, scenario: str | None, flags: list[str], steps: int, seed: int, folder: Path
+    learner: Learner, named: list[str], flags: list[str], steps: int, seed: int, folder: Path
 ) -> None:
-    named = ["--scenario", scenario] if scenario else []
     flags = [*named, *flags, "--steps", str(steps), "--seed", str(seed)]
     command = shlex.join(["crgym", "train", learner.kind, *flags])
     with resumable(folder):

@@ -1,6 +1,7 @@
 """One slot's front and knee, as tables and as files."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,24 @@ def knee_table(problem: Problem, front: Front) -> Table:
     )
 
 
+def solvers_table(problem: Problem, fronts: dict[str, Front]) -> Table:
+    rows = [
+        [label, str(len(front)), f"{front.hypervolume():.3f}"]
+        + (
+            [*map(significant, front.objectives[knee_index(front.objectives)])]
+            if front
+            else ["-"] * 3
+        )
+        for label, front in fronts.items()
+    ]
+    return Table(
+        f"Fronts on {len(problem.idle)} idle channels",
+        ["Solver", "Points", "Hypervolume", "EE (Mbit/J)", "Fair ((Mbit/s)²)", "Spec"],
+        rows,
+        "The objectives are those of each front's knee.",
+    )
+
+
 def describe_bounds(bounds: ChannelBounds) -> str:
     if bounds.lower == math.inf:
         return "some link fails even alone"
@@ -102,3 +121,24 @@ def save_solution(
             **({"fewest_channels": _bounds_entry(bounds)} if bounds else {}),
         },
     )
+
+
+def solution_folders(folder: Path, labels: list[str]) -> dict[str, Path]:
+    """One solver's files go into `folder`, and those of several each into a folder of their own."""
+    names = [re.sub(r"[^\w=-]+", "_", label).strip("_")[-60:] for label in labels]
+    if not all(names) or len({name.lower() for name in names}) < len(names):
+        names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
+    return {
+        label: folder / name if len(labels) > 1 else folder
+        for label, name in zip(labels, names, strict=True)
+    }
+
+
+def save_fronts(folder: Path, fronts: dict[str, Front]) -> None:
+    from crgym_agents.output.fronts import HEIGHT_IN  # matplotlib is slow to import
+    from crgym_agents.output.plotting import PAGE_WIDTH_IN, saved_figure
+
+    paths = folder / "fronts.png", folder / "fronts.pdf"
+    with saved_figure(PAGE_WIDTH_IN, HEIGHT_IN, *paths) as figure:
+        for label, front in fronts.items():
+            front.plot(figure, label)

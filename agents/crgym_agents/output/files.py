@@ -69,6 +69,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         writer.writerows([_as_text(cell) for cell in row] for row in rows)
 
 
+def write_records(path: Path, records: Sequence[Mapping[str, object]]) -> None:
+    """A column for each key. What a record lacks, or has as None, stays empty."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    write_csv(path, header, ([record.get(key) for key in header] for record in records))
+
+
 def _as_text(cell: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):

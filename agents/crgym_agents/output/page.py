@@ -2,18 +2,18 @@
 
 import base64
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
-from crgym_agents.output.files import read_json, write_text
-from crgym_agents.output.plotting import saved_figure
+from crgym_agents.output.files import read_json, write_records, write_text
+from crgym_agents.output.latex import tabular
+from crgym_agents.output.plotting import PAGE_WIDTH_IN, saved_figure
 from crgym_agents.output.tables import Table
 
-_WIDTH_IN = 7.2  # two columns of a journal page
 _LONGEST = 2_000  # characters of a setting
 
 
@@ -29,11 +29,18 @@ class Page(NamedTuple):
     title: str
     command: str
     parts: list[Table | Chart]
+    table: Table  # for table.tex
+    records: list[dict[str, Any]]  # for table.csv: its rows as plain numbers, in full
 
 
-def write_page(build: Callable[[dict[str, Any]], Page], path: Path, newest_format: int) -> Path:
-    """report.html and its figures, beside the saved results at `path`."""
-    results = read_json(path, newest_format)
+def write_page(
+    build: Callable[[dict[str, Any]], Page],
+    path: Path,
+    newest_format: int,
+    results: dict[str, Any] | None = None,
+) -> Path:
+    """report.html, its figures and its main table, beside the saved results at `path`."""
+    results = results or read_json(path, newest_format)
     try:
         return _write(build(results), results, path.parent)
     except KeyError as error:
@@ -41,6 +48,8 @@ def write_page(build: Callable[[dict[str, Any]], Page], path: Path, newest_forma
 
 
 def _write(page: Page, results: dict[str, Any], folder: Path) -> Path:
+    write_text(folder / "table.tex", tabular(page.table))
+    write_records(folder / "table.csv", page.records)
     images = {part.name: _save(part, folder) for part in page.parts if isinstance(part, Chart)}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -61,7 +70,7 @@ def _write(page: Page, results: dict[str, Any], folder: Path) -> Path:
 
 def _save(chart: Chart, folder: Path) -> str:
     paths = [folder / "figures" / f"{chart.name}.{suffix}" for suffix in ("png", "pdf")]
-    with saved_figure(_WIDTH_IN, chart.height_in, *paths) as figure:
+    with saved_figure(PAGE_WIDTH_IN, chart.height_in, *paths) as figure:
         chart.draw(figure)
     return base64.b64encode(paths[0].read_bytes()).decode()
 
@@ -75,13 +84,3 @@ def _setting_lines(settings: dict[str, Any], prefix: str = "") -> list[str]:
             text = json.dumps(value, ensure_ascii=False)
             lines.append(f"{prefix}{key} = {text if len(text) < _LONGEST else '(see run.json)'}")
     return lines
-
-
-def short_label(name: str) -> str:
-    """A long path would squeeze the axes away."""
-    return name if len(name) <= 28 else "…" + name[-27:]
-
-
-def add_legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
-    labels = [" " + short_label(name) for name in names]  # a leading _ would hide the entry
-    figure.legend(handles, labels, loc="outside right upper", handlelength=2.6, handletextpad=0.3)

@@ -1,6 +1,8 @@
 """Results as rows of text, for the terminal and the report alike."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+FEASIBLE_NOTE = "The feasible share is in parentheses where it is below 100%."
 
 
 class Table(NamedTuple):
@@ -21,3 +23,7 @@ def percent(share: float) -> str:
 
 def span(bounds: list[float], seeds: int, pattern: str = ".3f") -> str:
     return f"[{bounds[0]:{pattern}}, {bounds[1]:{pattern}}]" if seeds > 1 else "n/a"
+
+
+def with_feasible(entry: dict[str, Any], key: str) -> str:
+    return f"{entry[key]:.3f}" + f" ({percent(entry['feasible'])})" * (entry["feasible"] < 1)

@@ -8,14 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crgym_agents.output.page import Chart, Page, add_legend
-from crgym_agents.output.plotting import series_style
+from crgym_agents.output.page import Chart, Page
+from crgym_agents.output.plotting import OBJECTIVE_LABELS, add_legend, series_style
 from crgym_agents.output.tables import Table
 from crgym_agents.reproduction import methods, tables
 
 Findings = dict[str, Any]
-
-_OBJECTIVES = ("EE (Mbit/J) ↑", "Fair ((Mbit/s)²) ↓", "Spec (links per channel) ↑")
 
 
 def reproduction_page(findings: Findings) -> Page:
@@ -60,7 +58,8 @@ def reproduction_page(findings: Findings) -> Page:
         draw = partial(_draw_starts, findings)
         parts.append(Chart("ablation-start", "Hypervolume by starting population", note, draw))
     command = f"crgym reproduce --seeds {settings['seeds']} --slots {settings['slots']}"
-    return Page("crgym: the experiment of Chuang, Chiu and Chuang (2021)", command, parts)
+    title = "crgym: the experiment of Chuang, Chiu and Chuang (2021)"
+    return Page(title, command, parts, tables.table_two(findings), tables.records(findings))
 
 
 def _floats(values: Any) -> Any:
@@ -82,10 +81,10 @@ def _draw_spectrum_and_front(findings: Findings, figure: Figure) -> None:
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     energy, fairness, utilization = _floats(findings["first_front"]).T
     points = front.scatter(energy, fairness, c=utilization, cmap="viridis", s=16)
-    figure.colorbar(points, label=_OBJECTIVES[2])
+    figure.colorbar(points, label=OBJECTIVE_LABELS[2])
     knee = _floats(findings["first_knee"])
     front.plot(*knee[:2], "*", markersize=14, mfc="none", color="#d55e00", label="knee")
-    front.set(xlabel=_OBJECTIVES[0], ylabel=_OBJECTIVES[1])
+    front.set(xlabel=OBJECTIVE_LABELS[0], ylabel=OBJECTIVE_LABELS[1])
     front.legend()
 
 
@@ -124,7 +123,7 @@ def _draw_objectives(findings: Findings, figure: Figure) -> None:
     for objective, axes in enumerate(figure.subplots(1, 3, sharey=True)):
         axes.barh(range(len(names)), np.nan_to_num(means[:, objective]), color=colours)
         axes.hlines(range(len(names)), *bounds[:, objective].T, color="black")
-        axes.set_xlabel(_OBJECTIVES[objective])
+        axes.set_xlabel(OBJECTIVE_LABELS[objective])
     axes.set_yticks(range(len(names)), names)
     axes.invert_yaxis()
 

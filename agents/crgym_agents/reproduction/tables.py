@@ -32,6 +32,26 @@ def table_two(findings: dict[str, Any]) -> Table:
     )
 
 
+def records(findings: dict[str, Any]) -> list[dict[str, Any]]:
+    """Table II as plain numbers."""
+    rows = []
+    for name, paper in methods.PAPER_TABLE.items():
+        entry = findings["methods"][name]
+        row = {"method": name, "feasible": entry["feasible"]}
+        for index, part in enumerate(("energy", "fairness", "spectrum")):
+            has_bounds = findings["settings"]["seeds"] > 1 and entry["percent"][index] is not None
+            low, high = entry["percent_ci"][index] if has_bounds else (None, None)
+            values = {
+                "": entry["percent"][index],
+                "_low": low,
+                "_high": high,
+                "_paper": paper[index],
+            }
+            row |= {f"{part}_percent{suffix}": value for suffix, value in values.items()}
+        rows.append(row)
+    return rows
+
+
 def power_table(findings: dict[str, Any]) -> Table:
     seeds, rows = findings["settings"]["seeds"], []
     for name in (methods.REFERENCE, *methods.POWER_ABLATION):

@@ -10,6 +10,7 @@ import crgym
 from crgym_agents.output.files import read_json, write_json
 
 FORMAT = 1
+OUTPUTS = ("report.html", "table.tex", "table.csv", "episodes", "figures")  # of every comparison
 
 
 def default_folder(kind: str, settings: object) -> Path:
@@ -45,8 +46,23 @@ def claim(
         del wanted["crgym"]
     if differing := [key for key in wanted if found.get(key) != wanted[key]]:
         key = differing[0]
+        if key == "crgym":
+            raise ValueError(
+                f"{folder} holds results of crgym {found.get(key)}, which are never mixed with "
+                f"those of this release, {wanted[key]}; choose another --out"
+            )
         detail = "" if key == "scenario" else f": {found.get(key)} there, {wanted[key]} here"
         raise ValueError(
             f"{folder} holds a run with other settings ({key}{detail}); "
             "choose another --out, or delete that folder"
         )
+
+
+def saved_settings(folder: Path) -> dict[str, Any]:
+    record = folder / "run.json"
+    return read_json(record, FORMAT) if record.is_file() else {}
+
+
+def note_settings(folder: Path, settings: dict[str, Any]) -> None:
+    """Those that may change from one run in a claimed folder to the next."""
+    write_json(folder / "run.json", saved_settings(folder) | settings)

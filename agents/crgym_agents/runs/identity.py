@@ -16,6 +16,7 @@ import cloudpickle
 import numpy as np
 
 from crgym_agents.loading import AgentSpec, ModelCopy, load_agent, own_code
+from crgym_agents.runs.sources import sources_of
 from crgym_agents.sb3.agent import SB3Agent
 from crgym_agents.sb3.shared import SharedPolicy
 
@@ -27,15 +28,17 @@ def digest(content: bytes) -> str:
 
 
 def fingerprint(spec: AgentSpec) -> str:
-    """Changes with a user's model, source file or object. Refuses a spec that names nothing."""
+    """Changes with a user's model, source files or object. Refuses a spec that names nothing."""
     if isinstance(spec, ModelCopy):
+        if spec.options:
+            load_agent(spec)
         return digest(spec.content)
     if (found := own_code(spec)) is None:
         load_agent(spec)
         return ""
     source, module = found
     path = Path(getattr(module, "__file__", None) or "")
-    code = digest(path.read_bytes()) if path.is_file() else ""
+    code = digest(b"\0".join(sources_of(path))) if path.is_file() else ""
     is_code = inspect.isclass(source) or inspect.isfunction(source)
     if isinstance(spec, str | Path) or isinstance(source, SB3Agent) or (is_code and code):
         return code + weights_digest(source)

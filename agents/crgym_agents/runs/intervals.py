@@ -1,4 +1,4 @@
-"""Intervals over seeds."""
+"""Intervals over evaluation seeds, and over training seeds."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,19 @@ def resampled_means(values_by_seed: ArrayLike) -> Floats:
     return np.concatenate(chunks)
 
 
-def interval(values_by_seed: ArrayLike) -> list[float]:
-    """The 95% percentile bootstrap interval of the mean."""
-    return np.percentile(resampled_means(values_by_seed), [2.5, 97.5]).tolist()
+def interval(values_by_seed: ArrayLike, *means_by_model: ArrayLike) -> list[float]:
+    """The 95% percentile bootstrap interval of the mean.
+
+    Where the values stem from several trained models, give each method's means by model too.
+    """
+    return bounds_of(resampled_means(values_by_seed), *means_by_model)
+
+
+def bounds_of(draws: Floats, *means_by_model: ArrayLike) -> list[float]:
+    """Models are too few to resample, so their share of the doubt is drawn from Student's t."""
+    rng = np.random.default_rng(1)
+    for means in map(np.asarray, means_by_model):
+        if len(means) > 1:
+            error = means.std(ddof=1) / np.sqrt(len(means))
+            draws = draws + error * rng.standard_t(len(means) - 1, len(draws))
+    return np.percentile(draws, [2.5, 97.5]).tolist()

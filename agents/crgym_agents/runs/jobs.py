@@ -10,6 +10,7 @@ from typing import NamedTuple
 import loky
 import numpy as np
 
+import crgym
 from crgym.kernels.compiled import on_compiling
 from crgym_agents.checks import check_count, check_number
 from crgym_agents.output.files import Arrays, read_arrays, write_arrays
@@ -46,7 +47,7 @@ def run_jobs(jobs: Sequence[Job], folder: Path, where: Where) -> Outcome:
     """Jobs whose results are already in `folder` are not run again."""
     done: dict[tuple[str, int], Arrays | Failure] = {}
     for job in jobs:
-        if saved := _read_saved(folder, job):
+        if saved := read_saved(folder, job):
             done[job.name, job.seed] = saved
     todo = [job for job in jobs if (job.name, job.seed) not in done]
     if done:
@@ -135,7 +136,7 @@ def _path(folder: Path, job: Job) -> Path:
 
 def _seal(job: Job, arrays: Arrays) -> str:
     """The archive's own checksums miss an array that damage has dropped from its directory."""
-    return digest(repr([job.name, job.seed, sorted(arrays)]).encode())
+    return digest(repr([crgym.__version__, job.name, job.seed, sorted(arrays)]).encode())
 
 
 def _save(folder: Path, job: Job, result: Arrays) -> None:
@@ -143,17 +144,12 @@ def _save(folder: Path, job: Job, result: Arrays) -> None:
     write_arrays(_path(folder, job), {**arrays, "seal": _seal(job, arrays)})
 
 
-def _read_saved(folder: Path, job: Job) -> Arrays | None:
-    """None for an episode that is missing or damaged, which is simply played again."""
+def read_saved(folder: Path, job: Job) -> Arrays | None:
+    """None for an episode that is missing, damaged or of an agent that has changed since."""
     try:
         saved = read_arrays(_path(folder, job))
     except (FileNotFoundError, ValueError):
         return None
     if str(saved.pop("seal", "")) != _seal(job, saved):
         return None
-    if saved.pop("fingerprint").item() != job.fingerprint:
-        raise ValueError(
-            f"{folder} holds results of {job.name} from before it changed; "
-            "choose another --out, or delete that folder"
-        )
-    return saved
+    return saved if saved.pop("fingerprint").item() == job.fingerprint else None

@@ -9,6 +9,8 @@ from crgym.envs.base import WorldEnv
 from crgym.envs.local.env import LocalWorld
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats, Observation
+from crgym.model.topology import flows_per_link
+from crgym.world.rules import rules_of
 from crgym_agents.interface import Agent, Team
 from crgym_agents.runs.seeds import agent_seed, link_seeds
 
@@ -56,6 +58,16 @@ def recorded_step(
         "objectives": info["objectives"].copy(),
         "outage": info["outage"],
         "collisions": info.get("collisions", 0.0),
-        "delivered_mbps": info["rate_mbps"][delivers].sum(),
+        **_rate_measures(env.scenario, info["rate_mbps"] * delivers),
         "ms": 1000 * seconds,
+    }
+
+
+def _rate_measures(scenario: Scenario, rate_mbps: Floats) -> Record:
+    """The slowest flow is that through the slowest link, once each link's flows share it evenly."""
+    total_mbps, squares = rate_mbps.sum(), rate_mbps @ rate_mbps
+    return {
+        "sum_rate_mbps": total_mbps,
+        "jain_index": total_mbps**2 / (len(rate_mbps) * squares) if squares else 0.0,
+        "slowest_flow_mbps": (rate_mbps / flows_per_link(rules_of(scenario).topology)).min(),
     }

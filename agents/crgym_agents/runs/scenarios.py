@@ -1,5 +1,9 @@
 """A scenario made ready for a run."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
 from crgym.world.rules import rules_of
@@ -18,3 +22,11 @@ def playable(scenario: ScenarioLike, slots: int | None) -> Scenario:
 def longest_episode(scenario: Scenario) -> int:
     """The scenario's slots, or fewer if its recording is shorter."""
     return int(min(scenario.slots, rules_of(scenario).spectrum.playable_slots))
+
+
+def check_episodes(scenario: Scenario, seeds: Sequence[int]) -> None:
+    """A topology that cannot be drawn is the scenario's fault, and must not pass for an agent's."""
+    if rules_of(scenario).layout:
+        worlds = Worlds(scenario, 1)
+        for seed in seeds:
+            worlds.reset([np.random.default_rng(seed)])

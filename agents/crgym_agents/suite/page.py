@@ -6,9 +6,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from crgym_agents.output.page import Chart, Page, add_legend
-from crgym_agents.output.plotting import series_style, time_axis
-from crgym_agents.suite.tables import split_tables
+from crgym_agents.output.page import Chart, Page
+from crgym_agents.output.plotting import add_legend, series_style, time_axis
+from crgym_agents.output.tables import Table
+from crgym_agents.suite.tables import records, share_table, split_tables
 
 _COLUMNS = 3
 _BUDGETS = ("anneal(", "policy(")  # whose options trade time for quality, so that a line joins them
@@ -25,7 +26,8 @@ def suite_page(summary: dict[str, Any]) -> Page:
         0.5 + 2.2 * -(-len(splits) // _COLUMNS),
     )
     title = f"crgym suite, version {summary['settings']['suite_version']}"
-    return Page(title, summary["command"], [*[chart] * bool(splits), *split_tables(summary)])
+    parts: list[Table | Chart] = [*[chart] * bool(splits), *split_tables(summary)]
+    return Page(title, summary["command"], parts, share_table(summary), records(summary))
 
 
 def _family(name: str) -> str:

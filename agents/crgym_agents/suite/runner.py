@@ -1,7 +1,7 @@
 """`crgym suite`, from its settings to its files."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,13 +11,12 @@ import numpy as np
 
 from crgym.scenario.errors import suggestion
 from crgym_agents.output.files import Arrays, write_json
-from crgym_agents.runs.folder import claim
+from crgym_agents.runs.contest import ByModel, Contest, Heat
 from crgym_agents.runs.identity import digest
 from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.jobs import Where
-from crgym_agents.runs.players import Agents, Players, run_watched
+from crgym_agents.runs.players import Agents, agent_flags, folder_for, rows_of, settings_of
 from crgym_agents.runs.versions import library_versions
-from crgym_agents.runs.work import Job
 from crgym_agents.suite.scoring import refuse_local, score_slots
 from crgym_agents.suite.slots import PREFERENCES, SPLITS, VERSION, load_split
 
@@ -35,15 +34,13 @@ DEFAULT_AGENTS = (
     "policy",
     "policy(passes=20)",
 )
-_OUTPUTS = (RESULTS, "report.html", "episodes", "figures", "better")
 _SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}  # each job begins with a warm-up
 
 
 @dataclass(frozen=True)
 class Suite:
-    players: Players
+    contest: Contest
     settings: dict[str, Any]
-    folder: Path
 
     @classmethod
     def plan(cls, agents: Agents | None, splits: Sequence[str] | None, out: Path | None) -> "Suite":
@@ -52,90 +49,95 @@ class Suite:
         for split in splits or [""]:
             if split not in SPLITS:
                 raise ValueError(f"there is no split named {split!r}; {suggestion(split, SPLITS)}")
-        players = Players.of(DEFAULT_AGENTS if agents is None else agents)
-        for name, spec in players.copies.items():
-            refuse_local(name, spec)
-        settings = {
-            **players.settings(),
-            "splits": [split for split in SPLITS if split in splits],
-            "suite_version": VERSION,
-            "preferences": len(PREFERENCES),
-        }
-        return cls(players, settings, out or players.default_folder("suite", settings))
+        rows = rows_of(DEFAULT_AGENTS if agents is None else agents)
+        for label, row in rows.items():
+            for player in row:
+                refuse_local(label, player.copy)
+        chosen = [split for split in SPLITS if split in splits]
+        settings = {"splits": chosen, "suite_version": VERSION, "preferences": len(PREFERENCES)}
+        heats = [_heat(split) for split in reversed(chosen)]  # the longest jobs first
+        return cls(Contest(rows, heats, out or folder_for("suite", settings, rows)), settings)
 
     def run(self, where: Where) -> dict[str, Any]:
-        where.check()
-        claim(self.folder, "suite", self.settings, _OUTPUTS)
-        jobs = []
-        for split in reversed(self.settings["splits"]):  # the longest jobs first
-            count, size = len(load_split(split)), _SLOTS_PER_JOB[split]
-            for name, mark in self.players.fingerprints.items():
-                score = partial(score_slots, self.players.copies[name], split, size, mark)
-                jobs += [Job(f"{name} on {split}", at, score, mark) for at in range(0, count, size)]
-        results, failures, notes = run_watched(jobs, self.folder, where)
-        specs = [word for spec in self.settings["specs"] for word in ("--agents", spec)]
+        folder, rows, splits = self.contest.folder, self.contest.rows, self.settings["splits"]
+        results = self.contest.run("suite", self.settings, (RESULTS, "better"), where)
+        by_split = zip(splits, reversed(results.by_heat), strict=True)
+        flags = ["--splits", ",".join(splits), *(agent_flags(rows) or ())]
         summary = {
             "format": FORMAT,
-            "settings": self.settings,
+            "settings": settings_of(rows) | self.settings,
             "versions": library_versions(),
-            "splits": {split: self._split(split, results) for split in self.settings["splits"]},
-            "failures": {name: failure._asdict() for name, failure in failures.items()},
-            "warnings": notes,
-            "command": shlex.join(
-                ["crgym", "suite", "--splits", ",".join(self.settings["splits"]), *specs]
-            ),
+            "splits": {split: self._split(split, played) for split, played in by_split},
+            "failures": results.failures,
+            "warnings": results.warnings,
+            "command": shlex.join(["crgym", "suite", *flags]),
         }
-        write_json(self.folder / RESULTS, summary)
-        write_report(self.folder)
+        write_json(folder / RESULTS, summary)
+        write_report(folder)
         return summary
 
-    def _split(self, split: str, results: dict[str, list[Arrays]]) -> dict[str, Any]:
+    def _split(self, split: str, played: dict[str, ByModel]) -> dict[str, Any]:
         slots, agents = load_split(split), {}
-        for name in self.players.specs:
-            if parts := results.get(f"{name} on {split}"):
-                keys = [key for key in parts[0] if parts[0][key].ndim]
-                scores = {key: np.concatenate([part[key] for part in parts]) for key in keys}
-                agents[name] = _summarise(scores) | {
-                    "better_file": self._save_better(name, split, scores)
-                }
+        for label, by_model in played.items():
+            keys = [key for key, values in by_model[0][0].items() if values.ndim]
+            keys = [key for key in keys if all(key in parts[0] for parts in by_model)]
+            models = [
+                {key: np.concatenate([part[key] for part in parts]) for key in keys}
+                for parts in by_model
+            ]
+            better_file = self._save_better(label, split, models)
+            agents[label] = _summarise(models) | {"better_file": better_file}
         proven = sum(slot.fewest[0] == slot.fewest[1] for slot in slots)
         return {"slots": len(slots), "fewest_channels_proven": proven, "agents": agents}
 
-    def _save_better(self, name: str, split: str, scores: Arrays) -> str | None:
-        found, start = [], 0
-        for index, (slot, count) in enumerate(
-            zip(load_split(split), scores["better_count"], strict=True)
-        ):
-            part = slice(start, start := start + count * slot.scenario.link_count)
-            if count:
-                own = {
-                    k: scores[f"better_{k}"][part].reshape(count, -1).tolist()
-                    for k in ("channels", "power_mw")
-                }
-                found.append({"slot": index, "seed": slot.seed, **own})
+    def _save_better(self, name: str, split: str, models: list[Arrays]) -> str | None:
+        found = [each for scores in models for each in _better_points(split, scores)]
         if not found:
             return None
         file = f"better/{split}-{digest(name.encode())[:8]}.json"
         about = {"format": FORMAT, "suite_version": VERSION, "split": split, "agent": name}
-        write_json(self.folder / file, {**about, "slots": found})
+        write_json(self.contest.folder / file, {**about, "slots": found})
         return file
 
 
-def _summarise(scores: Arrays) -> dict[str, Any]:
-    shares = scores["utility"] / scores["best_known"]
+def _heat(split: str) -> Heat:
+    """Its seeds are the places of each job's first slot."""
+    size = _SLOTS_PER_JOB[split]
+    score = partial(score_slots, split=split, count=size)
+    return Heat(f"on {split}", range(0, len(load_split(split)), size), score)
+
+
+def _better_points(split: str, scores: Arrays) -> Iterator[dict[str, Any]]:
+    start, counts = 0, scores["better_count"]
+    for index, (slot, count) in enumerate(zip(load_split(split), counts, strict=True)):
+        part = slice(start, start := start + count * slot.scenario.link_count)
+        if count:
+            own = {
+                key: scores[f"better_{key}"][part].reshape(count, -1).tolist()
+                for key in ("channels", "power_mw")
+            }
+            yield {"slot": index, "seed": slot.seed, **own}
+
+
+def _summarise(models: list[Arrays]) -> dict[str, Any]:
+    def stacked(key: str) -> Any:
+        return np.array([scores[key] for scores in models])
+
+    shares = stacked("utility") / stacked("best_known")
     of_fronts = {
-        k: scores[k].mean() if k in scores else None for k in ("hypervolume_share", "igd_plus")
+        key: stacked(key).mean() if key in models[0] else None
+        for key in ("hypervolume_share", "igd_plus")
     }
     return {
         "share": shares.mean(),
-        "share_ci": interval(shares),
-        "utility": scores["utility"].mean(),
-        "largest_loss": scores["largest_loss"].max(),
-        "feasible": scores["feasible"].mean(),
-        "ms_per_decision": scores["ms"].mean(),
+        "share_ci": interval(shares.mean(axis=0), shares.mean(axis=1)),
+        "utility": stacked("utility").mean(),
+        "largest_loss": stacked("largest_loss").max(),
+        "feasible": stacked("feasible").mean(),
+        "ms_per_decision": stacked("ms").mean(),
         **of_fronts,
-        "slots_beaten": int(np.count_nonzero(scores["better_count"])),
-        "share_by_slot": shares.tolist(),
+        "slots_beaten": int(stacked("better_count").any(axis=0).sum()),
+        "share_by_slot": shares.mean(axis=0).tolist(),
     }
 
 

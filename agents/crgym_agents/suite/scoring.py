@@ -20,7 +20,7 @@ LEAD_IN_SLOTS = 10
 _CLEARLY = 1.001  # a smaller gain over the best known is not worth telling
 
 
-def score_slots(spec: AgentSpec, split: str, count: int, planned: str, first: int) -> Arrays:
+def score_slots(spec: AgentSpec, first: int, split: str, count: int, planned: str = "") -> Arrays:
     """A value for each of `count` slots, and the allocations that beat the best known."""
     slots = load_split(split)
 

@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from crgym_agents.output.tables import Table, percent, significant, span
+from crgym_agents.output.tables import (
+    FEASIBLE_NOTE,
+    Table,
+    percent,
+    significant,
+    span,
+    with_feasible,
+)
 
 _NOTE = (
     "Share: of the best-known utility, as a mean over the preferences. Loss: the largest shortfall "
@@ -15,6 +22,26 @@ _NOTE = (
 def split_tables(summary: dict[str, Any]) -> list[Table]:
     tables = [_table(name, split) for name, split in summary["splits"].items()]
     return [*tables[:-1], tables[-1]._replace(note=_NOTE)]
+
+
+def share_table(summary: dict[str, Any]) -> Table:
+    splits = [split["agents"] for split in summary["splits"].values()]
+    rows = [
+        [name, *(with_feasible(each[name], "share") if name in each else "-" for each in splits)]
+        for name in summary["settings"]["agents"]
+    ]
+    title = f"Shares of the best known, in version {summary['settings']['suite_version']}"
+    return Table(title, ["Agent", *summary["splits"]], rows, FEASIBLE_NOTE)
+
+
+def records(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {"split": split, "agent": name, "share": entry["share"]}
+        | dict(zip(("share_low", "share_high"), entry["share_ci"], strict=True))
+        | {key: value for key, value in entry.items() if not isinstance(value, list)}
+        for split, each in summary["splits"].items()
+        for name, entry in each["agents"].items()
+    ]
 
 
 def _table(name: str, split: dict[str, Any]) -> Table:

@@ -4,6 +4,7 @@ import shutil
 
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.tables import paired_table
+from support import csv_rows
 
 
 def test_names_stay_text_and_the_page_needs_no_network(tmp_path, crgym_command):
@@ -14,6 +15,9 @@ def test_names_stay_text_and_the_page_needs_no_network(tmp_path, crgym_command):
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
     with (tmp_path / "run/slots.csv").open() as file:
         assert {row["agent"] for row in csv.DictReader(file)} == {"<b>x", "'=1+1", r"_$\bad{$"}
+    table = csv_rows(tmp_path / "run/table.csv")
+    assert table[1]["agent"] == "'=1+1" and -1 < float(table[1]["utility_low"]) < 1
+    assert r"\_\$\textbackslash{}bad\{\$ & " in (tmp_path / "run/table.tex").read_text("utf-8")
 
     (tmp_path / "moved").mkdir()
     shutil.copy(tmp_path / "run/summary.json", tmp_path / "moved")

@@ -1,29 +1,23 @@
-import csv
 import json
 import os
 
 import numpy as np
 import pytest
 
+from crgym import Allocation
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.loading import split_specs
 from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
-from support import without_timings
+from support import PAPER, csv_rows, json_of, problems, slow_evaluation, without_timings
 
 QUICK = {"scenario": "small", "seeds": 3, "slots": 4}
-
-
-def rows_of(folder):
-    with (folder / "slots.csv").open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def test_summary_follows_from_the_rows(tmp_path):
     summary = run_benchmark("random", **QUICK, out=tmp_path, workers=1)
     assert summary == json.loads((tmp_path / "summary.json").read_text())
-    entry, rows = summary["agents"]["random"], rows_of(tmp_path)
+    entry, rows = summary["agents"]["random"], csv_rows(tmp_path / "slots.csv")
     assert len(rows) == 3 * 7 * 4
     parts = "energy", "fairness", "spectrum"
     for row in rows:
@@ -70,8 +64,8 @@ def test_a_process_that_dies_is_blamed_on_its_agent(tmp_path):
 def test_another_run_or_foreign_files_are_never_overwritten(tmp_path):
     run_benchmark("random", **QUICK, out=tmp_path, workers=1)
     before = (tmp_path / "summary.json").read_bytes()
-    with pytest.raises(ValueError, match=r"other settings \(seeds: 3 there, 2 here"):
-        run_benchmark("random", **{**QUICK, "seeds": 2}, out=tmp_path)
+    with pytest.raises(ValueError, match=r"other settings \(slots: 4 there, 2 here"):
+        run_benchmark("random", **{**QUICK, "slots": 2}, out=tmp_path)
     (tmp_path / "run.json").unlink()
     with pytest.raises(ValueError, match=r"already holds summary\.json"):
         run_benchmark("random", **QUICK, out=tmp_path)
@@ -89,10 +83,6 @@ def test_training_never_meets_an_evaluation_seed():
     assert max(seeds) + 100_000 < FIRST_EVALUATION_SEED
 
 
-def test_commas_inside_options_do_not_split():
-    assert split_specs("a, moea(delta=1,order=2),b") == ["a", "moea(delta=1,order=2)", "b"]
-
-
 def test_a_changed_object_is_never_answered_with_its_old_results(tmp_path, monkeypatch):
     class Constant:
         def reset(self, *_):
@@ -107,7 +97,48 @@ def test_a_changed_object_is_never_answered_with_its_old_results(tmp_path, monke
         summary = run_benchmark({"a": lambda: agent}, **QUICK, workers=1)
         utilities.append(summary["agents"]["a"]["utility"])
     assert utilities[0] != utilities[1]
-    run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)
-    agent.genes = np.ones(12)
-    with pytest.raises(ValueError, match="before it changed"):
-        run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)
+    for agent.genes in (np.zeros(12), np.linspace(-1, 1, 12)):
+        summary = run_benchmark({"a": agent}, **QUICK, out="kept", workers=1)
+        assert summary["agents"]["a"]["utility"] == utilities.pop(0)
+
+
+def test_the_rate_measures_count_only_what_is_delivered(tmp_path):
+    """Two flows share the link from b to c, and the link from e is too long to work."""
+    nodes = [["a", 0, 0], ["b", 50, 0], ["c", 100, 0], ["d", 50, 70], ["e", 9000, 9000]]
+    shared = [["a", "b", "c"], ["d", "b", "c"]]
+    for flows, is_feasible in ((shared, True), ([*shared, ["e", "c"]], False)):
+        topology = {"nodes": nodes, "flows": flows, "area_m": None}
+        scenario = PAPER.replace(topology=topology, slots=1)
+        out = tmp_path / str(is_feasible)
+        run_benchmark({"a": OwnChannels}, scenario, seeds=1, out=out, workers=1)
+        problem = problems(scenario, FIRST_EVALUATION_SEED)[0]
+        count = scenario.link_count
+        ab, bc, db = slow_evaluation(problem.topology, range(count), [10] * count)[1][:3]
+        row, total = csv_rows(out / "slots.csv")[0], ab + bc + db
+        assert row["feasible"] == str(int(is_feasible))
+        assert float(row["sum_rate_mbps"]) == pytest.approx(total)
+        assert float(row["jain_index"]) == pytest.approx(total**2 / count / (ab**2 + bc**2 + db**2))
+        slowest = min(min(ab, bc / 2), min(db, bc / 2)) * is_feasible
+        assert float(row["slowest_flow_mbps"]) == pytest.approx(slowest)
+
+
+class OwnChannels:
+    def reset(self, scenario, preference, seed):
+        self.count = scenario.link_count
+
+    def act(self, observation):
+        return Allocation(np.flatnonzero(observation["idle"])[: self.count], 10)
+
+
+def test_other_preferences_replace_the_seven(crgym_command):
+    words = "benchmark", "--scenario", "small", "--seeds", 2, "--slots", 2, "--agents", "greedy"
+    assert crgym_command(*words, "--workers", 1, "--out", "seven")[0] == 0
+    own = "--preferences", "(2, 1, 1), (0.5,1,0.5)", "--workers", 1, "--out", "two"
+    assert crgym_command(*words, *own)[0] == 0
+    seven, two = (
+        np.array([float(row["utility"]) for row in csv_rows(f"{name}/slots.csv")]).reshape(2, -1, 2)
+        for name in ("seven", "two")
+    )
+    assert np.array_equal(two, seven[:, 1:3])
+    assert csv_rows("two/slots.csv")[2]["weight_energy"] == "0.5"
+    assert json_of("two/summary.json")["command"].endswith("--preferences '2,1,1;0.5,1,0.5'")

@@ -8,10 +8,10 @@ import pytest
 from PIL import Image
 
 from crgym import Allocation
-from crgym_agents import checks
+from crgym_agents import checks, make_solver
 from crgym_agents.cli.output import _column_groups
 from crgym_agents.output.tables import Table
-from support import problems
+from support import json_of, problems
 
 QUICK = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
 
@@ -34,6 +34,28 @@ def test_solve_saves_a_front_that_scores_as_it_says(crgym_command, tmp_path):
     result = problems(count=3)[-1].evaluate(Allocation(saved["channels"], saved["power_mw"]))
     assert result.feasible.all() and result.objectives.tolist() == saved["objectives"]
     assert len((tmp_path / "o/knee.csv").read_text().splitlines()) == 56
+
+
+def test_solve_compares_several_solvers(crgym_command, tmp_path):
+    solvers = "../Ours=greedy,moea(generations=2)"
+    code, output = crgym_command("solve", "--scenario", "small", "--solver", solvers, "--out", "o")
+    assert code == 0 and "../Ours" in output
+    saved = {path.parent.name: json_of(path) for path in tmp_path.glob("o/*/solution.json")}
+    assert {name: each["settings"]["solver"] for name, each in saved.items()} == {
+        "Ours": "greedy",
+        "moea_generations=2": "moea(generations=2)",
+    }
+    assert (tmp_path / "o/fronts.pdf").exists()
+
+
+def test_fronts_are_drawn_together_and_show_in_a_notebook():
+    problem = problems("small")[0]
+    first, second = (make_solver(name).solve(problem) for name in ("greedy", "moea"))
+    figure = second.plot(first.plot(label="_greedy"), "moea")
+    for line, front in zip(figure.axes[0].lines, (first, second), strict=True):
+        assert line.get_xydata().tolist() == front.objectives[:, :2].tolist()
+    assert [text.get_text().strip() for text in figure.legends[0].texts] == ["_greedy", "moea"]
+    assert figure._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(("name", "frames"), [("a.gif", 2), ("a.PNG", 1)])
@@ -59,6 +81,28 @@ def test_list(crgym_command):
         ("benchmark --agents gone.zip", "no trained model"),
         ("benchmark --scenario nope.toml", "neither a preset nor a file"),
         ("benchmark --seeds 9999 --slots 99999", "the limit"),
+        ("benchmark --agents =moea", "write a label"),
+        ("benchmark --agents json:JSONDecoder(k=1)", "has no option 'k'"),
+        ("benchmark --agents a=gone*", "no model matches"),
+        ("benchmark --agents greedy --baseline moea", "not among the agents"),
+        ("benchmark --preferences 1,1;1,2,1,1", "three weights"),
+        ("benchmark --set noise", "a field and its value"),
+        ("benchmark --set radio.noise_db=1", "did you mean 'radio.noise_dbm'"),
+        ("benchmark --set path_loss_db=1", "name the section too"),
+        ("benchmark --set noise_dbm=loud", "noise_dbm should"),
+        ("benchmark --set slots=1 --set slots=2", "two values"),
+        ("benchmark --set min_power_mw=9 --set max_power_mw=5", "min_power_mw"),
+        ("benchmark --scenario random --set sinr_threshold_db=20", "solvable_channels = 0"),
+        ("train policy --set links=5", "give --scenario too"),
+        ("sweep --vary links=5,x", "takes numbers"),
+        ("sweep --vary links=5,5.0", "twice"),
+        ("sweep --vary links=5,80", "at topology.links=80"),
+        ("sweep --vary hops=3,5", "curves would be flat"),
+        ("sweep --vary links=5 --vary slots=2", "varies one field"),
+        ("sweep --vary links=200 --scenario random --set area_m=1000", "raise area_m"),
+        ("sweep --vary name=1,2", "a field that is a number"),
+        ("benchmark --set nodes=n.csv", "in a scenario file"),
+        ("solve --solver greedy,greedy", "each once"),
         ("solve --solver ppo", "finds no front"),
         ("render --out a.mp4", ".gif or .png"),
         ("render --preference 1,x", "three weights"),

@@ -83,7 +83,7 @@ def test_the_delivered_rate_leaves_out_links_in_outage():
     expected = sum(
         mbps for mbps, db in zip(info["rate_mbps"], info["sinr_db"], strict=True) if db >= 10
     )
-    assert record["delivered_mbps"] == pytest.approx(expected) != info["rate_mbps"].sum()
+    assert record["sum_rate_mbps"] == pytest.approx(expected) != info["rate_mbps"].sum()
 
 
 def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link():

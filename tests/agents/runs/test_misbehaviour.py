@@ -110,7 +110,7 @@ def test_no_flipped_byte_in_an_episode_goes_unnoticed(tmp_path):
     for at in range(len(whole)):
         for mask in (0x01, 0xFF):
             path.write_bytes(whole[:at] + bytes([whole[at] ^ mask]) + whole[at + 1 :])
-            if (read := jobs._read_saved(tmp_path, job)) is not None:
+            if (read := jobs.read_saved(tmp_path, job)) is not None:
                 np.testing.assert_equal(read, result)
 
 

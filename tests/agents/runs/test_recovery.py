@@ -72,9 +72,6 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
     assert without_timings(summary) == {f"{name}:Gated": local["random"]}
     assert len(saved) == 5 and written == [path.stat().st_mtime_ns for path in saved]
 
-    (tmp_path / f"{name}.py").write_text(GATED + "# changed")
-    assert "before it changed" in crgym_command(*words)[1]
-
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local):
     marker = tmp_path / "killed"

@@ -1,0 +1,1 @@
+"""`crgym sweep`: the benchmark at each value of one field. docs/sweeps.md describes it."""
