@@ -3,6 +3,7 @@
 import sys
 
 import gymnasium as gym
+import torch
 from stable_baselines3 import PPO, SAC
 
 from crgym.wrappers import IdleCountObservation
@@ -11,6 +12,7 @@ from crgym_agents.benchmark import run_benchmark
 
 name = sys.argv[1] if len(sys.argv) > 1 else "ppo"
 steps = int(sys.argv[2]) if len(sys.argv) > 2 else 20_000
+torch.set_num_threads(1)  # more only slow a network this small
 env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
 
 # gamma=0, because an action has no bearing on later slots.

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support import ROOT
+from support import ROOT, json_of
 
 EXAMPLES = {
     "maskable_ppo.py": (["1"], "maskable-ppo: utility"),
@@ -14,7 +14,8 @@ EXAMPLES = {
     "shared_policy.py": (["1"], "shared-ppo: utility"),
     "play.py": ([], "mean reward"),
     "pymoo_algorithm.py": (["5"], "SMS-EMOA"),
-    "own_agent.py": (["2"], "round-robin"),
+    "own_agent.py": (["2"], r"spread: utility 0\.[6-9].*100\.0%"),
+    "own_reward.py": (["64"], "slowest link: utility"),
     "train_sb3.py": (["ppo", "64"], "utility"),
 }
 
@@ -25,7 +26,7 @@ def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-    assert expected in capsys.readouterr().out
+    assert re.search(expected, capsys.readouterr().out)
 
 
 def test_sac_example(tmp_path, monkeypatch, capsys):
@@ -41,3 +42,15 @@ def test_readme_code(capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec("".join(blocks), {})
     assert "True" in capsys.readouterr().out
+
+
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    cells = json_of(ROOT / "examples/tutorial.ipynb")["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    shortened, count = re.subn(r"STEPS = \S+", "STEPS = 256", code)
+    monkeypatch.chdir(tmp_path)
+    exec(shortened, {})
+    output = capsys.readouterr().out
+    assert count == 1 and "mine: utility" in output and "moea: utility 0." in output
+    assert output.index("feasible: False") < output.index("feasible: True")
+    assert (tmp_path / "runs/tutorial/table.tex").exists()

@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import crgym
 from support import ROOT
 
 PUBLIC = {
@@ -28,7 +29,7 @@ def test_the_public_names_are_these(name):
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
         ):
@@ -40,3 +41,7 @@ def test_links_in_the_docs_lead_somewhere():
                     re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {crgym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
