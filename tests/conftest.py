@@ -32,6 +32,12 @@ def crgym_command(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def undrawn(monkeypatch):
+    """Reports without their figures, which take longer to draw than a short run takes to play."""
+    monkeypatch.setattr("crgym_agents.output.page._save", lambda chart, folder: "")
+
+
+@pytest.fixture
 def saved(tmp_path):
     """Writes text, bytes or an array to a scratch file."""
 

@@ -11,6 +11,8 @@ from crgym_agents.benchmark.episodes import play_seed
 from crgym_agents.registry import ENTRIES
 from support import problems
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic"]
 QUICK = {
     "anneal": "anneal(moves=30000)",

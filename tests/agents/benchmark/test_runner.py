@@ -11,6 +11,8 @@ from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
 from support import PAPER, csv_rows, json_of, problems, slow_evaluation, without_timings
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 QUICK = {"scenario": "small", "seeds": 3, "slots": 4}
 
 

@@ -17,6 +17,8 @@ from crgym_agents.loading import load_agent
 from crgym_agents.training.networks import draw_scenario
 from crgym_agents.training.policy_recipe import PolicyRecipe
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 RANDOM = Scenario.load("random")
 PREFERENCE = np.array([1.0, 2, 1])
 

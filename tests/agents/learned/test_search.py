@@ -15,6 +15,8 @@ from crgym_agents.suite.slots import SPLITS, load_split
 from crgym_agents.training.networks import draw_scenario
 from support import PAPER
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def utilities(agent, scenario, preference, seed=0):
     weights = np.array(preference, float)

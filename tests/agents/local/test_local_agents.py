@@ -24,6 +24,8 @@ from crgym_agents.training.local_recipe import LocalRecipe
 from crgym_agents.training.loop import Journal
 from crgym_agents.training.trials import Trials
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 SHIPPED_AGENTS = "local-random", "least-interference", "local-policy"
 EVEN = np.ones(3)
 

@@ -9,6 +9,8 @@ from crgym import Scenario, ScenarioWarning
 from crgym_agents.runs.changes import with_settings
 from support import json_of, problems
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def quietly(name, *settings):
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):

@@ -14,6 +14,8 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.runs.intervals import interval
 from support import ROOT, csv_rows, json_of, without_timings
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 QUICK = "--scenario", "small", "--slots", 2, "--workers", 1
 CHANNELS = """
 from crgym import Problem

@@ -16,6 +16,8 @@ from crgym_agents.runs import executors, jobs
 from crgym_agents.runs.work import Job
 from support import without_timings
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 QUICK = {"scenario": "small", "seeds": 3, "slots": 3}
 WORDS = "benchmark", "--scenario", "small", "--seeds", 3, "--slots", 3, "--out", "o"
 AGENTS = """

@@ -16,6 +16,8 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.runs import executors
 from support import without_timings
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 SETTINGS = {"scenario": "small", "seeds": 6, "slots": 3}
 
 # A script's background jobs ignore SIGINT, and so would their children.

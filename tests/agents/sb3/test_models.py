@@ -31,6 +31,8 @@ from crgym_agents.loading import load_agent
 from crgym_agents.training.ppo_recipe import PpoRecipe
 from support import PAPER
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 SMALL = Scenario.load("small")
 EVEN = np.ones(3)
 
