@@ -43,12 +43,13 @@ def _utilities(played: Arrays, preferences: Floats) -> Floats:
 
 
 def _mean_interval(values: Floats, counts: Any = True, most: float = np.inf) -> list[float] | None:
-    """Of the mean over the slots where `counts` holds, if there are any."""
+    """Of the mean over the slots where `counts` holds, unless those of one seed are all."""
     counted = np.broadcast_to(counts, values.shape)
     totals = np.stack([np.where(counted, values, 0), counted], axis=-1).sum(axis=(2, 3))
     draws, models = resampled_means(totals.sum(axis=0)), totals.sum(axis=1)
+    seeds = counted.any(axis=(0, 2, 3)).sum()
     means = [np.divide(*each[each[:, 1] > 0].T) for each in (draws, models)]
-    return np.clip(bounds_of(*means), 0, most).tolist() if counted.any() else None
+    return np.clip(bounds_of(*means), 0, most).tolist() if seeds > 1 else None
 
 
 def summarise(by_model: ByModel, preferences: Floats) -> dict[str, Any]:

@@ -69,5 +69,5 @@ def _draw(
             log_scale(axes, "x")
         else:
             is_whole = all(isinstance(value, int) for value in values)
-            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5], integer=is_whole))
+            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=is_whole))
     add_legend(figure, axes.lines, settings["agents"])

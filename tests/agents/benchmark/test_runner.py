@@ -4,10 +4,13 @@ import os
 import numpy as np
 import pytest
 
-from crgym import Allocation
+from crgym import Allocation, Scenario
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
+from crgym_agents.benchmark.episodes import play_seed
+from crgym_agents.benchmark.metrics import summarise
 from crgym_agents.runs.intervals import interval
+from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
 from support import PAPER, csv_rows, json_of, problems, slow_evaluation, without_timings
 
@@ -144,3 +147,13 @@ def test_other_preferences_replace_the_seven(crgym_command):
     assert np.array_equal(two, seven[:, 1:3])
     assert csv_rows("two/slots.csv")[2]["weight_energy"] == "0.5"
     assert json_of("two/summary.json")["command"].endswith("--preferences '2,1,1;0.5,1,0.5'")
+
+
+def test_objectives_from_one_feasible_seed_get_no_interval():
+    small = Scenario.load("small").replace(slots=2)
+    good, other = (play_seed("greedy", seed, small) for seed in (0, 2))
+    ruined = {**other, "outage": np.ones_like(other["outage"])}
+    assert summarise([[good, ruined]], PREFERENCES)["objectives_ci"] == [None] * 3
+    low, high = summarise([[good, ruined, other]], PREFERENCES)["objectives_ci"][0]
+    means = sorted(each["objectives"][..., 0].mean() for each in (good, other))
+    assert [low, high] == pytest.approx(means) and low < high
