@@ -9,7 +9,7 @@ import pytest
 
 from crgym import Allocation, Scenario
 from crgym_agents.benchmark import run_benchmark
-from support import ROOT, problems
+from support import ROOT, csv_rows, problems
 
 FORMAT_1 = ROOT / "tests/formats/1"
 
@@ -52,6 +52,15 @@ def test_a_reproduction_is_drawn_again(crgym_command, tmp_path):
     assert crgym_command("report", "old")[0] == 0
     percent = stored("reproduction/table2.json")["eemax"]["percent"][0]
     assert f"{percent:+.1f}" in (tmp_path / "old/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("kind", "key"), [("sweep", "utility"), ("suite", "share")])
+def test_a_sweep_and_a_suite_are_drawn_again(crgym_command, tmp_path, kind, key):
+    shutil.copytree(FORMAT_1 / kind, tmp_path / "old")
+    assert crgym_command("report", "old")[0] == 0
+    then = stored(f"{kind}/{kind}.json")
+    first = then["points"][0] if kind == "sweep" else then["splits"]["small"]
+    assert float(csv_rows("old/table.csv")[0][key]) == first["agents"]["greedy"][key]
 
 
 def test_a_solution_scores_as_it_says():
