@@ -1,7 +1,7 @@
 """Rebuilds the suite's fronts: python benchmarks/build_suite.py [RUN]
 
 That takes about three minutes. Given the folder of a `crgym suite` run, it instead adds what that
-run found to be better. Version 1 is a rebuild, and then the default run added. A released
+run found to be better. Version 1 also has the points of such runs. A released
 version is frozen, so raise VERSION in crgym_agents/suite/slots.py first.
 """
 

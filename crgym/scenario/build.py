@@ -123,11 +123,13 @@ def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...])
 
 def _cut(routes: list[list[int]], section: TopologySection) -> list[list[int]]:
     """The routes up to the section's last link. All nodes stay, so a seed draws the same ones."""
+    if section.links is None:
+        return routes
     links = set()
-    for number, route in enumerate(routes if section.links else ()):
+    for number, route in enumerate(routes):
         for place, hop in enumerate(pairwise(route)):
             links.add(hop)
-            if len(links) > (section.links or 0):
+            if len(links) > section.links:
                 return routes[:number] + [route[: place + 1]] * bool(place)
     return routes
 

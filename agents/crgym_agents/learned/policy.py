@@ -16,7 +16,7 @@ from crgym.model.reward import scaled_preference
 from crgym.world.rules import rules_of
 from crgym_agents.checks import check_count
 from crgym_agents.learned.decoder import decode
-from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
+from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, read_model
 from crgym_agents.learned.plans import NO_PLAN, Draft, Plans, least_outage, new_draft, new_plans
 from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
 from crgym_agents.learned.search import Goal, Search, new_search, search
@@ -48,11 +48,7 @@ class LinkPolicy:
             check_count("passes", passes, 1, 1_000)
         if search not in (None, True, False):
             raise ValueError(f"search must be True or False, not {search!r}")
-        arrays = {name: np.array(model.arrays[name], np.float32, order="C") for name in SHAPES}
-        for name, shape in SHAPES.items():
-            if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
-                raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")
-        self._weights = Weights(**arrays)
+        self._weights = Weights(**checked_arrays(model.arrays, SHAPES))
         self._searches = _suits_search(model) if search is None else search
         self._rollouts = rollouts
         self._passes = int(passes or (_PASSES if self._searches else _PLAIN_PASSES))

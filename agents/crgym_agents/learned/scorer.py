@@ -43,13 +43,15 @@ def new_activations() -> Floats32:
 
 
 @inlined
-def _layer(inputs: Floats32, count: int, matrix: Floats32, bias: Floats32, out: Floats32) -> None:
-    """`count` is a constant at each call, so the inner loop unrolls and the outer vectorises."""
+def layer(
+    inputs: Floats32, count: int, matrix: Floats32, bias: Floats32, width: int, out: Floats32
+) -> None:
+    """Both sizes are constants at each call, so the inner loop unrolls and the outer vectorises."""
     flat = matrix.reshape(-1)
-    for unit in range(HIDDEN):
+    for unit in range(width):
         total = bias[unit]
         for index in range(count):
-            total += inputs[index] * flat[index * HIDDEN + unit]
+            total += inputs[index] * flat[index * width + unit]
         out[unit] = total
 
 
@@ -65,17 +67,17 @@ def fill_logits(
 ) -> None:
     """Fills the rows of the (channels, levels) `logits` whose channels are offered."""
     shared, first, second = activations[0], activations[1], activations[2]
-    _layer(view.state, STATE_FEATURES, weights.state, weights.first_bias, shared)
+    layer(view.state, STATE_FEATURES, weights.state, weights.first_bias, HIDDEN, shared)
     for channel in range(len(logits)):
         if not view.channels[channel, 0]:
             continue
         bias = shared
         if retuning:
-            _layer(view.tuning[channel], TUNING_FEATURES, weights.tuning, shared, second)
+            layer(view.tuning[channel], TUNING_FEATURES, weights.tuning, shared, HIDDEN, second)
             bias = second
-        _layer(view.channels[channel], CHANNEL_FEATURES, weights.channel, bias, first)
+        layer(view.channels[channel], CHANNEL_FEATURES, weights.channel, bias, HIDDEN, first)
         _rectify(first)
-        _layer(first, HIDDEN, weights.hidden, weights.hidden_bias, second)
+        layer(first, HIDDEN, weights.hidden, weights.hidden_bias, HIDDEN, second)
         _rectify(second)
         for level in range(LEVELS):
             total = weights.output_bias[level]

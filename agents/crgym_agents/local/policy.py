@@ -9,8 +9,8 @@ from crgym.envs.local.observation import SINGLES, WEIGHTS
 from crgym.kernels.arrays import Floats32, Ints, Observation
 from crgym.kernels.compiled import inlined, reordered
 from crgym.kernels.streams import Stream, below
-from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
-from crgym_agents.learned.scorer import GUMBEL
+from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, read_model
+from crgym_agents.learned.scorer import GUMBEL, layer
 from crgym_agents.local.choices import (
     Choices,
     CompiledTeam,
@@ -47,10 +47,7 @@ SHARPNESS = 8.0
 
 
 def as_vector(arrays: Arrays) -> Floats32:
-    for name, shape in SHAPES.items():
-        if np.shape(arrays[name]) != shape or not np.isfinite(arrays[name]).all():
-            raise ValueError(f"the model's {name!r} must be finite, with the shape {shape}")
-    return np.concatenate([np.ravel(arrays[name]) for name in SHAPES], dtype=np.float32)
+    return np.concatenate([each.ravel() for each in checked_arrays(arrays, SHAPES).values()])
 
 
 def as_arrays(vector: Floats32) -> Arrays:
@@ -90,15 +87,6 @@ class LocalPolicy(CompiledTeam):
 
 def shipped_local_policy() -> LocalPolicy:
     return LocalPolicy(read_model(SHIPPED / "local-policy.npz"))
-
-
-@inlined
-def _layer(inputs: Floats32, count: int, matrix: Floats32, bias: Floats32, out: Floats32) -> None:
-    for unit in range(HIDDEN):
-        total = bias[unit]
-        for index in range(count):
-            total += inputs[index] * matrix[index * HIDDEN + unit]
-        out[unit] = total
 
 
 @inlined
@@ -150,11 +138,11 @@ def _decide(
             actions[link] = starting_channel(stream, weights, seen[link], now, choices) * LEVELS
             continue
         count = describe(seen[link], constants, now, choices, memory[link], own_features, rows)
-        _layer(own_features, LINK_FEATURES, weights, weights[_BIAS:], hidden[-1])
+        layer(own_features, LINK_FEATURES, weights, weights[_BIAS:], HIDDEN, hidden[-1])
         best, best_value = 0, -np.inf
         for place in range(count):
             units = hidden[place]
-            _layer(rows[place], CHOICE_FEATURES, weights[_CHOICE:], hidden[-1], units)
+            layer(rows[place], CHOICE_FEATURES, weights[_CHOICE:], hidden[-1], HIDDEN, units)
             for unit in range(HIDDEN):
                 units[unit] = max(units[unit], np.float32(0))
             score = _dot(units, weights[_SCORE:], HIDDEN) + _dot(

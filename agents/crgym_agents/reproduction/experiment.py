@@ -10,7 +10,7 @@ from crgym_agents.checks import require_extra
 from crgym_agents.output.files import write_json
 from crgym_agents.reproduction import analysis, methods
 from crgym_agents.reproduction.recording import record_episode
-from crgym_agents.runs.folder import OUTPUTS, claim, default_folder, note_settings
+from crgym_agents.runs.folder import claim_growing, default_folder
 from crgym_agents.runs.jobs import Where, run_jobs, stack_seeds
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
@@ -46,9 +46,7 @@ class Reproduction:
 
     def run(self, where: Where) -> dict[str, Any]:
         where.check()
-        fixed = {key: value for key, value in self.settings.items() if key != "seeds"}
-        claim(self.folder, "reproduce", fixed, ("table2.json", RESULTS, *OUTPUTS))
-        note_settings(self.folder, self.settings)
+        claim_growing(self.folder, "reproduce", self.settings, ("table2.json", RESULTS))
         jobs = [
             Job(name, seed, partial(record_episode, spec, self.scenario))
             for seed in evaluation_seeds(self.settings["seeds"])

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.folder import OUTPUTS, claim, note_settings, saved_settings
+from crgym_agents.runs.folder import claim_growing, saved_settings
 from crgym_agents.runs.jobs import Outcome, Where, read_saved, run_jobs
 from crgym_agents.runs.players import Player, Rows, settings_of
 from crgym_agents.runs.watching import check_repeatable
 from crgym_agents.runs.work import WARNINGS, Failure, Job
-
-_GROWING = ("seeds", "splits", "values", "baseline")  # the settings that a later run may change
 
 ByModel = list[list[Arrays]]
 """A row's results: for each of its players, those of each seed."""
@@ -68,10 +66,9 @@ class Contest:
         self, kind: str, settings: dict[str, Any], outputs: Sequence[str], where: Where
     ) -> Results:
         where.check()
-        fixed = {key: value for key, value in settings.items() if key not in _GROWING}
-        claim(self.folder, kind, fixed, (*outputs, *OUTPUTS))
         players = {label: [each[:-1] for each in row] for label, row in self._roster.items()}
-        note_settings(self.folder, {**settings, **settings_of(self.rows), "players": players})
+        settings = {**settings, **settings_of(self.rows), "players": players}
+        claim_growing(self.folder, kind, settings, outputs)
         jobs = [job for heat in self._heats for job in self._jobs(heat)]
         outcome, results = run_jobs(jobs, self.folder, where), Results([], {}, [])
         for heat in self._heats:

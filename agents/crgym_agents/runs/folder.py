@@ -11,6 +11,7 @@ from crgym_agents.output.files import read_json, write_json
 
 FORMAT = 1
 OUTPUTS = ("report.html", "table.tex", "table.csv", "episodes", "figures")  # of every comparison
+_GROWING = ("agents", "specs", "players", "seeds", "splits", "values", "baseline")
 
 
 def default_folder(kind: str, settings: object) -> Path:
@@ -63,6 +64,10 @@ def saved_settings(folder: Path) -> dict[str, Any]:
     return read_json(record, FORMAT) if record.is_file() else {}
 
 
-def note_settings(folder: Path, settings: dict[str, Any]) -> None:
-    """Those that may change from one run in a claimed folder to the next."""
+def claim_growing(
+    folder: Path, kind: str, settings: dict[str, Any], outputs: Iterable[str]
+) -> None:
+    """`claim` for a comparison, to which a later run may add. run.json has the latest settings."""
+    fixed = {key: value for key, value in settings.items() if key not in _GROWING}
+    claim(folder, kind, fixed, (*outputs, *OUTPUTS))
     write_json(folder / "run.json", saved_settings(folder) | settings)

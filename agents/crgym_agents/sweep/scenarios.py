@@ -1,6 +1,7 @@
 """A scenario for each value of a sweep, alike in all else."""
 
 import math
+import re
 import warnings
 from typing import Any
 
@@ -27,7 +28,7 @@ def read_variation(text: str) -> tuple[str, list[float]]:
 
 
 def _number(key: str, word: str) -> float:
-    value: Any = read_value(word.replace(".", "0.", word.startswith((".", "-."))))
+    value: Any = read_value(re.sub(r"^(-?)\.", r"\g<1>0.", word))  # TOML wants 0.5 for .5
     if not is_number(value) or not math.isfinite(value):
         raise ValueError(f"--vary takes numbers, as in {key}=1,2.5,10; {word!r} is none")
     return int(value) if value == int(value) else value

@@ -55,7 +55,7 @@ def paired_tables(summary: Summary) -> list[Table]:
         if base in point["agents"]
     }
     rows = [[str(value), *row] for value, table in tables.items() for row in table.rows]
-    return [
-        table._replace(header=[settings["vary"], *table.header], rows=rows)
-        for table in list(tables.values())[: bool(rows)]
-    ]
+    if not rows:
+        return []
+    first = next(iter(tables.values()))
+    return [first._replace(header=[settings["vary"], *first.header], rows=rows)]

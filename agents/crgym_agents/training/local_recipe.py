@@ -184,5 +184,4 @@ class LocalRecipe:
         )
 
     def export(self, model: Any) -> Arrays:
-        weights = model.policy.mlp_extractor.weights
-        return {name: values.detach().numpy() for name, values in weights.items()}
+        return model.policy.mlp_extractor.arrays()

@@ -103,8 +103,7 @@ class PolicyRecipe:
         return _Horizon(envs, self.across_slots), TRAINED_PASSES * self.scenario.link_count, slots
 
     def export(self, model: Any) -> Arrays:
-        weights = model.policy.mlp_extractor.weights
-        return {name: values.detach().numpy() for name, values in weights.items()}
+        return model.policy.mlp_extractor.arrays()
 
 
 def load_weights(model: Any, arrays: Arrays) -> None:

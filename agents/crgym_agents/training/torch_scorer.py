@@ -46,6 +46,9 @@ class ScorerNetwork(nn.Module):
             nn.Linear(_CRITIC_WIDTH, 1),
         )
 
+    def arrays(self) -> Arrays:
+        return {name: values.detach().numpy() for name, values in self.weights.items()}
+
     def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observation), self.forward_critic(observation)
 
