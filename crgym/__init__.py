@@ -6,13 +6,14 @@ from types import ModuleType
 import gymnasium
 
 from crgym import wrappers
+from crgym.envs.graph import graph_observation
 from crgym.envs.local.observation import LinkView, LocalRadio
 from crgym.model.problem import Allocation, Evaluation, Problem
 from crgym.model.reward import utility
 from crgym.model.topology import Topology
 from crgym.scenario import Scenario, ScenarioError, ScenarioWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Allocation",
     "Evaluation",
@@ -23,6 +24,7 @@ __all__ = [
     "ScenarioError",
     "ScenarioWarning",
     "Topology",
+    "graph_observation",
     "utility",
     "wrappers",
 ]

@@ -10,7 +10,7 @@ from support import ROOT
 
 PUBLIC = {
     "crgym": "Allocation Evaluation LinkView LocalRadio Problem Scenario ScenarioError "
-    "ScenarioWarning Topology utility wrappers",
+    "ScenarioWarning Topology graph_observation utility wrappers",
     "crgym.multiagent": "parallel_env",
     "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
     "crgym_agents": "Agent ChannelBounds Front LocalAgent SB3Agent Solver SolverAgent "

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike, TellsEpisodeLength, make_viewer
+from crgym.envs.observer import Observer, ObsType
+from crgym.envs.preferences import Preference, Preferences
 from crgym.kernels.arrays import Floats, Observation
 from crgym.model import scoring
 from crgym.model.genes import as_genes
 from crgym.model.problem import Problem, evaluation_of
-from crgym.model.reward import Scalarization, Scalarizer
+from crgym.model.reward import Scalarization
 from crgym.scenario import Scenario
 from crgym.world.worlds import Worlds
 
@@ -157,21 +159,22 @@ class CRAllocVectorEnv(WorldVectorEnv):
         scenario: ScenarioLike = "paper",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        *,
+        obs_type: ObsType = "default",
     ) -> None:
         super().__init__(num_envs, scenario, render_mode)
         self._set_length(1, max_episode_steps)
-        self._set_spaces(
-            spaces.observation_space(self.scenario), spaces.action_space(self.scenario)
-        )
+        self._observer = Observer(self.scenario, self._worlds, obs_type)
+        self._set_spaces(self._observer.space, spaces.action_space(self.scenario))
         self.reward_space = spaces.reward_space(self.scenario)
 
     def _first_observation(self) -> Observation:
-        return self._worlds.observe(slice(None))
+        return self._observer.observe(slice(None))
 
     def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
         genes = as_genes(actions, (self.num_envs, 2 * self.scenario.link_count))
         rewards, info = self._end_slot(self._worlds.play_genes(genes))
-        return self._worlds.observe(slice(None)), rewards, info
+        return self._observer.observe(slice(None)), rewards, info
 
 
 class CRAllocScalarVectorEnv(CRAllocVectorEnv):
@@ -184,13 +187,22 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
         num_envs: int = 1,
         scenario: ScenarioLike = "paper",
         render_mode: str | None = None,
-        preference: ArrayLike = (1, 1, 1),
+        preference: Preference = (1, 1, 1),
         scalarization: Scalarization = "chebyshev",
         max_episode_steps: int | None = None,
+        *,
+        obs_type: ObsType = "default",
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode, max_episode_steps)
-        self._scalarizer = Scalarizer(preference, scalarization)
+        super().__init__(num_envs, scenario, render_mode, max_episode_steps, obs_type=obs_type)
+        self._preferences = Preferences(num_envs, preference, scalarization)
+        if self._preferences.is_drawn:
+            self._observer.show_preferences(self._preferences)
+            self._set_spaces(self._observer.space, self.single_action_space)
+
+    def _first_observation(self) -> Observation:
+        self._preferences.begin_episode(self._worlds)
+        return super()._first_observation()
 
     def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
         observation, rewards, info = super()._play(actions)
-        return observation, self._scalarizer.many(rewards), {**info, "vector_reward": rewards}
+        return observation, self._preferences.utilities(rewards), {**info, "vector_reward": rewards}

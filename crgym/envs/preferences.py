@@ -23,18 +23,18 @@ def check_small_count(name: str, value: object) -> None:
 
 class Preferences:
     def __init__(self, count: int, preference: Preference, scalarization: Scalarization) -> None:
-        self._is_drawn = isinstance(preference, str) and preference == "random"
-        self._scalarizer = Scalarizer((1, 1, 1) if self._is_drawn else preference, scalarization)
+        self.is_drawn = isinstance(preference, str) and preference == "random"
+        self._scalarizer = Scalarizer((1, 1, 1) if self.is_drawn else preference, scalarization)
         self.is_sum = scalarization == "sum"
         self.weights = np.tile(self._scalarizer.weights, (count, 1))  # updated in place
 
     def begin_episode(self, worlds: Worlds) -> None:
-        if self._is_drawn:
+        if self.is_drawn:
             _draw_preferences(worlds.preference_streams, self.weights)
 
     def utilities(self, rewards: Floats) -> Floats:
         """(B,) from (B, 3)."""
-        if not self._is_drawn:
+        if not self.is_drawn:
             return self._scalarizer.many(rewards)
         if self.is_sum:
             values = (rewards * self.weights).sum(axis=1) / self.weights.sum(axis=1)

@@ -1,0 +1,134 @@
+"""The graph observation: a slot as a graph whose nodes are the radio links."""
+
+import numpy as np
+from gymnasium import spaces
+
+from crgym.kernels.arrays import Floats, Floats32, Observation
+from crgym.model.problem import Problem
+from crgym.model.topology import flows_per_link
+from crgym.scenario import Scenario
+from crgym.world.rules import rules_of
+
+# The columns of `node_features`.
+SNR_MARGIN, AIRTIME, FLOW_COUNT, LAST_CHANNEL = range(4)
+POSITIONS = slice(4, 8)
+NODE_FEATURE_COUNT = 8
+
+# The entries of `constants`.
+SINR_THRESHOLD, POWER_RANGE, ENERGY_FACTOR, FAIRNESS_FACTOR, SPECTRUM_SCALE, RETUNING = range(6)
+
+LOG_LIMIT = 30.0
+"""Logarithms are clipped to plus or minus this, which is 300 dB."""
+
+
+class GraphObserver:
+    """Turns the default observation and the true gains into the graph observation.
+
+    The envs and the benchmark both use this class, so a model sees the same in both.
+
+    Args:
+        scenario: the scenario whose slots will be observed.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        rules = rules_of(scenario)
+        radio, topology = rules.radio, rules.topology
+        self._radio = radio
+        self._flow_counts = flows_per_link(topology)
+
+        same_flow = np.zeros((rules.link_count, rules.link_count), np.float32)
+        for flow in topology.flows:
+            same_flow[np.ix_(flow, flow)] = 1
+
+        constants = np.zeros(6, np.float32)
+        constants[SINR_THRESHOLD] = _log10(radio.min_sinr)
+        constants[POWER_RANGE] = _log10(radio.max_power_mw / radio.min_power_mw)
+        constants[ENERGY_FACTOR] = _log10(
+            1000 * radio.bandwidth_mhz / (radio.min_power_mw * radio.energy_scale)
+        )
+        constants[FAIRNESS_FACTOR] = _log10(radio.bandwidth_mhz**2 / radio.fairness_scale)
+        constants[SPECTRUM_SCALE] = _log10(radio.spectrum_scale)
+        constants[RETUNING] = _log10(radio.retuning_keep)
+
+        self._fixed_parts = {
+            "same_flow": same_flow,
+            "stay_idle": rules.spectrum.stay_idle_chance().astype(np.float32),
+            "constants": constants,
+        }
+
+    def space(self) -> spaces.Dict:
+        """Return the space of one graph observation: a Dict of float32 Boxes."""
+        links, channels = len(self._flow_counts), len(self._fixed_parts["stay_idle"])
+        low = np.zeros((links, NODE_FEATURE_COUNT), np.float32)
+        high = np.ones((links, NODE_FEATURE_COUNT), np.float32)
+        low[:, SNR_MARGIN], high[:, SNR_MARGIN] = -LOG_LIMIT, LOG_LIMIT
+        high[:, FLOW_COUNT] = self._flow_counts.max()
+        return spaces.Dict(
+            {
+                "node_features": spaces.Box(low, high, dtype=np.float32),
+                "cross_gain": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (links, links), np.float32),
+                "same_flow": spaces.Box(0, 1, (links, links), np.float32),
+                "idle": spaces.Box(0, 1, (channels,), np.float32),
+                "stay_idle": spaces.Box(0, 1, (channels,), np.float32),
+                "constants": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (6,), np.float32),
+            }
+        )
+
+    def observe(self, observation: Observation, gain: Floats) -> dict[str, Floats32]:
+        """Build the graph observation of one slot, or of a batch of B slots.
+
+        Args:
+            observation: the default observation. In a batch, each array has a first axis of B.
+            gain: the linear gains from each link's sender to each link's receiver. The shape is
+                (L, L), or in a batch (B, L, L), or (1, L, L) if all slots share them.
+
+        Returns:
+            New float32 arrays, with the same first axis as `observation` in a batch.
+        """
+        batch, links = observation["idle"].shape[:-1], len(self._flow_counts)
+        radio = self._radio
+        direct_gain = np.diagonal(gain, axis1=-2, axis2=-1)
+        tolerated_gain = direct_gain / radio.min_sinr
+
+        nodes = np.empty((*batch, links, NODE_FEATURE_COUNT), np.float32)
+        nodes[..., SNR_MARGIN] = _log10(tolerated_gain * radio.min_power_mw / radio.noise_mw)
+        nodes[..., AIRTIME] = observation["airtime"]
+        nodes[..., FLOW_COUNT] = self._flow_counts
+        nodes[..., LAST_CHANNEL] = observation.get("last_channel", 0)
+        nodes[..., POSITIONS] = observation["links"].reshape(*batch, links, 4)
+
+        cross_gain = np.empty((*batch, links, links), np.float32)
+        cross_gain[...] = _log10(gain / tolerated_gain[..., np.newaxis, :])
+
+        graph = {"node_features": nodes, "cross_gain": cross_gain, "idle": observation["idle"]}
+        for key, values in self._fixed_parts.items():
+            graph[key] = np.broadcast_to(values, (*batch, *values.shape)).copy()
+        return graph
+
+
+def graph_observation(observation: Observation, scenario: Scenario) -> dict[str, Floats32]:
+    """Convert a default observation to the one that `obs_type="graph"` would have given.
+
+    The benchmark gives every agent the default observation. An agent that was trained on graphs
+    calls this function in its `act` method.
+
+    Args:
+        observation: one default observation of `CRAlloc-v0` or `CRAllocScalar-v0`.
+        scenario: the scenario of the env that gave it.
+
+    Returns:
+        The graph observation, equal to the env's own up to float32 rounding. The key
+        `preference` is passed on if `observation` has it.
+
+    Raises:
+        ValueError: if the observation is not one of this scenario.
+    """
+    gain = Problem.from_observation(observation, scenario).gain
+    graph = GraphObserver(scenario).observe(observation, gain)
+    if "preference" in observation:
+        graph["preference"] = observation["preference"]
+    return graph
+
+
+def _log10(ratio: Floats | float) -> Floats:
+    return np.log10(np.clip(ratio, 10**-LOG_LIMIT, 10**LOG_LIMIT))

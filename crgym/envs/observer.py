@@ -1,0 +1,63 @@
+"""The observation of `CRAlloc-v0` and `CRAllocScalar-v0`, in single envs and in batches."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+
+from crgym.envs.graph import GraphObserver
+from crgym.envs.preferences import Preferences
+from crgym.envs.spaces import observation_space
+from crgym.kernels.arrays import Floats32
+from crgym.scenario import Scenario
+from crgym.world.worlds import Worlds, check_memory
+
+ObsType: TypeAlias = Literal["default", "graph"]
+
+# For each pair of links in each env: two float32 matrices, their bounds in the batched space, and
+# the float64 arrays from which the cross gains are computed.
+_GRAPH_BYTES_PER_PAIR = 52
+
+
+class Observer:
+    """Reads observations of the chosen type from a batch of worlds.
+
+    Args:
+        scenario: the scenario of the worlds.
+        worlds: the worlds to observe.
+        obs_type: "default" or "graph".
+
+    Attributes:
+        space: the space of one world's observation.
+
+    Raises:
+        ValueError: if `obs_type` is unknown, or the observations would need too much memory.
+    """
+
+    def __init__(self, scenario: Scenario, worlds: Worlds, obs_type: ObsType) -> None:
+        self._worlds = worlds
+        self._preferences: Preferences | None = None
+        self._graph: GraphObserver | None = None
+        if obs_type == "default":
+            self.space = observation_space(scenario)
+        elif obs_type == "graph":
+            check_memory(worlds.rules, worlds.count, _GRAPH_BYTES_PER_PAIR * scenario.link_count**2)
+            self._graph = GraphObserver(scenario)
+            self.space = self._graph.space()
+        else:
+            raise ValueError(f"obs_type must be 'default' or 'graph', not {obs_type!r}")
+
+    def show_preferences(self, preferences: Preferences) -> None:
+        """Add the key `preference`, with each world's three weights, to `space` and `observe`."""
+        self._preferences = preferences
+        weights = spaces.Box(0, 1, (3,), np.float32)
+        self.space = spaces.Dict({**self.space.spaces, "preference": weights})
+
+    def observe(self, which: int | slice) -> dict[str, Floats32]:
+        """Return the observation of a single env (`which` is 0) or of a batch (`slice(None)`)."""
+        observation = self._worlds.observe(which)
+        if self._graph is not None:
+            observation = self._graph.observe(observation, self._worlds.slots.gain[which])
+        if self._preferences is not None:
+            observation["preference"] = self._preferences.weights[which].astype(np.float32)
+        return observation
