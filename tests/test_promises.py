@@ -17,7 +17,7 @@ PUBLIC = {
     "fewest_channels make_agent make_solver",
     "crgym_agents.benchmark": "run_benchmark",
     "crgym_agents.pymoo_adapter": "SlotProblem",
-    "crgym_agents.sb3": "SB3VecEnv",
+    "crgym_agents.sb3": "GraphPolicy LinkEncoder SB3VecEnv",
 }
 
 

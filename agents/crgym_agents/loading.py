@@ -113,7 +113,10 @@ def _play_model(model: ModelCopy) -> Agent | Team:
 
         return _agent_from(load_sb3_agent(model.path, model.content), {})
     try:
-        player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[model.arrays.about['kind']]}")
+        kind = model.arrays.about["kind"]
+        if extra := ENTRIES[kind].extra:
+            require_extra(extra, f"A {kind} model")
+        player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[kind]}")
         check_options(str(model.path), partial(player, model.arrays), model.options)
         return player(model.arrays, **model.options)
     except KeyError as error:

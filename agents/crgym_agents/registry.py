@@ -49,6 +49,9 @@ ENTRIES = {
         "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
     ),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
+    "graph-ppo": Entry(
+        "sb3.graph.model_file:shipped_graph_ppo", False, "stock PPO with GraphPolicy", "rl"
+    ),
     "local-random": Entry("local.random:LocalRandom", False, "each link picks at random"),
     "least-interference": Entry(
         "local.least_interference:LeastInterference", False, "each link seeks the quietest channel"
@@ -60,6 +63,7 @@ ENTRIES = {
 
 PLAYERS = {
     "ppo": "learned.flat:FlatPolicy",
+    "graph-ppo": "sb3.graph.model_file:graph_agent",
     "policy": "learned.policy:LinkPolicy",
     "local-policy": "local.policy:LocalPolicy",
 }

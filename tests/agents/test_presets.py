@@ -17,7 +17,7 @@ PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic"]
 QUICK = {
     "anneal": "anneal(moves=30000)",
     "policy-untrained": "policy-untrained(rollouts=1)",
-    **{name: name for name in ("random", "greedy", "policy")},
+    **{name: name for name in ("random", "greedy", "policy", "graph-ppo")},
     **{name: name for name, entry in ENTRIES.items() if entry.kind == "local"},
 }
 

@@ -151,7 +151,7 @@ def test_a_short_trace_says_what_to_do(lab, crgym_command):
 def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
     lab, tmp_path, crgym_command
 ):
-    plain = ("random", "greedy", "anneal", "policy", "policy-untrained")
+    plain = ("random", "greedy", "anneal", "policy", "policy-untrained", "graph-ppo")
     agents = [
         n if n in plain or ENTRIES[n].kind == "local" else f"{n}(generations=2)"
         for n in ENTRIES

@@ -28,6 +28,28 @@ Tensorboard = Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/ten
 
 
 @app.command()
+def graph_ppo(
+    scenario: ScenarioName = "random",
+    mix: Annotated[
+        bool,
+        typer.Option("--mix", help="Spend half of the steps on a wide mix of other networks."),
+    ] = False,
+    steps: Steps = 60_000,
+    seed: TrainingSeed = 0,
+    out: Folder = None,
+    tensorboard: Tensorboard = False,
+    settings: Settings = None,
+) -> None:
+    """Stock PPO with GraphPolicy, for any network and any preference. Start here."""
+    require_extra("rl", "Training")
+    from crgym_agents.training.graph_recipe import GraphRecipe
+
+    loaded, named = _load(scenario, settings)
+    flags = ["--mix"] if mix else []
+    _train(_with_sb3(GraphRecipe(loaded, mix), tensorboard), named, flags, steps, seed, out)
+
+
+@app.command()
 def ppo(
     scenario: ScenarioName = "paper",
     preference: Preference = "1,1,1",

@@ -12,9 +12,11 @@ from gymnasium import spaces
 from gymnasium.wrappers import FlattenObservation
 
 from crgym import Allocation, Problem, Scenario, utility
+from crgym.envs.graph import GraphObserver
 from crgym.envs.sequential import CRAllocSequentialEnv
-from crgym.envs.single import CRAllocEnv
+from crgym.envs.single import CRAllocScalarEnv
 from crgym.kernels.arrays import Flags, Floats, Observation
+from crgym.model.reward import scaled_preference
 from crgym.wrappers import IdleCountObservation
 from crgym_agents.checks import check_count
 from crgym_agents.sb3.fit import (
@@ -33,6 +35,10 @@ _RECOGNISED: tuple[Wrap, ...] = (lambda env: env, FlattenObservation, IdleCountO
 
 class SB3Agent:
     """Plays a stable-baselines3 model deterministically, as its own loop would.
+
+    The model gets the observation that it was trained on, the default one or the graph. If it was
+    trained with `preference="random"`, it is told each episode's preference. A `GraphPolicy`
+    without wrappers plays networks of any size.
 
     Args:
         model: a trained algorithm, such as PPO, SAC, RecurrentPPO or DQN. One of `CRAllocLocal-v0`
@@ -63,9 +69,10 @@ class SB3Agent:
         return copy.copy(self)  # playing never changes the weights
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
-        env, wrap = self._training_env(scenario)
+        policy = self._policy_for(scenario)
+        env, wrap = self._training_env(policy, scenario)
         relay = Relay(env, is_watched=self._wrap is not None)
-        loop = partial(_play, wrap(relay), self._policy, self._normalize, seed)
+        loop = partial(_play, wrap(relay), policy, self._normalize, seed)
         self._episode = _Episode(env, preference, relay, loop)
 
     def act(self, observation: Observation) -> Any:
@@ -81,23 +88,51 @@ class SB3Agent:
             arrays += [each.mean, each.var]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
-    def _training_env(self, scenario: Scenario) -> tuple[Any, Wrap]:
-        actions, own = self._policy.action_space, (self._wrap,) if self._wrap else ()
-        candidates: list[tuple[Any, tuple[Wrap, ...]]] = [
-            (CRAllocEnv(scenario), own or _RECOGNISED)
-        ]
-        if isinstance(actions, spaces.Discrete):
-            levels = min(max(int(actions.n) // scenario.channel_count, 1), 64)
-            env = CRAllocSequentialEnv(scenario, power_levels=levels, passes=self._passes)
-            # A user's wrapper may have made the flat action discrete.
-            candidates = [(env, own or _RECOGNISED[:2]), *candidates * bool(own)]
+    def _policy_for(self, scenario: Scenario) -> Any:
+        """The policy itself, or for a `GraphPolicy` a view of it with the scenario's spaces."""
+        from crgym_agents.sb3.graph.policy import GraphPolicy  # a model has loaded torch already
+
+        if not isinstance(self._policy, GraphPolicy) or self._wrap or self._normalize:
+            return self._policy
+        env = CRAllocScalarEnv(scenario, **_env_options(self._policy)[0])
+        resized = copy.copy(self._policy)
+        resized.observation_space, resized.action_space = env.observation_space, env.action_space
+        return resized
+
+    def _training_env(self, policy: Any, scenario: Scenario) -> tuple[Any, Wrap]:
+        """Find an env and wrappers that have the policy's spaces."""
+        own = (self._wrap,) if self._wrap else ()
+        candidates: list[tuple[Callable[[], Any], tuple[Wrap, ...]]] = []
+        is_discrete = isinstance(policy.action_space, spaces.Discrete)
+        if is_discrete:
+            levels = min(max(int(policy.action_space.n) // scenario.channel_count, 1), 64)
+            options = {"power_levels": levels, "passes": self._passes}
+            sequential = partial(CRAllocSequentialEnv, scenario, **options)
+            candidates.append((sequential, own or _RECOGNISED[:2]))
+        if own or not is_discrete:  # a user's wrapper may have made the flat action discrete
+            for options in _env_options(policy):
+                flat = partial(CRAllocScalarEnv, scenario, **options)
+                candidates.append((flat, own or _RECOGNISED))
         errors = []
-        for env, wraps in candidates:
+        for make_env, wraps in candidates:
+            env = make_env()
             try:
-                return env, fitting_wrap(self._policy, partial(Relay, env, False), wraps)
+                return env, fitting_wrap(policy, partial(Relay, env, False), wraps)
             except Exception as error:  # wrappers for the one env may choke on the other
                 errors.append(error)
         raise errors[0]
+
+
+def _env_options(policy: Any) -> list[dict[str, Any]]:
+    """The arguments of `CRAllocScalar-v0` that the policy may have had, the likeliest first."""
+    keys = getattr(policy.observation_space, "spaces", {})
+    obs_types = ["graph", "default"] if "cross_gain" in keys else ["default", "graph"]
+    preferences = ["random", (1, 1, 1)] if "preference" in keys else [(1, 1, 1), "random"]
+    return [
+        {"obs_type": obs_type, "preference": preference}
+        for obs_type in obs_types
+        for preference in preferences
+    ]
 
 
 def _play(env: Env, policy: Any, normalize: Any, seed: int) -> None:
@@ -117,6 +152,8 @@ class _Episode:
     ) -> None:
         self._scenario, self._preference, self._relay = env.scenario, preference, relay
         self._links = LinkByLink(env, preference) if isinstance(env, CRAllocSequentialEnv) else None
+        self._keys = set(env.observation_space)
+        self._graph = GraphObserver(env.scenario) if "cross_gain" in self._keys else None
         self._outcome: Callable[[], tuple[float, dict[str, Any]]] = _no_outcome
         relay.start(loop)
         weakref.finalize(self, relay.close)
@@ -128,12 +165,24 @@ class _Episode:
             turn, self._outcome = Turn(seen, problem, self._outcome, mask, link), _no_outcome
             return self._relay.action_for(turn)
 
-        links = self._links
-        action = links.allocate(problem(), observation, choose) if links else choose(observation)
+        if self._links:
+            action = self._links.allocate(problem(), observation, choose)
+        else:
+            action = choose(self._as_in_training(observation, problem))
         self._outcome = partial(_outcome_of, problem, action, self._preference)
         if isinstance(action, Allocation) and np.isin(action.channels, problem().idle).all():
             return problem().encode(action)
         return action
+
+    def _as_in_training(
+        self, observation: Observation, problem: Callable[[], Problem]
+    ) -> Observation:
+        if self._graph:
+            observation = self._graph.observe(observation, problem().gain)
+        if "preference" in self._keys:
+            weights = scaled_preference(self._preference).astype(np.float32)
+            observation = {**observation, "preference": weights}
+        return observation
 
 
 def _no_outcome() -> tuple[float, dict[str, Any]]:

@@ -4,13 +4,8 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-
-from crgym_agents.checks import require_extra
-
-require_extra("rl", "The stable-baselines3 VecEnv")
-
-from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices  # noqa: E402
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 _ONE_FOR_EACH = {"problem": "problems", "link": "links"}
 _FOR_ONE_ENV = {name: f"single_{name}" for name in ("action_space", "observation_space")}

@@ -12,6 +12,7 @@ import json
 import pickle
 import zipfile
 import zlib
+from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -22,7 +23,14 @@ import torch
 
 from crgym_agents.sb3.agent import SB3Agent
 
-_PACKAGES = ("gymnasium.spaces.", "stable_baselines3.", "sb3_contrib.", "torch.", "numpy.random.")
+_PACKAGES = (
+    "gymnasium.spaces.",
+    "stable_baselines3.",
+    "sb3_contrib.",
+    "torch.",
+    "numpy.random.",
+    "crgym_agents.sb3.graph.",
+)
 _BASES = (
     gymnasium.Space,
     torch.nn.Module,
@@ -60,6 +68,12 @@ def _restore(value: Any) -> Any:
 
 
 def load_sb3_agent(path: Path, content: bytes) -> SB3Agent:
+    """Return the agent that plays the zip whose bytes are `content`. `path` is for messages."""
+    return SB3Agent(_read_model(path, content))
+
+
+@lru_cache(maxsize=2)  # each episode asks anew, and a graph model's file has many megabytes
+def _read_model(path: Path, content: bytes) -> SimpleNamespace:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             data = json.loads(archive.read("data"))
@@ -88,7 +102,7 @@ def load_sb3_agent(path: Path, content: bytes) -> SB3Agent:
             f"{path} cannot be rebuilt ({type(error).__name__}: {str(error)[:200]}); load it "
             "yourself and pass it to SB3Agent, as docs/training.md shows"
         ) from None
-    return SB3Agent(model)
+    return model
 
 
 def _policy(data: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""The wide mix of networks that `policy` is trained on, so that it is good on a user's too."""
+"""The wide mix of networks that shipped policies train on, so that they suit a user's too."""
 
 import warnings
 from typing import Any

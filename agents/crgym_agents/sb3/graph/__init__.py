@@ -1,0 +1,1 @@
+"""`GraphPolicy`. Read policy.py first, then encoder.py and partial_allocation.py."""

@@ -1,0 +1,101 @@
+"""The graph observation as named tensors in linear units.
+
+All powers are in units of the minimum power P_min. Interference and noise at a receiver are in
+units of the most that it tolerates when its own sender uses P_min. So a link that sends with power
+p meets the SINR threshold exactly if its interference plus noise is at most p.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from crgym.envs import graph
+
+_LARGEST_EXPONENT = 12.0  # keeps products of gains well inside the range of float32
+_SMALLEST_WEIGHT = 0.1  # a weight of 0 could not be divided by
+
+
+class PowerLevels(NamedTuple):
+    """The powers that a link can choose from.
+
+    Attributes:
+        powers: (B, levels) in units of P_min.
+        genes: (B, levels) the values from -1 to 1 that stand for them in the flat action.
+    """
+
+    powers: Tensor
+    genes: Tensor
+
+
+class Network(NamedTuple):
+    """A batch of B slots, each with L links.
+
+    Attributes:
+        interference: (B, L, L) what the row's link causes at the column's link if both use one
+            channel. The diagonal is 0.
+        noise: (B, L) the noise at each link.
+        airtime: (B, L) the share of the time in which each link sends.
+        flow_count: (B, L) how many flows use each link.
+        same_flow: (B, L, L) 1 where two links share a flow.
+        idle_count: (B,) the number of idle channels, counted as 1 if there is none.
+        preference: (B, 3) the weights of energy, fairness and spectrum.
+        sinr_threshold: (B, 1) as a linear ratio.
+        max_power: (B, 1) P_max / P_min.
+        energy_factor: (B, 1) the energy reward of 1 bit/s/Hz at P_min.
+        fairness_factor: (B, 1) c in the fairness reward, 1 / (1 + c * variance of the rates).
+        spectrum_scale: (B, 1) the spectrum reward, times the number of channels in use.
+    """
+
+    interference: Tensor
+    noise: Tensor
+    airtime: Tensor
+    flow_count: Tensor
+    same_flow: Tensor
+    idle_count: Tensor
+    preference: Tensor
+    sinr_threshold: Tensor
+    max_power: Tensor
+    energy_factor: Tensor
+    fairness_factor: Tensor
+    spectrum_scale: Tensor
+
+    @classmethod
+    def from_observation(cls, observation: dict[str, Tensor]) -> "Network":
+        """Read a batch of graph observations. Without a `preference`, all weights are 1."""
+        nodes = observation["node_features"]
+        constants = _power_of_ten(observation["constants"]).unsqueeze(2)
+        interference = _power_of_ten(observation["cross_gain"])
+        interference.diagonal(dim1=1, dim2=2).zero_()
+        preference = observation.get("preference", nodes.new_ones(len(nodes), 3))
+        return cls(
+            interference=interference,
+            noise=_power_of_ten(-nodes[..., graph.SNR_MARGIN]),
+            airtime=nodes[..., graph.AIRTIME].contiguous(),
+            flow_count=nodes[..., graph.FLOW_COUNT].contiguous(),
+            same_flow=observation["same_flow"],
+            idle_count=observation["idle"].sum(1).long().clamp(min=1),
+            preference=preference.clamp(min=_SMALLEST_WEIGHT),
+            sinr_threshold=constants[:, graph.SINR_THRESHOLD],
+            max_power=constants[:, graph.POWER_RANGE],
+            energy_factor=constants[:, graph.ENERGY_FACTOR],
+            fairness_factor=constants[:, graph.FAIRNESS_FACTOR],
+            spectrum_scale=constants[:, graph.SPECTRUM_SCALE],
+        )
+
+    def rate(self, power: Tensor, interference: Tensor) -> Tensor:
+        """Return each link's rate in bit/s/Hz, (B, L). `interference` includes the noise."""
+        return self.airtime * torch.log2(1 + self.sinr_threshold * power / interference)
+
+    def power_levels(self, count: int) -> PowerLevels:
+        """Return `count` powers that are evenly spaced in decibels from P_min to P_max."""
+        steps = torch.linspace(0, 1, count, device=self.noise.device)
+        # The floor keeps the genes apart if P_max equals P_min, so that a level can be read back.
+        log_range = self.max_power.log().clamp(min=1e-6)
+        shares = torch.expm1(steps * log_range) / torch.expm1(log_range)
+        return PowerLevels(powers=self.max_power**steps, genes=(2 * shares - 1).clamp(max=1))
+
+
+def _power_of_ten(exponent: Tensor) -> Tensor:
+    return torch.exp(exponent.clamp(-_LARGEST_EXPONENT, _LARGEST_EXPONENT) * math.log(10))

@@ -1,0 +1,320 @@
+"""`GraphPolicy`: an autoregressive stable-baselines3 policy for the graph observation.
+
+It is a constructive policy, like the attention model for routing (Kool, van Hoof and Welling,
+2019): an encoder embeds the links, and a decoder places them one at a time under an action mask.
+Here the decoder is an MLP on features of the partial allocation, and a first head chooses how many
+channels to use. docs/graph-policy.md shows what each part contributes.
+
+Shapes use B for the batch, L for the links and K for the most idle channels in the batch.
+"""
+
+import inspect
+from typing import Any, NoReturn
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from crgym_agents.checks import check_count
+from crgym_agents.sb3.graph.encoder import LinkEncoder
+from crgym_agents.sb3.graph.inputs import Network, PowerLevels
+from crgym_agents.sb3.graph.partial_allocation import (
+    CHANNEL_FEATURES,
+    CONTEXT_FEATURES,
+    Options,
+    PartialAllocation,
+)
+
+_COUNT_FEATURES = 8
+_CRITIC_FEATURES = 8
+_MASKED = -1e9  # the logit of a forbidden choice; minus infinity would make the entropy NaN
+
+
+class GraphPolicy(ActorCriticPolicy):
+    """A policy for `obs_type="graph"` that chooses every link's channel and power.
+
+    One call of `forward` makes a whole flat action, in three stages:
+
+    1. The count head chooses how many channels to plan for.
+    2. The encoder computes an embedding of each link.
+    3. The decoder places the links one at a time. Each link chooses a channel and a power level,
+       and is never moved again. An action mask hides the choices that would put a link in outage.
+
+    No weight depends on the number of links or channels, so a trained policy plays networks of any
+    size. It computes with the observation's physical units, so do not normalise observations.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
+        >>> options = {"scenario": "random", "obs_type": "graph", "preference": "random"}
+        >>> envs = SB3VecEnv("CRAllocScalar-v0", 512, **options)
+        >>> model = PPO(GraphPolicy, envs, gamma=0, n_steps=1, batch_size=128, n_epochs=1)
+
+    Args:
+        observation_space: the space of the graph observation. PPO passes the first four arguments,
+            and `policy_kwargs` sets the others.
+        action_space: the space of the flat action.
+        lr_schedule: the learning rate, as a function of the share of training that remains.
+        use_sde: must be False, because the policy's choices are discrete.
+        hidden_size: the width of the hidden layers in the count head and in the decoder.
+        power_levels: how many powers a link can choose from, evenly spaced in decibels from P_min
+            to P_max. With 1, all links send at P_min.
+        activation_fn: the activation function of the count head, the decoder and the critic.
+        features_extractor_class: the link encoder. See `LinkEncoder` for how to replace it.
+        features_extractor_kwargs: the encoder's keyword arguments.
+        optimizer_class: the torch optimiser.
+        optimizer_kwargs: the optimiser's keyword arguments.
+
+    Attributes:
+        allocation_class: the decoder's state. Set it in a subclass to change the order of the
+            links, the action mask or the features.
+
+    Raises:
+        ValueError: if the env does not give the graph observation, or an argument is out of range.
+    """
+
+    allocation_class = PartialAllocation
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        use_sde: bool = False,
+        *,
+        hidden_size: int = 32,
+        power_levels: int = 4,
+        activation_fn: type[nn.Module] = nn.ReLU,
+        features_extractor_class: type[BaseFeaturesExtractor] = LinkEncoder,
+        features_extractor_kwargs: dict[str, Any] | None = None,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        if "cross_gain" not in getattr(observation_space, "spaces", {}):
+            raise ValueError('GraphPolicy needs graphs; make the env with obs_type="graph"')
+        if use_sde:
+            raise ValueError("GraphPolicy samples discrete choices; leave out use_sde")
+        check_count("hidden_size", hidden_size, 1, 4096)
+        check_count("power_levels", power_levels, 1, 64)
+        self.hidden_size, self.power_levels = hidden_size, power_levels
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            activation_fn=activation_fn,
+            features_extractor_class=features_extractor_class,
+            features_extractor_kwargs=features_extractor_kwargs,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        """Create the layers and the optimiser. The base class has already made the encoder."""
+        embedding, hidden = self.features_dim, self.hidden_size
+
+        def mlp(inputs: int, outputs: int, layers: list[int]) -> nn.Sequential:
+            return nn.Sequential(*create_mlp(inputs, outputs, layers, self.activation_fn))
+
+        self.count_net = mlp(_COUNT_FEATURES, 1, [hidden, hidden])
+        self.critic = mlp(embedding + _CRITIC_FEATURES, 1, [2 * hidden, 2 * hidden])
+        # The decoder's first layer is in two parts, so that the part which is the same for all
+        # channels is computed once.
+        self.context_layer = nn.Linear(embedding + CONTEXT_FEATURES, hidden)
+        self.channel_layer = nn.Linear(CHANNEL_FEATURES, hidden)
+        self.choice_net = mlp(hidden, self.power_levels, [hidden]).insert(0, self.activation_fn())
+
+        # At first, all channels are about equally likely, and low powers are the likeliest.
+        with torch.no_grad():
+            output: Any = self.choice_net[-1]
+            output.weight *= 0.1
+            output.bias.copy_(-2.0 * torch.arange(self.power_levels))
+        self.optimizer = self.optimizer_class(
+            self.parameters(),
+            lr=lr_schedule(1),  # type: ignore[call-arg]
+            **self.optimizer_kwargs,
+        )
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Choose an action for each observation of a batch.
+
+        Args:
+            obs: a batch of B graph observations, as tensors.
+            deterministic: whether to take the most likely choice at each stage, or to sample.
+
+        Returns:
+            The flat actions (B, 2L), the values (B, 1) and the actions' log-probabilities (B,).
+        """
+        network, embeddings = Network.from_observation(obs), self.features_extractor(obs)
+        rows = torch.arange(len(embeddings), device=embeddings.device)
+
+        log_probs = self.count_log_probs(network)
+        last_rank = _choose(log_probs, deterministic)
+        log_prob = log_probs[rows, last_rank]
+
+        levels = network.power_levels(self.power_levels)
+        allocation = self.allocation_class(network, last_rank + 1, levels.powers)
+        for _ in range(embeddings.shape[1]):
+            options = allocation.options()
+            log_probs = self.choice_log_probs(options, embeddings[rows, options.link])
+            choice = _choose(log_probs, deterministic)
+            log_prob = log_prob + log_probs[rows, choice]
+            allocation.place(options.link, choice // self.power_levels, choice % self.power_levels)
+
+        actions = _to_action(network, levels, allocation.channel, allocation.level)
+        return actions, self._value(network, embeddings), log_prob
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Score actions that `forward` chose earlier, under the current weights.
+
+        The choices are read back from the actions and replayed (teacher forcing). The network then
+        scores the choices of all links in one call.
+
+        Args:
+            obs: a batch of B graph observations, as tensors.
+            actions: the flat actions, (B, 2L).
+
+        Returns:
+            The values (B, 1), the actions' log-probabilities (B,), and the entropies of the
+            choices along the way, summed (B,).
+        """
+        network, embeddings = Network.from_observation(obs), self.features_extractor(obs)
+        rows = torch.arange(len(embeddings), device=embeddings.device)
+        levels = network.power_levels(self.power_levels)
+        channel, level = _from_action(network, levels, actions)
+        last_rank = channel[rows, self.allocation_class.first_link(network)]
+
+        allocation, steps = self.allocation_class(network, last_rank + 1, levels.powers), []
+        for _ in range(embeddings.shape[1]):
+            steps.append(allocation.options())
+            link = steps[-1].link
+            allocation.place(link, channel[rows, link], level[rows, link])
+        options = Options(*(torch.stack(field, dim=1) for field in zip(*steps, strict=True)))
+
+        count_log_probs = self.count_log_probs(network)
+        log_probs = self.choice_log_probs(options, embeddings[rows.unsqueeze(1), options.link])
+        choices = (channel * self.power_levels + level).gather(1, options.link)
+        log_prob = count_log_probs[rows, last_rank]
+        log_prob = log_prob + log_probs.gather(2, choices.unsqueeze(2)).sum((1, 2))
+        entropy = _entropy(count_log_probs) + _entropy(log_probs).sum(1)
+        return self._value(network, embeddings), log_prob, entropy
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """Return the critic's estimate of the utility, (B, 1), for a batch of observations."""
+        return self._value(Network.from_observation(obs), self.features_extractor(obs))
+
+    def get_distribution(self, obs: Any) -> NoReturn:
+        """Raise NotImplementedError: each link's distribution depends on the choices before it."""
+        raise NotImplementedError("GraphPolicy is autoregressive; use evaluate_actions or predict")
+
+    def count_log_probs(self, network: Network) -> Tensor:
+        """Return the log-probabilities of planning 1, 2, ..., K channels, (B, K)."""
+        counts = torch.arange(1, int(network.idle_count.max()) + 1, device=network.noise.device)
+        logits = 3 * self.count_net(_count_features(network, counts)).squeeze(2)
+        return logits.masked_fill(counts > network.idle_count.unsqueeze(1), _MASKED).log_softmax(1)
+
+    def choice_log_probs(self, options: Options, embedding: Tensor) -> Tensor:
+        """Score each pair of a channel and a power level, with one MLP that all channels share.
+
+        Args:
+            options: what a link can choose. Its fields have the leading shape (B,) or (B, L).
+            embedding: that link's embedding, with the same leading shape.
+
+        Returns:
+            Log-probabilities, with a last axis of K * power_levels.
+        """
+        context = self.context_layer(torch.cat([embedding, options.context_features], dim=-1))
+        # Most channels are masked, and skipping them saves most of the work.
+        allowed = options.mask.any(-1).nonzero(as_tuple=True)
+        hidden = self.channel_layer(options.channel_features[allowed]) + context[allowed[:-1]]
+        logits = context.new_zeros(options.mask.shape)
+        logits[allowed] = self.choice_net(hidden)
+        return logits.masked_fill(~options.mask, _MASKED).flatten(-2).log_softmax(-1)
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        with torch.inference_mode():  # a little faster than no_grad
+            return self.forward(observation, deterministic)[0]
+
+    def _value(self, network: Network, embeddings: Tensor) -> Tensor:
+        scales = [
+            network.preference,
+            4 * network.energy_factor,
+            network.fairness_factor / 2.5,
+            network.spectrum_scale / 7,
+            network.idle_count.unsqueeze(1) / 18,
+            torch.full_like(network.max_power, embeddings.shape[1] / 55),
+        ]  # each is about 1 on the preset `random`
+        inputs = torch.cat([embeddings.mean(1), torch.cat(scales, dim=1).log()], dim=1)
+        return 0.6 + 0.3 * self.critic(inputs)  # so that it starts near a typical utility
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        """The arguments that `save` stores, and that `load` passes to the constructor."""
+        inherited = super()._get_constructor_parameters()
+        accepted = inspect.signature(GraphPolicy).parameters
+        own = {"hidden_size": self.hidden_size, "power_levels": self.power_levels}
+        return {name: value for name, value in inherited.items() if name in accepted} | own
+
+
+def _count_features(network: Network, counts: Tensor) -> Tensor:
+    """Estimate what each number of channels would achieve, (B, K, _COUNT_FEATURES).
+
+    With k channels, we assume that a link avoids its k - 1 strongest interferers, and shares its
+    channel with one in k of the others.
+    """
+    link_count = network.noise.shape[1]
+    weakest_sums = network.interference.sort(dim=1).values.cumsum(1)
+    shared = weakest_sums[:, (link_count - counts).clamp(min=0)] / counts.unsqueeze(1)
+    interference = shared + network.noise.unsqueeze(1)  # (B, K, L)
+    sinr = network.sinr_threshold.unsqueeze(2) / interference
+    rate = network.airtime.unsqueeze(1) * torch.log2(1 + sinr)
+    flow_rate = rate @ network.same_flow / network.same_flow.sum(1, keepdim=True)
+    variance = (rate - flow_rate).square().mean(2)
+
+    energy_weight, fairness_weight, spectrum_weight = network.preference.unsqueeze(2).unbind(1)
+    energy = (network.energy_factor * rate.mean(2) / energy_weight).clamp(0.1, 4).log()
+    spectrum = (network.spectrum_scale / counts / spectrum_weight).clamp(0.1, 4).log()
+    margin = -interference.log10().clamp(-2, 2)
+    features = [
+        energy,
+        spectrum,
+        torch.minimum(energy, spectrum),
+        -fairness_weight.log().expand_as(energy),
+        -torch.log1p(network.fairness_factor * variance).clamp(max=3),
+        margin.mean(2),
+        margin.amin(2),
+        (2 * counts / link_count).clamp(max=2).expand_as(energy),
+    ]
+    return 2 * torch.stack(features, dim=2)
+
+
+# Below, softmax stands for exp. It gives the same result, and is faster on masked entries.
+
+
+def _choose(log_probs: Tensor, deterministic: bool) -> Tensor:
+    """Pick an index along the last axis: the most likely one, or a sample."""
+    if deterministic:
+        return log_probs.argmax(-1)
+    # Inverse transform sampling needs one random number for each row. torch.multinomial draws one
+    # for each entry, which is slower.
+    cumulative = log_probs.softmax(-1).cumsum(-1)
+    threshold = (1 - torch.rand_like(cumulative[..., :1])) * cumulative[..., -1:]
+    return torch.searchsorted(cumulative, threshold).squeeze(-1)
+
+
+def _entropy(log_probs: Tensor) -> Tensor:
+    return -(log_probs.softmax(-1) * log_probs).sum(-1)
+
+
+def _to_action(network: Network, levels: PowerLevels, channel: Tensor, level: Tensor) -> Tensor:
+    """The env's flat action. A channel's gene is the centre of its rank's interval."""
+    channel_genes = 2 * (channel + 0.5) / network.idle_count.unsqueeze(1) - 1
+    return torch.cat([channel_genes, levels.genes.gather(1, level)], dim=1)
+
+
+def _from_action(network: Network, levels: PowerLevels, actions: Tensor) -> tuple[Tensor, Tensor]:
+    """The inverse of `_to_action`: each link's channel and power level, both (B, L)."""
+    channel_genes, power_genes = actions.chunk(2, dim=1)
+    channel = ((channel_genes + 1) / 2 * network.idle_count.unsqueeze(1)).long()
+    return channel, (power_genes.unsqueeze(2) - levels.genes.unsqueeze(1)).abs().argmin(2)
