@@ -50,7 +50,7 @@ ENTRIES = {
     ),
     "ppo": Entry("learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"),
     "graph-ppo": Entry(
-        "sb3.graph.model_file:shipped_graph_ppo", False, "stock PPO with GraphPolicy", "rl"
+        "sb3.graph_model:shipped_graph_ppo", False, "stock PPO with GraphPolicy", "rl"
     ),
     "local-random": Entry("local.random:LocalRandom", False, "each link picks at random"),
     "least-interference": Entry(
@@ -63,7 +63,7 @@ ENTRIES = {
 
 PLAYERS = {
     "ppo": "learned.flat:FlatPolicy",
-    "graph-ppo": "sb3.graph.model_file:graph_agent",
+    "graph-ppo": "sb3.graph_model:graph_agent",
     "policy": "learned.policy:LinkPolicy",
     "local-policy": "local.policy:LocalPolicy",
 }

@@ -90,9 +90,7 @@ class SB3Agent:
 
     def _policy_for(self, scenario: Scenario) -> Any:
         """The policy itself, or for a `GraphPolicy` a view of it with the scenario's spaces."""
-        from crgym_agents.sb3.graph.policy import GraphPolicy  # a model has loaded torch already
-
-        if not isinstance(self._policy, GraphPolicy) or self._wrap or self._normalize:
+        if not getattr(self._policy, "plays_any_size", False) or self._wrap or self._normalize:
             return self._policy
         env = CRAllocScalarEnv(scenario, **_env_options(self._policy)[0])
         resized = copy.copy(self._policy)

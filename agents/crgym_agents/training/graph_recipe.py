@@ -11,7 +11,7 @@ from crgym import Scenario
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.seeds import training_seed
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
-from crgym_agents.sb3.graph.model_file import export_weights
+from crgym_agents.sb3.graph_model import export_weights
 from crgym_agents.training.networks import draw_scenario
 
 _MOST_ENVS = 512

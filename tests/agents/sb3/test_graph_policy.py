@@ -18,7 +18,8 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.learned.model_file import ModelFile
 from crgym_agents.loading import load_agent
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
-from crgym_agents.sb3.graph.model_file import export_weights, graph_agent
+from crgym_agents.sb3.graph_model import export_weights, graph_agent
+from crgym_agents.training.graph_recipe import GraphRecipe
 from support import csv_rows
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -207,6 +208,20 @@ def test_the_recipe_trains_resumes_and_is_scored(crgym_command, tmp_path):
     assert both[:1] == first
     summary = run_benchmark(["run"], TEN_LINKS, seeds=1, slots=1, workers=1)
     assert summary["agents"]["run"]["feasible"] == 1
+
+
+def test_the_mix_trains_on_other_networks_in_every_second_rollout():
+    model = GraphRecipe(Scenario.load("small"), mix=True).build(seed=0)
+    link_counts = []
+
+    def note_link_count(local_variables, _):
+        link_counts.append(local_variables["actions"].shape[1] // 2)
+        return True
+
+    model.learn(3 * 512, callback=note_link_count)
+    assert link_counts[::2] == [6, 6]
+    assert link_counts[1] != 6
+    assert all(torch.isfinite(weights).all() for weights in model.policy.parameters())
 
 
 @pytest.mark.parametrize("links", [21, 55, 110])

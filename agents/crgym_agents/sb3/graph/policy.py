@@ -71,12 +71,14 @@ class GraphPolicy(ActorCriticPolicy):
     Attributes:
         allocation_class: the decoder's state. Set it in a subclass to change the order of the
             links, the action mask or the features.
+        plays_any_size: tells the benchmark not to insist on the network size of training.
 
     Raises:
         ValueError: if the env does not give the graph observation, or an argument is out of range.
     """
 
     allocation_class = PartialAllocation
+    plays_any_size = True
 
     def __init__(
         self,
