@@ -1,4 +1,7 @@
-"""Train on a reward of your own: python examples/own_reward.py [STEPS]"""
+"""Train on a reward of your own: python examples/own_reward.py [STEPS]
+
+This is a smoke test. Each model memorises one small network.
+"""
 
 import sys
 
@@ -27,16 +30,17 @@ class SlowestLink(gym.Wrapper):
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
 torch.set_num_threads(1)  # more only slow a network this small
 plain = gym.make("CRAllocScalar-v0", scenario="small")
-agents = {}
+agents = {"moea": "moea"}
 for name, env in {"utility": plain, "slowest link": SlowestLink(plain)}.items():
     options = {"learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.5}}
     model = PPO("MlpPolicy", IdleCountObservation(env), gamma=0, n_steps=256, seed=0, **options)
     agents[f"trained on {name}"] = SB3Agent(model.learn(steps))
 
 # Whatever an agent was trained on, the benchmark reports the same measures.
-summary = run_benchmark(agents, "small", seeds=5, preferences=[(1, 1, 1)], workers=1)
+summary = run_benchmark(agents, "small", seeds=5, slots=10, preferences=[(1, 1, 1)], workers=1)
 for name, result in summary["agents"].items():
     print(
         f"{name}: utility {result['utility']:.3f}, "
         f"slowest flow {result['slowest_flow_mbps']:.1f} Mbit/s"
     )
+print("This is only a smoke test of the interface. The README has a recipe that beats moea.")

@@ -1,4 +1,7 @@
-"""Stock MaskablePPO as one policy for all links: python examples/shared_policy.py [STEPS]"""
+"""Stock MaskablePPO as one policy for all links: python examples/shared_policy.py [STEPS]
+
+This is a smoke test on one small network. `moea` sees the whole network, and a link does not.
+"""
 
 import sys
 
@@ -18,7 +21,8 @@ model = MaskablePPO(
 )
 model.learn(steps)
 
-agents = {"shared-ppo": SB3Agent(model), "local-random": "local-random"}
-summary = run_benchmark(agents, "small", seeds=3, workers=1)
+agents = {"shared-ppo": SB3Agent(model), "moea": "moea", "local-random": "local-random"}
+summary = run_benchmark(agents, "small", seeds=3, slots=20, workers=1)
 for agent, result in summary["agents"].items():
     print(f"{agent}: utility {result['utility']:.3f}, outage {result['outage']:.1%}")
+print("This is only a smoke test of the interface. The README has a recipe that beats moea.")

@@ -1,4 +1,7 @@
-"""Train on the scalar id, then benchmark it: python examples/train_sb3.py [ppo|sac] [STEPS]"""
+"""Train a stock MLP, then benchmark it: python examples/train_sb3.py [ppo|sac] [STEPS]
+
+This is a smoke test. The model memorises one small network and one preference.
+"""
 
 import sys
 
@@ -24,7 +27,8 @@ else:
     model = PPO("MlpPolicy", env, gamma=0, n_steps=256, seed=0, **options)
 model.learn(steps)
 
-agents = {name: SB3Agent(model), "random": "random"}
-summary = run_benchmark(agents, "small", seeds=5, workers=1)
+agents = {name: SB3Agent(model), "moea": "moea", "random": "random"}
+summary = run_benchmark(agents, "small", seeds=5, slots=10, preferences=[(1, 1, 1)], workers=1)
 for agent, result in summary["agents"].items():
     print(f"{agent}: utility {result['utility']:.3f}, feasible {result['feasible']:.1%}")
+print("This is only a smoke test of the interface. The README has a recipe that beats moea.")

@@ -83,7 +83,7 @@ class GraphObserver:
                 (L, L), or in a batch (B, L, L), or (1, L, L) if all slots share them.
 
         Returns:
-            New float32 arrays, with the same first axis as `observation` in a batch.
+            Float32 arrays, with the same first axis as `observation` in a batch.
         """
         batch, links = observation["idle"].shape[:-1], len(self._flow_counts)
         radio = self._radio

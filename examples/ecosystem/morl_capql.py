@@ -1,5 +1,7 @@
 """CAPQL from morl-baselines on the vector reward: one model for all preferences.
 
+This is a smoke test. The model memorises one small network.
+
 pip install morl-baselines
 python examples/ecosystem/morl_capql.py [STEPS]
 """
@@ -34,6 +36,8 @@ model = CAPQL(
 )
 model.train(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000, make_env(), ref_point=np.zeros(3))
 
-summary = run_benchmark({"capql": CapqlAgent, "random": "random"}, "small", seeds=5, workers=1)
+agents = {"capql": CapqlAgent, "moea": "moea", "random": "random"}
+summary = run_benchmark(agents, "small", seeds=5, workers=1)
 for agent, result in summary["agents"].items():
     print(f"{agent}: utility {result['utility']:.3f}, feasible {result['feasible']:.1%}")
+print("This is only a smoke test of the interface. The README has a recipe that beats moea.")

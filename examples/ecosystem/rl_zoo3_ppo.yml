@@ -1,3 +1,6 @@
+# A smoke test: the model memorises one network, and stays below moea. The last command prints both
+# scores. The README has a recipe that beats moea.
+#
 # pip install rl_zoo3
 # python -m rl_zoo3.train --algo ppo --env CRAllocScalar-v0 --gym-packages crgym \
 #     --conf-file examples/ecosystem/rl_zoo3_ppo.yml --eval-freq -1 --seed 0

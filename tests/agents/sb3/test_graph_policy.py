@@ -1,6 +1,7 @@
 """`GraphPolicy`, its recipe, and how its models enter the benchmark."""
 
 import itertools
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +21,7 @@ from crgym_agents.loading import load_agent
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
 from crgym_agents.sb3.graph_model import export_weights, graph_agent
 from crgym_agents.training.graph_recipe import GraphRecipe
-from support import csv_rows
+from support import ROOT, csv_rows
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -138,6 +139,21 @@ def test_the_encoder_can_be_replaced(tmp_path):
         load_agent(tmp_path / "own.zip")
 
 
+def test_the_docs_subclass_adds_a_feature():
+    page = (ROOT / "docs/graph-policy.md").read_text("utf-8")
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(
+            block.replace("512", "128")
+            .replace("60_000", "128")
+            .replace('"random", obs', '"small", obs'),
+            names,
+        )
+    assert isinstance(names["model"].policy, names["MyPolicy"])
+    assert names["model"].policy.channel_layer.in_features == 10
+    assert names["model"].num_timesteps == 128
+
+
 def action_of(agent, scenario, preference):
     agent.reset(scenario, np.array(preference, float), 0)
     return agent.act(gym.make("CRAlloc-v0", scenario=scenario).reset(seed=3)[0])
@@ -224,9 +240,9 @@ def test_the_mix_trains_on_other_networks_in_every_second_rollout():
     assert all(torch.isfinite(weights).all() for weights in model.policy.parameters())
 
 
-@pytest.mark.parametrize("links", [21, 55, 110])
-def test_the_shipped_weights_beat_greedy(tmp_path, links):
-    scenario = RANDOM.replace(topology={"links": links})
+@pytest.mark.parametrize(("links", "area_m"), [(21, 1000), (55, 1000), (110, 1414)])
+def test_the_shipped_weights_beat_greedy(tmp_path, links, area_m):
+    scenario = RANDOM.replace(topology={"links": links, "area_m": area_m})
     summary = run_benchmark("graph-ppo,greedy", scenario, seeds=3, slots=1, out=tmp_path, workers=1)
     assert summary["agents"]["graph-ppo"]["utility"] > summary["agents"]["greedy"]["utility"]
 

@@ -1,11 +1,11 @@
-"""The link encoder of `GraphPolicy`: a small message-passing graph neural network."""
+"""The link encoder of `GraphPolicy`: a small message-passing graph neural slots."""
 
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from crgym_agents.sb3.graph.inputs import Network
+from crgym_agents.sb3.graph.inputs import SlotBatch
 
 _INPUTS = 9
 
@@ -38,32 +38,32 @@ class LinkEncoder(BaseFeaturesExtractor):
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
         """Return the embeddings, (B, L, features_dim), for a batch of graph observations."""
-        network = Network.from_observation(observation)
+        slots = SlotBatch.from_observation(observation)
         # An edge's weight is near 1 if its two links cannot share a channel, and near 0 if they
         # hardly interfere.
-        edges = network.interference / (1 + network.interference)
+        edges = slots.interference / (1 + slots.interference)
         in_degree, out_degree = edges.sum(1), edges.sum(2)
-        flow_size = network.same_flow.sum(2)
-        noise = network.noise.log10()
-        flow_noise = (noise.unsqueeze(1) @ network.same_flow).squeeze(1) / flow_size
+        flow_size = slots.same_flow.sum(2)
+        noise = slots.noise.log10()
+        flow_noise = (noise.unsqueeze(1) @ slots.same_flow).squeeze(1) / flow_size
 
         # The constants bring each input near 0 on the preset `random`.
         inputs = [
             noise.clamp(-3, 1) / 3 + 1,
             noise - flow_noise,
-            2 * network.airtime - 1,
-            network.flow_count.log(),
+            2 * slots.airtime - 1,
+            slots.flow_count.log(),
             2 * in_degree.log1p() - 3.5,
             2 * out_degree.log1p() - 3.5,
         ]
-        for weight in network.preference.unbind(1):
+        for weight in slots.preference.unbind(1):
             inputs.append((2 * weight.log() + 0.5).unsqueeze(1).expand_as(noise))
         embeddings = self.embedding(torch.stack(inputs, dim=2))
 
         for layer in self.layers:
             received = edges.transpose(1, 2) @ embeddings / (1 + in_degree.unsqueeze(2))
             caused = edges @ embeddings / (1 + out_degree.unsqueeze(2))
-            flow = network.same_flow @ embeddings / flow_size.unsqueeze(2)
+            flow = slots.same_flow @ embeddings / flow_size.unsqueeze(2)
             messages = torch.cat([embeddings, received, caused, flow], dim=2)
             embeddings = embeddings + torch.relu(layer(messages))
         return embeddings

@@ -2,7 +2,7 @@
 
 All powers are in units of the minimum power P_min. Interference and noise at a receiver are in
 units of the most that it tolerates when its own sender uses P_min. So a link that sends with power
-p meets the SINR threshold exactly if its interference plus noise is at most p.
+p meets the SINR threshold if and only if its interference plus noise is at most p.
 """
 
 import math
@@ -29,7 +29,7 @@ class PowerLevels(NamedTuple):
     genes: Tensor
 
 
-class Network(NamedTuple):
+class SlotBatch(NamedTuple):
     """A batch of B slots, each with L links.
 
     Attributes:
@@ -40,7 +40,7 @@ class Network(NamedTuple):
         flow_count: (B, L) how many flows use each link.
         same_flow: (B, L, L) 1 where two links share a flow.
         idle_count: (B,) the number of idle channels, counted as 1 if there is none.
-        preference: (B, 3) the weights of energy, fairness and spectrum.
+        preference: (B, 3) the weights of energy, fairness and spectrum, each at least 0.1.
         sinr_threshold: (B, 1) as a linear ratio.
         max_power: (B, 1) P_max / P_min.
         energy_factor: (B, 1) the energy reward of 1 bit/s/Hz at P_min.
@@ -62,7 +62,7 @@ class Network(NamedTuple):
     spectrum_scale: Tensor
 
     @classmethod
-    def from_observation(cls, observation: dict[str, Tensor]) -> "Network":
+    def from_observation(cls, observation: dict[str, Tensor]) -> "SlotBatch":
         """Read a batch of graph observations. Without a `preference`, all weights are 1."""
         nodes = observation["node_features"]
         constants = _power_of_ten(observation["constants"]).unsqueeze(2)

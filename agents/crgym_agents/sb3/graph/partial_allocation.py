@@ -10,10 +10,7 @@ import torch
 from torch import Tensor
 
 from crgym.model.radio import SAFETY_MARGIN
-from crgym_agents.sb3.graph.inputs import Network
-
-CHANNEL_FEATURES = 9
-CONTEXT_FEATURES = 8
+from crgym_agents.sb3.graph.inputs import SlotBatch
 
 
 class Options(NamedTuple):
@@ -21,8 +18,8 @@ class Options(NamedTuple):
 
     Attributes:
         link: (B,) the link's index.
-        channel_features: (B, K, CHANNEL_FEATURES) what would happen on each channel.
-        context_features: (B, CONTEXT_FEATURES) how the allocation stands so far.
+        channel_features: (B, K, features) what would happen on each channel.
+        context_features: (B, features) how the allocation stands so far.
         mask: (B, K, power levels) True for the allowed pairs of a channel and a power level.
     """
 
@@ -35,10 +32,13 @@ class Options(NamedTuple):
 class PartialAllocation:
     """A batch of allocations that are built one link at a time. A placed link is never moved.
 
+    `evaluate_actions` replays an action through this class. So in a subclass, the order of the
+    links and the mask must be deterministic, and must not depend on learned weights.
+
     Args:
-        network: the slots.
+        slots: the slots.
         channel_count: (B,) how many channels the policy plans to use.
-        power_levels: (B, power levels) the powers that a link can choose.
+        powers: (B, power levels) the powers that a link can choose.
 
     Attributes:
         channel: (B, L) each placed link's channel.
@@ -46,13 +46,16 @@ class PartialAllocation:
         power: (B, L) each placed link's power, and 0 for the other links.
     """
 
-    def __init__(self, network: Network, channel_count: Tensor, power_levels: Tensor) -> None:
-        self.network, self.channel_count, self.power_levels = network, channel_count, power_levels
-        noise = network.noise
+    channel_feature_count = 9
+    context_feature_count = 8
+
+    def __init__(self, slots: SlotBatch, channel_count: Tensor, powers: Tensor) -> None:
+        self.slots, self.channel_count, self.powers = slots, channel_count, powers
+        noise = slots.noise
         self._rows = torch.arange(len(noise), device=noise.device)
-        self._ranks = torch.arange(int(network.idle_count.max()), device=noise.device)
-        # A link's flow is named after its first link. Of several flows, one stands for all.
-        self._flow = network.same_flow.argmax(2)
+        self._ranks = torch.arange(int(slots.idle_count.max()), device=noise.device)
+        # A flow is named after its first link. A link in several flows is counted in only one.
+        self._flow = slots.same_flow.argmax(2)
 
         self.placed_count = 0
         self.is_placed = torch.zeros_like(noise)  # 1.0 or 0.0
@@ -67,9 +70,9 @@ class PartialAllocation:
         self.availability = 1 / (1 + self.received)
 
     @staticmethod
-    def first_link(network: Network) -> Tensor:
+    def first_link(slots: SlotBatch) -> Tensor:
         """Return the link that is placed first, (B,): the one with the weakest signal."""
-        return network.noise.argmax(1)
+        return slots.noise.argmax(1)
 
     def next_link(self, channels_left: Tensor) -> Tensor:
         """Return the link to place now, (B,), given how many channels each link has left, (B, L).
@@ -81,111 +84,89 @@ class PartialAllocation:
     def options(self) -> Options:
         """Pick the next link, and describe each of its choices. Call `place` after this."""
         is_planned = self._ranks < self.channel_count.unsqueeze(1)
+        # A soft count for each link: the sum of its availability over the planned channels.
         channels_left = (is_planned.float().unsqueeze(1) @ self.availability).squeeze(1)
         if self.placed_count == 0:
-            link = self.first_link(self.network)
+            link = self.first_link(self.slots)
         else:
             link = self.next_link(channels_left)
-        network, rows = self.network, self._rows
+        slots, rows = self.slots, self._rows
 
         # The placed links as they are, and as they would be if the link joined them at P_min.
-        caused = network.interference[rows, link]
-        interference = self.received.gather(1, self.channel.unsqueeze(1)).squeeze(1)
-        rate = network.rate(self.power, interference)
-        rate_change = network.rate(self.power, interference + caused) - rate
+        from_link = slots.interference[rows, link]
+        received = self.received.gather(1, self.channel.unsqueeze(1)).squeeze(1)
+        rate = slots.rate(self.power, received)
+        rate_change = slots.rate(self.power, received + from_link) - rate
         placed_in_flow = self._sum_over_flow(self.is_placed)
         flow_rate = self._sum_over_flow(rate) / placed_in_flow.clamp(min=1)
         deviation = (rate - flow_rate) * self.is_placed
-        headroom = (self.power / SAFETY_MARGIN - interference).clamp(min=1e-12)
+        headroom = (self.power / SAFETY_MARGIN - received).clamp(min=1e-12)
 
         # The link itself on each channel. Between the two powers, no link is in outage.
         lowest_power = self.received[rows, :, link] * SAFETY_MARGIN
-        highest_power = 1 / self._by_channel(caused / headroom * self.is_placed, "amax")
-        own_rate = network.airtime[rows, link, None] * torch.log2(
-            1 + network.sinr_threshold / lowest_power
+        highest_power = 1 / self._by_channel(from_link / headroom * self.is_placed, "amax")
+        own_rate = slots.airtime[rows, link, None] * torch.log2(
+            1 + slots.sinr_threshold / lowest_power
         )
         has_flow_rate = placed_in_flow[rows, link, None].clamp(max=1)
         own_deviation = ((own_rate - flow_rate[rows, link, None]) * has_flow_rate).clamp(-4, 4)
         load = self._by_channel(self.is_placed, "sum")
         planned_load = rate.shape[1] / self.channel_count.unsqueeze(1)
 
-        # The constants bring each feature to a range of a few units.
+        squared_deviation_change = rate_change * (2 * deviation + rate_change)
+        mean_rate = rate.sum(1, keepdim=True) / max(self.placed_count, 1)
+
+        # The constants only bring each feature to a range of a few units.
         channel_features = [
-            -lowest_power.log10().clamp(-4, 1),
-            highest_power.log10().clamp(-1, 4),
-            self._by_channel(rate_change, "sum").clamp(min=-4),
-            self._by_channel(rate_change * (2 * deviation + rate_change), "sum").clamp(-6, 6) / 2,
-            own_deviation / 2,
+            -lowest_power.log10().clamp(-4, 1),  # the link's own SINR margin
+            highest_power.log10().clamp(-1, 4),  # the margin that the other links leave it
+            self._by_channel(rate_change, "sum").clamp(min=-4),  # the rate that they lose
+            self._by_channel(squared_deviation_change, "sum").clamp(-6, 6) / 2,  # their unfairness
+            own_deviation / 2,  # the link's rate, less the mean rate of its flow
             own_deviation.abs() / 2,
             3 * self.harm_to_later_links(link, channels_left),
-            load / planned_load,
+            load / planned_load,  # how full the channel is
             (load == 0).float(),
         ]
-        mean_rate = rate.sum(1, keepdim=True) / max(self.placed_count, 1)
         context_features = [
-            self._slack_of_objectives(rate, deviation),
-            torch.full_like(has_flow_rate, 2 * self.placed_count / rate.shape[1] - 1),
+            self._slack_of_objectives(rate, deviation),  # three values
+            torch.full_like(has_flow_rate, 2 * self.placed_count / rate.shape[1] - 1),  # progress
             channels_left[rows, link, None] / 4,
-            has_flow_rate,
-            (flow_rate[rows, link, None] - mean_rate) * has_flow_rate,
-            (1 / planned_load).clamp(max=1) * 4 - 1,
+            has_flow_rate,  # whether any link of its flow is placed
+            (flow_rate[rows, link, None] - mean_rate) * has_flow_rate,  # how fast that flow is
+            (1 / planned_load).clamp(max=1) * 4 - 1,  # planned channels per link
         ]
         return Options(
             link=link,
             channel_features=torch.stack(channel_features, dim=1).transpose(1, 2),
             context_features=torch.cat(context_features, dim=1),
-            mask=self.action_mask(lowest_power, highest_power),
+            mask=self._action_mask(self.safe_choices(lowest_power, highest_power)),
         )
 
-    def action_mask(self, lowest_power: Tensor, highest_power: Tensor) -> Tensor:
-        """Allow the planned channels, at the powers that put no link in outage.
-
-        If there is no such choice, one more channel joins the plan. If that does not help either,
-        all planned channels and all powers are allowed.
+    def safe_choices(self, lowest_power: Tensor, highest_power: Tensor) -> Tensor:
+        """Return which choices put no link in outage, (B, power levels, K).
 
         Args:
             lowest_power: (B, K) the power that the link needs on each channel.
             highest_power: (B, K) the most power that the links on each channel tolerate.
-
-        Returns:
-            The mask of `Options`.
         """
-        levels = self.power_levels.unsqueeze(2)
-        fits = (lowest_power.unsqueeze(1) <= levels) & (levels <= highest_power.unsqueeze(1))
-        if self.placed_count > 0:
-            is_stuck = ~(fits & self.allowed_channels()).flatten(1).any(1)
-            self.channel_count = torch.minimum(
-                self.channel_count + is_stuck, self.network.idle_count
-            )
-        allowed = self.allowed_channels()
-        nothing_fits = ~(fits & allowed).flatten(1).any(1)
-        return (allowed & (fits | nothing_fits[:, None, None])).transpose(1, 2)
-
-    def allowed_channels(self) -> Tensor:
-        """Return the planned channels as a mask, (B, 1, K).
-
-        The first link must take the last of them. That costs nothing, because all empty channels
-        are alike, and it records the planned count in the action.
-        """
-        last = self.channel_count[:, None, None] - 1
-        if self.placed_count == 0:
-            return self._ranks == last
-        return self._ranks <= last
+        powers = self.powers.unsqueeze(2)
+        return (lowest_power.unsqueeze(1) <= powers) & (powers <= highest_power.unsqueeze(1))
 
     def harm_to_later_links(self, link: Tensor, channels_left: Tensor) -> Tensor:
         """Return what unplaced links would lose if `link` took each channel, (B, K).
 
         Each link's loss is counted as a share of the channels that it has left, (B, L).
         """
-        interference = self.network.interference
+        interference = self.slots.interference
         mutual = interference[self._rows, link] + interference[self._rows, :, link]
         weight = mutual / (1 + mutual) * (1 - self.is_placed) / (channels_left + 0.1)
         return (weight.unsqueeze(1) @ self.availability.transpose(1, 2)).squeeze(1)
 
     def place(self, link: Tensor, channel: Tensor, level: Tensor) -> None:
         """Put one link of each allocation on a channel, at a power level. All three are (B,)."""
-        rows, interference = self._rows, self.network.interference
-        power = self.power_levels[rows, level]
+        rows, interference = self._rows, self.slots.interference
+        power = self.powers[rows, level]
         self.channel[rows, link] = channel
         self.level[rows, link] = level
         self.power[rows, link] = power
@@ -193,25 +174,43 @@ class PartialAllocation:
         self.placed_count += 1
 
         received = self.received[rows, channel] + interference[rows, link] * power.unsqueeze(1)
-        headroom = (power - received[rows, link]).clamp(min=0.05)
-        caused = interference[rows, :, link] / headroom.unsqueeze(1)
+        headroom = (power - received[rows, link]).clamp(min=0.05)  # also if it is in outage
+        to_link = interference[rows, :, link] / headroom.unsqueeze(1)
         self.received[rows, channel] = received
         self.availability[rows, channel] = torch.minimum(
-            self.availability[rows, channel], 1 / (1 + torch.maximum(received, caused))
+            self.availability[rows, channel], 1 / (1 + torch.maximum(received, to_link))
         )
+
+    def _action_mask(self, is_safe: Tensor) -> Tensor:
+        """Allow the safe choices on the planned channels.
+
+        If there is none, one more channel joins the plan. If that does not help either, all choices
+        on the planned channels are allowed, and some link will be in outage.
+        """
+        if self.placed_count == 0:
+            # The first link takes the last planned channel. All are still empty, so it loses
+            # nothing, and `evaluate_actions` can read the planned count from the action.
+            allowed = self._ranks == self.channel_count[:, None, None] - 1
+        else:
+            is_planned = self._ranks < self.channel_count[:, None, None]
+            is_stuck = ~(is_safe & is_planned).flatten(1).any(1)
+            self.channel_count = torch.minimum(self.channel_count + is_stuck, self.slots.idle_count)
+            allowed = self._ranks < self.channel_count[:, None, None]
+        nothing_is_safe = ~(is_safe & allowed).flatten(1).any(1)
+        return (allowed & (is_safe | nothing_is_safe[:, None, None])).transpose(1, 2)
 
     def _slack_of_objectives(self, rate: Tensor, deviation: Tensor) -> Tensor:
         """How far each reward of the placed links lies above the one that limits the utility."""
-        network = self.network
-        total_rate = (rate * network.flow_count).sum(1, keepdim=True)
-        total_power = (self.power * network.flow_count).sum(1, keepdim=True).clamp(min=1)
+        slots = self.slots
+        total_rate = (rate * slots.flow_count).sum(1, keepdim=True)
+        total_power = (self.power * slots.flow_count).sum(1, keepdim=True).clamp(min=1)
         variance = deviation.square().sum(1, keepdim=True) / max(self.placed_count, 1)
         rewards = [
-            network.energy_factor * total_rate / total_power,
-            1 / (1 + network.fairness_factor * variance),
-            network.spectrum_scale / self.channel_count.unsqueeze(1),
+            slots.energy_factor * total_rate / total_power,
+            1 / (1 + slots.fairness_factor * variance),
+            slots.spectrum_scale / self.channel_count.unsqueeze(1),
         ]
-        weighted = (torch.cat(rewards, dim=1) / network.preference).clamp(min=1e-3).log()
+        weighted = (torch.cat(rewards, dim=1) / slots.preference).clamp(min=1e-3).log()
         return 2 * (weighted - weighted.amin(1, keepdim=True)).clamp(max=1)
 
     def _by_channel(self, values: Tensor, reduce: str) -> Tensor:

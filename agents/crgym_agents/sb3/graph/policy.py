@@ -5,7 +5,7 @@ It is a constructive policy, like the attention model for routing (Kool, van Hoo
 Here the decoder is an MLP on features of the partial allocation, and a first head chooses how many
 channels to use. docs/graph-policy.md shows what each part contributes.
 
-Shapes use B for the batch, L for the links and K for the most idle channels in the batch.
+Shapes use B for the batch, L for the links and K for the largest number of idle channels.
 """
 
 import inspect
@@ -20,13 +20,8 @@ from torch import Tensor, nn
 
 from crgym_agents.checks import check_count
 from crgym_agents.sb3.graph.encoder import LinkEncoder
-from crgym_agents.sb3.graph.inputs import Network, PowerLevels
-from crgym_agents.sb3.graph.partial_allocation import (
-    CHANNEL_FEATURES,
-    CONTEXT_FEATURES,
-    Options,
-    PartialAllocation,
-)
+from crgym_agents.sb3.graph.inputs import PowerLevels, SlotBatch
+from crgym_agents.sb3.graph.partial_allocation import Options, PartialAllocation
 
 _COUNT_FEATURES = 8
 _CRITIC_FEATURES = 8
@@ -42,16 +37,19 @@ class GraphPolicy(ActorCriticPolicy):
     2. The encoder computes an embedding of each link.
     3. The decoder places the links one at a time. Each link chooses a channel and a power level,
        and is never moved again. An action mask hides the choices that would put a link in outage.
+       If it would hide them all, the plan grows by one channel, as long as one is idle.
 
-    No weight depends on the number of links or channels, so a trained policy plays networks of any
-    size. It computes with the observation's physical units, so do not normalise observations.
+    No weight depends on the number of links or channels, so `forward` and `SB3Agent` play networks
+    of any size. (The inherited `predict` takes only the size of training.) The policy computes with
+    the observation's physical units, so do not normalise observations. It ignores retuning.
 
     Example:
         >>> from stable_baselines3 import PPO
         >>> from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
         >>> options = {"scenario": "random", "obs_type": "graph", "preference": "random"}
         >>> envs = SB3VecEnv("CRAllocScalar-v0", 512, **options)
-        >>> model = PPO(GraphPolicy, envs, gamma=0, n_steps=1, batch_size=128, n_epochs=1)
+        >>> settings = {"n_steps": 1, "batch_size": 128, "n_epochs": 1, "learning_rate": 5e-3}
+        >>> model = PPO(GraphPolicy, envs, gamma=0, **settings)
 
     Args:
         observation_space: the space of the graph observation. PPO passes the first four arguments,
@@ -124,8 +122,10 @@ class GraphPolicy(ActorCriticPolicy):
         self.critic = mlp(embedding + _CRITIC_FEATURES, 1, [2 * hidden, 2 * hidden])
         # The decoder's first layer is in two parts, so that the part which is the same for all
         # channels is computed once.
-        self.context_layer = nn.Linear(embedding + CONTEXT_FEATURES, hidden)
-        self.channel_layer = nn.Linear(CHANNEL_FEATURES, hidden)
+        self.context_layer = nn.Linear(
+            embedding + self.allocation_class.context_feature_count, hidden
+        )
+        self.channel_layer = nn.Linear(self.allocation_class.channel_feature_count, hidden)
         self.choice_net = mlp(hidden, self.power_levels, [hidden]).insert(0, self.activation_fn())
 
         # At first, all channels are about equally likely, and low powers are the likeliest.
@@ -149,15 +149,15 @@ class GraphPolicy(ActorCriticPolicy):
         Returns:
             The flat actions (B, 2L), the values (B, 1) and the actions' log-probabilities (B,).
         """
-        network, embeddings = Network.from_observation(obs), self.features_extractor(obs)
+        slots, embeddings = SlotBatch.from_observation(obs), self.features_extractor(obs)
         rows = torch.arange(len(embeddings), device=embeddings.device)
 
-        log_probs = self.count_log_probs(network)
-        last_rank = _choose(log_probs, deterministic)
-        log_prob = log_probs[rows, last_rank]
+        log_probs = self.count_log_probs(slots)
+        count_index = _choose(log_probs, deterministic)  # the planned channels, minus 1
+        log_prob = log_probs[rows, count_index]
 
-        levels = network.power_levels(self.power_levels)
-        allocation = self.allocation_class(network, last_rank + 1, levels.powers)
+        levels = slots.power_levels(self.power_levels)
+        allocation = self.allocation_class(slots, count_index + 1, levels.powers)
         for _ in range(embeddings.shape[1]):
             options = allocation.options()
             log_probs = self.choice_log_probs(options, embeddings[rows, options.link])
@@ -165,13 +165,13 @@ class GraphPolicy(ActorCriticPolicy):
             log_prob = log_prob + log_probs[rows, choice]
             allocation.place(options.link, choice // self.power_levels, choice % self.power_levels)
 
-        actions = _to_action(network, levels, allocation.channel, allocation.level)
-        return actions, self._value(network, embeddings), log_prob
+        actions = _to_action(slots, levels, allocation.channel, allocation.level)
+        return actions, self._value(slots, embeddings), log_prob
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Score actions that `forward` chose earlier, under the current weights.
 
-        The choices are read back from the actions and replayed (teacher forcing). The network then
+        The choices are read back from the actions and replayed (teacher forcing). The decoder then
         scores the choices of all links in one call.
 
         Args:
@@ -182,40 +182,41 @@ class GraphPolicy(ActorCriticPolicy):
             The values (B, 1), the actions' log-probabilities (B,), and the entropies of the
             choices along the way, summed (B,).
         """
-        network, embeddings = Network.from_observation(obs), self.features_extractor(obs)
+        slots, embeddings = SlotBatch.from_observation(obs), self.features_extractor(obs)
         rows = torch.arange(len(embeddings), device=embeddings.device)
-        levels = network.power_levels(self.power_levels)
-        channel, level = _from_action(network, levels, actions)
-        last_rank = channel[rows, self.allocation_class.first_link(network)]
+        levels = slots.power_levels(self.power_levels)
+        channel, level = _from_action(slots, levels, actions)
+        count_index = channel[rows, self.allocation_class.first_link(slots)]
 
-        allocation, steps = self.allocation_class(network, last_rank + 1, levels.powers), []
+        allocation, steps = self.allocation_class(slots, count_index + 1, levels.powers), []
         for _ in range(embeddings.shape[1]):
             steps.append(allocation.options())
             link = steps[-1].link
             allocation.place(link, channel[rows, link], level[rows, link])
         options = Options(*(torch.stack(field, dim=1) for field in zip(*steps, strict=True)))
 
-        count_log_probs = self.count_log_probs(network)
+        count_log_probs = self.count_log_probs(slots)
         log_probs = self.choice_log_probs(options, embeddings[rows.unsqueeze(1), options.link])
         choices = (channel * self.power_levels + level).gather(1, options.link)
-        log_prob = count_log_probs[rows, last_rank]
+        log_prob = count_log_probs[rows, count_index]
         log_prob = log_prob + log_probs.gather(2, choices.unsqueeze(2)).sum((1, 2))
         entropy = _entropy(count_log_probs) + _entropy(log_probs).sum(1)
-        return self._value(network, embeddings), log_prob, entropy
+        return self._value(slots, embeddings), log_prob, entropy
 
     def predict_values(self, obs: Any) -> Tensor:
         """Return the critic's estimate of the utility, (B, 1), for a batch of observations."""
-        return self._value(Network.from_observation(obs), self.features_extractor(obs))
+        return self._value(SlotBatch.from_observation(obs), self.features_extractor(obs))
 
     def get_distribution(self, obs: Any) -> NoReturn:
         """Raise NotImplementedError: each link's distribution depends on the choices before it."""
         raise NotImplementedError("GraphPolicy is autoregressive; use evaluate_actions or predict")
 
-    def count_log_probs(self, network: Network) -> Tensor:
+    def count_log_probs(self, slots: SlotBatch) -> Tensor:
         """Return the log-probabilities of planning 1, 2, ..., K channels, (B, K)."""
-        counts = torch.arange(1, int(network.idle_count.max()) + 1, device=network.noise.device)
-        logits = 3 * self.count_net(_count_features(network, counts)).squeeze(2)
-        return logits.masked_fill(counts > network.idle_count.unsqueeze(1), _MASKED).log_softmax(1)
+        counts = torch.arange(1, int(slots.idle_count.max()) + 1, device=slots.noise.device)
+        # The factor lets the distribution become sharp in fewer updates.
+        logits = 3 * self.count_net(_count_features(slots, counts)).squeeze(2)
+        return logits.masked_fill(counts > slots.idle_count.unsqueeze(1), _MASKED).log_softmax(1)
 
     def choice_log_probs(self, options: Options, embedding: Tensor) -> Tensor:
         """Score each pair of a channel and a power level, with one MLP that all channels share.
@@ -239,14 +240,14 @@ class GraphPolicy(ActorCriticPolicy):
         with torch.inference_mode():  # a little faster than no_grad
             return self.forward(observation, deterministic)[0]
 
-    def _value(self, network: Network, embeddings: Tensor) -> Tensor:
+    def _value(self, slots: SlotBatch, embeddings: Tensor) -> Tensor:
         scales = [
-            network.preference,
-            4 * network.energy_factor,
-            network.fairness_factor / 2.5,
-            network.spectrum_scale / 7,
-            network.idle_count.unsqueeze(1) / 18,
-            torch.full_like(network.max_power, embeddings.shape[1] / 55),
+            slots.preference,
+            4 * slots.energy_factor,
+            slots.fairness_factor / 2.5,
+            slots.spectrum_scale / 7,
+            slots.idle_count.unsqueeze(1) / 18,
+            torch.full_like(slots.max_power, embeddings.shape[1] / 55),
         ]  # each is about 1 on the preset `random`
         inputs = torch.cat([embeddings.mean(1), torch.cat(scales, dim=1).log()], dim=1)
         return 0.6 + 0.3 * self.critic(inputs)  # so that it starts near a typical utility
@@ -259,39 +260,39 @@ class GraphPolicy(ActorCriticPolicy):
         return {name: value for name, value in inherited.items() if name in accepted} | own
 
 
-def _count_features(network: Network, counts: Tensor) -> Tensor:
+def _count_features(slots: SlotBatch, counts: Tensor) -> Tensor:
     """Estimate what each number of channels would achieve, (B, K, _COUNT_FEATURES).
 
     With k channels, we assume that a link avoids its k - 1 strongest interferers, and shares its
     channel with one in k of the others.
     """
-    link_count = network.noise.shape[1]
-    weakest_sums = network.interference.sort(dim=1).values.cumsum(1)
+    link_count = slots.noise.shape[1]
+    weakest_sums = slots.interference.sort(dim=1).values.cumsum(1)
     shared = weakest_sums[:, (link_count - counts).clamp(min=0)] / counts.unsqueeze(1)
-    interference = shared + network.noise.unsqueeze(1)  # (B, K, L)
-    sinr = network.sinr_threshold.unsqueeze(2) / interference
-    rate = network.airtime.unsqueeze(1) * torch.log2(1 + sinr)
-    flow_rate = rate @ network.same_flow / network.same_flow.sum(1, keepdim=True)
+    interference = shared + slots.noise.unsqueeze(1)  # (B, K, L)
+    sinr = slots.sinr_threshold.unsqueeze(2) / interference
+    rate = slots.airtime.unsqueeze(1) * torch.log2(1 + sinr)
+    flow_rate = rate @ slots.same_flow / slots.same_flow.sum(1, keepdim=True)
     variance = (rate - flow_rate).square().mean(2)
 
-    energy_weight, fairness_weight, spectrum_weight = network.preference.unsqueeze(2).unbind(1)
-    energy = (network.energy_factor * rate.mean(2) / energy_weight).clamp(0.1, 4).log()
-    spectrum = (network.spectrum_scale / counts / spectrum_weight).clamp(0.1, 4).log()
+    energy_weight, fairness_weight, spectrum_weight = slots.preference.unsqueeze(2).unbind(1)
+    energy = (slots.energy_factor * rate.mean(2) / energy_weight).clamp(0.1, 4).log()
+    spectrum = (slots.spectrum_scale / counts / spectrum_weight).clamp(0.1, 4).log()
     margin = -interference.log10().clamp(-2, 2)
     features = [
-        energy,
+        energy,  # each reward is divided by its weight, as in the utility
         spectrum,
         torch.minimum(energy, spectrum),
         -fairness_weight.log().expand_as(energy),
-        -torch.log1p(network.fairness_factor * variance).clamp(max=3),
-        margin.mean(2),
+        -torch.log1p(slots.fairness_factor * variance).clamp(max=3),  # the fairness reward
+        margin.mean(2),  # the SINR margin of the average link, and of the worst
         margin.amin(2),
-        (2 * counts / link_count).clamp(max=2).expand_as(energy),
+        (2 * counts / link_count).clamp(max=2).expand_as(energy),  # channels per link
     ]
     return 2 * torch.stack(features, dim=2)
 
 
-# Below, softmax stands for exp. It gives the same result, and is faster on masked entries.
+# For log-probabilities, softmax equals exp. It is used below, as it is faster on masked entries.
 
 
 def _choose(log_probs: Tensor, deterministic: bool) -> Tensor:
@@ -309,14 +310,14 @@ def _entropy(log_probs: Tensor) -> Tensor:
     return -(log_probs.softmax(-1) * log_probs).sum(-1)
 
 
-def _to_action(network: Network, levels: PowerLevels, channel: Tensor, level: Tensor) -> Tensor:
+def _to_action(slots: SlotBatch, levels: PowerLevels, channel: Tensor, level: Tensor) -> Tensor:
     """The env's flat action. A channel's gene is the centre of its rank's interval."""
-    channel_genes = 2 * (channel + 0.5) / network.idle_count.unsqueeze(1) - 1
+    channel_genes = 2 * (channel + 0.5) / slots.idle_count.unsqueeze(1) - 1
     return torch.cat([channel_genes, levels.genes.gather(1, level)], dim=1)
 
 
-def _from_action(network: Network, levels: PowerLevels, actions: Tensor) -> tuple[Tensor, Tensor]:
+def _from_action(slots: SlotBatch, levels: PowerLevels, actions: Tensor) -> tuple[Tensor, Tensor]:
     """The inverse of `_to_action`: each link's channel and power level, both (B, L)."""
     channel_genes, power_genes = actions.chunk(2, dim=1)
-    channel = ((channel_genes + 1) / 2 * network.idle_count.unsqueeze(1)).long()
+    channel = ((channel_genes + 1) / 2 * slots.idle_count.unsqueeze(1)).long()
     return channel, (power_genes.unsqueeze(2) - levels.genes.unsqueeze(1)).abs().argmin(2)
