@@ -18,9 +18,9 @@ from stable_baselines3 import PPO
 
 from crgym import Scenario, utility
 from crgym_agents.benchmark import run_benchmark
+from crgym_agents.intervals import interval
 from crgym_agents.output.files import write_json
 from crgym_agents.output.plotting import saved_figure, series_style
-from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv

@@ -11,8 +11,8 @@ import numpy as np
 from crgym import Allocation, Scenario, utility
 from crgym.envs.single import CRAllocEnv
 from crgym_agents import make_solver
+from crgym_agents.intervals import interval
 from crgym_agents.moea import prediction
-from crgym_agents.runs.intervals import interval
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import agent_seed, evaluation_seeds
 

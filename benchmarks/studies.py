@@ -13,8 +13,8 @@ import numpy as np
 from crgym import Problem, Scenario
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
+from crgym_agents.intervals import interval
 from crgym_agents.output.tables import percent
-from crgym_agents.runs.intervals import interval
 
 PRESETS = ("random", "mobile", "vehicular", "fading", "retuning", "sensing", "realistic")
 STARTS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}

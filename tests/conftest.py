@@ -63,3 +63,15 @@ def package_copy(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
 
     return tmp_path / "crgym", run
+
+
+@pytest.fixture
+def scratch_imports(tmp_path, monkeypatch):
+    """Works in a scratch folder, and afterwards forgets the modules that were imported from it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    before = set(sys.modules)
+    yield
+    for name in set(sys.modules) - before:
+        if str(tmp_path) in repr(getattr(sys.modules[name], "__spec__", "")):
+            del sys.modules[name]

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -104,3 +105,10 @@ def csv_rows(path):
 
 def json_of(path):
     return json.loads(Path(path).read_text("utf-8"))
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 from crgym_agents.checks import require_extra
@@ -78,16 +77,26 @@ def pinned(spec: AgentSpec) -> AgentSpec:
     return ModelCopy(path, content, arrays, options)
 
 
-def own_code(spec: AgentSpec) -> tuple[Any, ModuleType | None] | None:
-    """The user's class, function or instance behind a spec, and the module that names it."""
-    if isinstance(spec, ModelCopy):
-        return None
+def is_own_code(spec: AgentSpec) -> bool:
+    """Return whether a pinned spec is a user's code or object, and not a shipped agent or model."""
     if isinstance(spec, str | Path):
-        target, options = split_options(str(spec))
-        match = _ATTRIBUTE.fullmatch(target)
-        return (_import_attribute(target, options), _import_module(match[1])) if match else None
-    is_code = inspect.isclass(spec) or inspect.isfunction(spec)
-    return spec, inspect.getmodule(spec if is_code else type(spec))
+        return module_file(spec) is not None
+    return not isinstance(spec, ModelCopy)
+
+
+def module_file(spec: AgentSpec) -> str | None:
+    """Return the file of the module in a spec of the form `module:attribute`, or else None.
+
+    Raises:
+        ValueError: if the module, the attribute or one of the options does not exist.
+    """
+    if not isinstance(spec, str | Path):
+        return None
+    target, options = split_options(str(spec))
+    if not (match := _ATTRIBUTE.fullmatch(target)):
+        return None
+    _import_attribute(target, options)
+    return getattr(_import_module(match[1]), "__file__", None) or ""
 
 
 def _model_path(text: str) -> Path | None:
@@ -126,8 +135,9 @@ def _play_model(model: ModelCopy) -> Agent | Team:
 def _import_module(where: str) -> Any:
     path = Path(where)
     folder, name = (path.resolve().parent, path.stem) if path.suffix == ".py" else (None, where)
-    if str(folder or Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(folder or Path.cwd()))
+    # Its folder goes first, or a helper of the same name beside another agent would be imported.
+    first = str(folder or Path.cwd())
+    sys.path[:] = [first, *(other for other in sys.path if other != first)]
     try:
         module = importlib.import_module(name)
     except Exception as error:

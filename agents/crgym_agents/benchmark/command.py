@@ -6,7 +6,7 @@ from typing import Any
 
 from crgym import Scenario
 from crgym.scenario.document import PRESETS
-from crgym_agents.runs.players import Player, Rows, agent_flags
+from crgym_agents.runs.entries import AgentEntry, Rows, agent_flags
 from crgym_agents.runs.preferences import PREFERENCES
 
 
@@ -38,8 +38,8 @@ def _word(value: Any) -> str:
     return ";".join(",".join(repr(weight).removesuffix(".0") for weight in row) for row in value)
 
 
-def _entry(label: str, row: list[Player]) -> str:
-    texts = ", ".join(repr(player.text) if player.text else "..." for player in row)
-    missing = ", ".join(player.description for player in row if not player.text)
+def _entry(label: str, row: list[AgentEntry]) -> str:
+    texts = ", ".join(repr(entry.text) if entry.text else "..." for entry in row)
+    missing = ", ".join(entry.description for entry in row if not entry.text)
     entry = f"    {label!r}: [{texts}]," if len(row) > 1 else f"    {label!r}: {texts},"
     return entry + f"  # your {missing}" * bool(missing)

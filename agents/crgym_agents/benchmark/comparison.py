@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from crgym.scenario.errors import suggestion
-from crgym_agents.benchmark.runner import FORMAT, RESULTS, check_baseline, write_report
+from crgym_agents.benchmark.runner import Benchmark, check_baseline
 from crgym_agents.output.files import read_json, write_json
-from crgym_agents.runs.folder import OUTPUTS, claim, default_folder
+from crgym_agents.runs.experiment import FORMAT
+from crgym_agents.runs.folder import OUTPUTS, claim, default_folder, locked
 
 Summary = dict[str, Any]
 
+RESULTS = Benchmark.results_file
 _REMARKS = ("name", "description", "source", "doubts")  # of a scenario, with no bearing on episodes
 _FIXES = {
     "release": "results of different releases are never mixed, so play the older run again",
@@ -23,6 +25,25 @@ def compare(
     folders: Sequence[Path], labels: Sequence[str] | None, baseline: str | None, out: Path | None
 ) -> tuple[Summary, Path]:
     """A single run is drawn in its own folder unless `out` is given, and its results stay."""
+    if out is None and len(folders) == 1:
+        _read(folders[0])  # so that a wrong path is not created by locking it
+        with locked(folders[0]):
+            summary = _selected(folders, labels, baseline)
+            return summary, Benchmark.write_report(folders[0], summary)
+    summary = _selected(folders, labels, baseline)
+    flags = ["--agents", ",".join(labels)] if labels else []
+    flags += ["--baseline", baseline] if baseline else []
+    summary["command"] = shlex.join(["crgym", "report", *map(str, folders), *flags])
+    folder = out or default_folder("report", summary["command"])
+    with locked(folder):
+        claim(folder, "report", {}, (RESULTS, *OUTPUTS), any_release=True)
+        write_json(folder / RESULTS, summary)
+        return summary, Benchmark.write_report(folder)
+
+
+def _selected(
+    folders: Sequence[Path], labels: Sequence[str] | None, baseline: str | None
+) -> Summary:
     summary = _merged(folders, [_read(folder) for folder in folders])
     for label in labels or ():
         if label not in summary["agents"]:
@@ -32,15 +53,7 @@ def compare(
     if baseline is not None:
         check_baseline(baseline, summary["agents"])
         summary["settings"]["baseline"] = baseline
-    if out is None and len(folders) == 1:
-        return summary, write_report(folders[0], summary)
-    flags = ["--agents", ",".join(labels)] if labels else []
-    flags += ["--baseline", baseline] if baseline else []
-    summary["command"] = shlex.join(["crgym", "report", *map(str, folders), *flags])
-    folder = out or default_folder("report", summary["command"])
-    claim(folder, "report", {}, (RESULTS, *OUTPUTS), any_release=True)
-    write_json(folder / RESULTS, summary)
-    return summary, write_report(folder)
+    return summary
 
 
 def _read(folder: Path) -> Summary:

@@ -12,35 +12,24 @@ from crgym.world.rules import rules_of
 from crgym_agents.interface import SolverAgent, Team, best_action
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.contest import Heat
-from crgym_agents.runs.playing import Record, env_for, play, recorded_step
+from crgym_agents.runs.experiment import Condition
 from crgym_agents.runs.preferences import PREFERENCES
+from crgym_agents.runs.rollout import Record, env_for, play, recorded_step, warm_up
 from crgym_agents.runs.scenarios import check_episodes
 from crgym_agents.runs.seeds import agent_seed, evaluation_seeds
-from crgym_agents.runs.watching import watched
 
 
-def heat_of(scenario: Scenario, preferences: Floats, seeds: int, name: str = "") -> Heat:
+def condition_for(scenario: Scenario, preferences: Floats, seeds: int, name: str = "") -> Condition:
     check_episodes(scenario, evaluation_seeds(seeds))
     play_one = partial(play_seed, scenario=scenario, preferences=preferences)
-    return Heat(name, evaluation_seeds(seeds), play_one)
+    return Condition(name, evaluation_seeds(seeds), play_one)
 
 
 def play_seed(
-    spec: AgentSpec,
-    seed: int,
-    scenario: Scenario,
-    preferences: Floats = PREFERENCES,
-    planned: str = "",
+    spec: AgentSpec, seed: int, scenario: Scenario, preferences: Floats = PREFERENCES
 ) -> Arrays:
     """Each array has the shape (preferences, slots, ...), or is a single value."""
-    run = partial(_play_preferences, spec, scenario, preferences, seed)
-    return watched(spec, scenario, planned, run)
-
-
-def _play_preferences(
-    spec: AgentSpec, scenario: Scenario, preferences: Floats, seed: int
-) -> Arrays:
+    warmed_up = warm_up(spec, scenario)
     agent = load_agent(spec)
     if type(agent) is SolverAgent and not rules_of(scenario).actions_linger:
         episodes = _play_sharing_fronts(agent, scenario, preferences, seed)
@@ -54,7 +43,7 @@ def _play_preferences(
     return {
         key: np.array([[slot[key] for slot in episode] for episode in episodes])
         for key in episodes[0][0]
-    } | {"is_local": np.array(isinstance(agent, Team))}
+    } | {"is_local": np.array(isinstance(agent, Team)), **warmed_up}
 
 
 def _play_sharing_fronts(
@@ -67,12 +56,14 @@ def _play_sharing_fronts(
     """
     envs = [CRAllocEnv(scenario) for _ in preferences]
     observation, *_ = [env.reset(seed=seed)[0] for env in envs]
-    agent.reset(scenario, preferences[0], agent_seed(seed))
+    own_seed, began = agent_seed(seed), time.perf_counter()
+    agent.reset(scenario, preferences[0], own_seed)
+    reset_share_s = (time.perf_counter() - began) / scenario.slots
     episodes: list[list[Record]] = [[] for _ in envs]
     for _ in range(scenario.slots):
         began = time.perf_counter()
         problem, front = agent._solve(observation)
-        solving_s = time.perf_counter() - began
+        solving_s = reset_share_s + time.perf_counter() - began
         for env, preference, episode in zip(envs, preferences, episodes, strict=True):
             began = time.perf_counter()
             action = best_action(problem, front, preference)

@@ -8,10 +8,10 @@ import numpy as np
 from crgym import utility
 from crgym.kernels.arrays import Floats
 from crgym_agents.front import reward_hypervolume
+from crgym_agents.intervals import bounds_of, interval, resampled_means
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.contest import ByModel
-from crgym_agents.runs.intervals import bounds_of, interval, resampled_means
-from crgym_agents.runs.players import Rows
+from crgym_agents.runs.entries import Rows
+from crgym_agents.runs.experiment import ByModel
 
 OBJECTIVES = ("energy_mbit_per_j", "fairness_mbps2", "spectrum_links_per_channel")
 RATES = {"sum_rate_mbps": np.inf, "jain_index": 1, "slowest_flow_mbps": np.inf}  # and their limits
@@ -52,6 +52,12 @@ def _mean_interval(values: Floats, counts: Any = True, most: float = np.inf) -> 
     return np.clip(bounds_of(*means), 0, most).tolist() if seeds > 1 else None
 
 
+def _ms_per_decision(ms: Floats) -> float:
+    """A cache could answer later preferences from the first, so they cost at least as much."""
+    first_preference, all_preferences = ms[:, :, 0].mean(axis=2), ms.mean(axis=(2, 3))
+    return float(max(first_preference.mean(), all_preferences.mean()))
+
+
 def summarise(by_model: ByModel, preferences: Floats) -> dict[str, Any]:
     """Arrays below have the shape (models, seeds, preferences, slots, ...)."""
 
@@ -75,7 +81,7 @@ def summarise(by_model: ByModel, preferences: Floats) -> dict[str, Any]:
         "outage": float(outage.mean()),
         **{key: float(stacked(key).mean()) for key in (*RATES, "collisions", "idle_channels")},
         **{f"{key}_ci": _mean_interval(stacked(key), most=most) for key, most in RATES.items()},
-        "ms_per_decision": float(stacked("ms").mean()),
+        "ms_per_decision": _ms_per_decision(stacked("ms")),
         "utility_by_seed": by_seed.tolist(),
         "utility_by_model": means_by_model.tolist(),
         "utility_by_slot": utilities.mean(axis=(0, 1, 2)).tolist(),
@@ -107,10 +113,10 @@ def slot_rows(
     results: dict[str, ByModel], rows: Rows, seeds: Sequence[int], preferences: Floats
 ) -> Iterator[list[object]]:
     for label, by_model in results.items():
-        for player, by_seed in zip(rows[label], by_model, strict=True):
+        for entry, by_seed in zip(rows[label], by_model, strict=True):
             for seed, played in zip(seeds, by_seed, strict=True):
                 for cells in _episode_rows(played, preferences):
-                    yield [label, seed, *cells, player.description]
+                    yield [label, seed, *cells, entry.description]
 
 
 def _episode_rows(played: Arrays, preferences: Floats) -> Iterator[list[object]]:

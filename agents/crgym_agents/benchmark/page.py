@@ -22,7 +22,7 @@ from crgym_agents.benchmark.tables import (
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import add_legend, series_style, time_axis
 from crgym_agents.output.tables import Table
-from crgym_agents.runs.players import Player
+from crgym_agents.runs.entries import AgentEntry
 
 _REWARDS = ("Energy reward", "Fairness reward", "Spectrum reward")
 
@@ -77,7 +77,7 @@ def benchmark_page(summary: dict[str, Any]) -> Page:
 
 def _old_command(settings: dict[str, Any]) -> str:
     """Release 0.1.0 saved none."""
-    rows = {spec: [Player(spec, spec, spec, "")] for spec in settings["specs"]}
+    rows = {spec: [AgentEntry(spec, spec, spec, "")] for spec in settings["specs"]}
     return repeating_command(settings, Path(), rows)
 
 

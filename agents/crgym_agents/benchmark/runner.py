@@ -4,8 +4,6 @@ import os
 import sys
 import warnings
 from collections.abc import Collection
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,23 +15,20 @@ from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import suggestion
 from crgym.scenario.scenario import doubts_of
 from crgym_agents.benchmark.command import repeating_command
-from crgym_agents.benchmark.episodes import heat_of
+from crgym_agents.benchmark.episodes import condition_for
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
 from crgym_agents.checks import check_count
-from crgym_agents.output.files import write_csv, write_json
-from crgym_agents.runs.contest import Contest
-from crgym_agents.runs.jobs import Where
-from crgym_agents.runs.players import Agents, Rows, folder_for, rows_of, settings_of
+from crgym_agents.output.files import write_csv
+from crgym_agents.runs.entries import Agents, Rows, rows_of
+from crgym_agents.runs.executors import ExecutorConfig
+from crgym_agents.runs.experiment import ByModel, Experiment
 from crgym_agents.runs.preferences import checked_preferences
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
-from crgym_agents.runs.versions import library_versions
 
-FORMAT = 1
 DEFAULT_SEEDS = 20
 MAX_SEEDS = 10_000
 MAX_ROWS = 20_000_000
-RESULTS = "summary.json"
 
 
 def run_benchmark(
@@ -50,31 +45,50 @@ def run_benchmark(
     preferences: ArrayLike | None = None,
     baseline: str | None = None,
 ) -> dict[str, Any]:
-    """What `crgym benchmark` does. Returns the contents of summary.json.
+    """Compare agents on the same episodes, as `crgym benchmark` does.
 
-    `agents` lists names, `module:attribute`s and model paths, or maps your own names to those or to
-    agents, solvers and their classes. A list under one name is one method's training seeds. An
-    agent that fails is listed under "failures", with a warning. `timeout` is the most seconds for
-    one agent on one seed. `preferences` replaces the seven, and `baseline` names the agent that the
-    others are paired with.
+    Args:
+        agents: a list of names, `module:attribute`s and model paths. Or a dict from your own labels
+            to those, or to agents, solvers and their classes. A list under one label is one
+            method's training seeds. The default is the main shipped agents.
+        scenario: a preset's name, a scenario file or a `Scenario`.
+        seeds: how many evaluation seeds to play.
+        slots: the slots in an episode. The default is the scenario's.
+        out: the folder for the results. The default is one in runs/.
+        workers: how many processes play. The default is one for each core. With 1 and no timeout,
+            agents play in this process, for debugging. They are then not isolated, and one that
+            crashes, exits or hangs takes the run with it.
+        scheduler: the address of a Dask scheduler, to play on its cluster.
+        progress: whether to show a progress bar.
+        timeout: the most seconds for one agent on one seed.
+        preferences: (n, 3) weights, in place of the seven.
+        baseline: the label of the agent that the others are paired with.
 
-    `workers=1` without a timeout plays in this process, for debugging. Only then does an agent that
-    crashes, exits or hangs take the run with it.
+    Returns:
+        The contents of summary.json. An agent that fails is listed under "failures", with a
+        `RuntimeWarning`.
+
+    Raises:
+        ValueError: if an argument is wrong, or `out` holds a run with other settings.
     """
-    plan = Benchmark.plan(agents, scenario, seeds, slots, out, preferences, baseline)
-    summary = plan.run(Where(workers, scheduler, progress, timeout, workers == 1 and not timeout))
+    benchmark = Benchmark.plan(agents, scenario, seeds, slots, out, preferences, baseline)
+    doubt_count = len(benchmark.warnings)  # loading the scenario has warned of these
+    in_process = workers == 1 and not timeout and not scheduler
+    summary = benchmark.run(ExecutorConfig(workers, scheduler, progress, timeout, in_process))
     failed = [f"{name} failed: {each['message']}" for name, each in summary["failures"].items()]
-    for message in (*summary["warnings"][len(doubts_of(plan.scenario)) :], *failed):
+    for message in (*summary["warnings"][doubt_count:], *failed):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    print(f"Results are in {plan.contest.folder}", file=sys.stderr)
+    print(f"Results are in {benchmark.folder}", file=sys.stderr)
     return summary
 
 
-@dataclass(frozen=True)
-class Benchmark:
-    contest: Contest
-    scenario: Scenario
-    settings: dict[str, Any]
+class Benchmark(Experiment):
+    """Agents on the same episodes of one scenario."""
+
+    kind = "benchmark"
+    results_file = "summary.json"
+    other_files = ("slots.csv",)
+    page = "crgym_agents.benchmark.page:benchmark_page"
 
     @classmethod
     def plan(
@@ -87,35 +101,25 @@ class Benchmark:
         preferences: ArrayLike | None = None,
         baseline: str | None = None,
     ) -> "Benchmark":
-        """Check everything that can be checked before a file is written."""
+        """Check the arguments of `run_benchmark` before any file is written."""
         loaded, weights = playable(scenario, slots), checked_preferences(preferences)
         rows = rows_of(default_agents(loaded) if agents is None else agents)
         check_size(rows, seeds, len(weights) * loaded.slots)
-        settings = episode_settings(loaded, seeds, weights)
-        folder = Path(out or folder_for("benchmark", settings, rows))
-        contest = Contest(rows, [heat_of(loaded, weights, seeds)], folder)
-        if baseline is not None:
-            check_baseline(baseline, contest.rows)
-        return cls(contest, loaded, {**settings, "baseline": baseline})
+        settings = {**episode_settings(loaded, seeds, weights), "baseline": baseline}
+        benchmark = cls(rows, [condition_for(loaded, weights, seeds)], settings, out)
+        check_baseline(baseline, benchmark.labels())
+        benchmark.warnings += doubts_of(loaded)
+        return benchmark
 
-    def run(self, where: Where) -> dict[str, Any]:
-        folder, rows = self.contest.folder, self.contest.rows
-        results = self.contest.run("benchmark", self.settings, (RESULTS, "slots.csv"), where)
-        weights, [played] = np.array(self.settings["preferences"]), results.by_heat
-        summary = {
-            "format": FORMAT,
-            "settings": settings_of(rows) | self.settings,
-            "versions": library_versions(),
+    def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
+        """Write slots.csv, and return each agent's scores and the command that repeats the run."""
+        weights, [played] = np.array(self.settings["preferences"]), results
+        slots = slot_rows(played, self.rows, evaluation_seeds(self.settings["seeds"]), weights)
+        write_csv(self.folder / "slots.csv", SLOT_COLUMNS, slots)
+        return {
             "agents": {label: summarise(by_model, weights) for label, by_model in played.items()},
-            "failures": results.failures,
-            "warnings": [*doubts_of(self.scenario), *results.warnings],
-            "command": repeating_command(self.settings, folder, rows),
+            "command": repeating_command(self.settings, self.folder, self.rows),
         }
-        seeds = evaluation_seeds(self.settings["seeds"])
-        write_csv(folder / "slots.csv", SLOT_COLUMNS, slot_rows(played, rows, seeds, weights))
-        write_json(folder / RESULTS, summary)
-        write_report(folder)
-        return summary
 
 
 def check_size(rows: Rows, seeds: int, decisions_per_seed: int) -> None:
@@ -127,8 +131,8 @@ def check_size(rows: Rows, seeds: int, decisions_per_seed: int) -> None:
         )
 
 
-def check_baseline(baseline: str, labels: Collection[str]) -> None:
-    if baseline not in labels:
+def check_baseline(baseline: str | None, labels: Collection[str]) -> None:
+    if baseline is not None and baseline not in labels:
         hint = suggestion(baseline, list(labels))
         raise ValueError(f"the baseline {baseline!r} is not among the agents; {hint}")
 
@@ -141,14 +145,6 @@ def episode_settings(scenario: Scenario, seeds: int, preferences: Floats) -> dic
         "preferences": preferences.tolist(),
         "scenario": scenario.to_dict(),
     }
-
-
-def write_report(folder: Path, summary: dict[str, Any] | None = None) -> Path:
-    """Of `summary`, or else of the one in the folder."""
-    from crgym_agents.benchmark.page import benchmark_page  # matplotlib is slow to import
-    from crgym_agents.output.page import write_page
-
-    return write_page(benchmark_page, folder / RESULTS, FORMAT, summary)
 
 
 def default_agents(scenario: Scenario) -> list[str]:

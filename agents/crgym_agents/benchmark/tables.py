@@ -8,8 +8,8 @@ import numpy as np
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import Stage
+from crgym_agents.intervals import interval
 from crgym_agents.output.tables import Table, percent, significant, span
-from crgym_agents.runs.intervals import interval
 
 Entries = dict[str, dict[str, Any]]
 Cell = Callable[[dict[str, Any]], str]

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from crgym_agents.benchmark import runner
 from crgym_agents.benchmark.comparison import compare
 from crgym_agents.benchmark.runner import DEFAULT_SEEDS, Benchmark
 from crgym_agents.benchmark.tables import benchmark_table, paired_table
@@ -25,10 +24,11 @@ from crgym_agents.cli.options import (
     parse_preferences,
 )
 from crgym_agents.cli.output import complain, resumable, say, show
+from crgym_agents.overrides import with_settings
 from crgym_agents.reproduction import experiment
 from crgym_agents.reproduction.tables import all_tables
-from crgym_agents.runs.changes import with_settings
-from crgym_agents.runs.jobs import Where
+from crgym_agents.runs.executors import ExecutorConfig
+from crgym_agents.runs.folder import locked
 from crgym_agents.specs import split_specs
 from crgym_agents.suite import runner as suite_runner
 from crgym_agents.suite.slots import SPLITS
@@ -62,10 +62,10 @@ def benchmark(
     """Compare agents on the same episodes."""
     loaded, weights = with_settings(scenario, settings), parse_preferences(preferences)
     plan = Benchmark.plan(_specs(agents), loaded, seeds, slots, out, weights, baseline)
-    with resumable(plan.contest.folder):
-        summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+    with resumable(plan.folder):
+        summary = plan.run(ExecutorConfig(workers, scheduler, progress=True, timeout_s=timeout))
     _show_benchmark(summary, baseline)
-    _conclude(summary, plan.contest.folder)
+    _conclude(summary, plan.folder)
 
 
 def _show_benchmark(summary: dict[str, Any], baseline: str | None) -> None:
@@ -100,11 +100,11 @@ def sweep(
     plan = sweep_runner.Sweep.plan(
         vary[0], _specs(agents), base, seeds, slots, out, weights, baseline
     )
-    with resumable(plan.contest.folder):
-        summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+    with resumable(plan.folder):
+        summary = plan.run(ExecutorConfig(workers, scheduler, progress=True, timeout_s=timeout))
     for table in (utility_table(summary), *(paired_tables(summary) if baseline else ())):
         show(table)
-    _conclude(summary, plan.contest.folder)
+    _conclude(summary, plan.folder)
 
 
 def suite(
@@ -121,9 +121,9 @@ def suite(
     """Score agents on fixed slots, as a share of the best known."""
     names = None if splits is None else splits.replace(",", " ").split()
     plan = suite_runner.Suite.plan(_specs(agents), names, out)
-    folder = plan.contest.folder
+    folder = plan.folder
     with resumable(folder):
-        summary = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+        summary = plan.run(ExecutorConfig(workers, scheduler, progress=True, timeout_s=timeout))
     for table in split_tables(summary):
         show(table)
     beaten = Counter[str]()
@@ -159,7 +159,7 @@ def reproduce(
     """Run the paper's experiment: Table II, Figures 3 to 6, and two ablations."""
     plan = experiment.Reproduction.plan(seeds, slots, out)
     with resumable(plan.folder):
-        findings = plan.run(Where(workers, scheduler, progress=True, timeout_s=timeout))
+        findings = plan.run(ExecutorConfig(workers, scheduler, progress=True, timeout_s=timeout))
     for table in all_tables(findings):
         show(table)
     _point_to_report(plan.folder)
@@ -183,9 +183,10 @@ def report(
         _show_benchmark(summary, baseline)
         say(f"Wrote {page}")
         return
-    for kind in (runner, sweep_runner, suite_runner, experiment):
-        if (folders[0] / kind.RESULTS).is_file():
-            say(f"Wrote {kind.write_report(folders[0])}")
+    for kind in (Benchmark, sweep_runner.Sweep, suite_runner.Suite, experiment.Reproduction):
+        if (folders[0] / kind.results_file).is_file():
+            with locked(folders[0]):
+                say(f"Wrote {kind.write_report(folders[0])}")
             return
     raise ValueError(
         f"{folders[0]} holds no finished run; "

@@ -31,8 +31,8 @@ from crgym_agents.inspection.solution import (
 )
 from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
+from crgym_agents.overrides import with_settings
 from crgym_agents.packing.fewest import fewest_channels
-from crgym_agents.runs.changes import with_settings
 from crgym_agents.runs.scenarios import longest_episode, playable
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.specs import split_label, split_specs

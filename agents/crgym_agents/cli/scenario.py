@@ -9,7 +9,7 @@ from crgym_agents.cli.options import Settings
 from crgym_agents.cli.output import say
 from crgym_agents.inspection import scenario_check
 from crgym_agents.output.files import write_text
-from crgym_agents.runs.changes import with_settings
+from crgym_agents.overrides import with_settings
 from crgym_agents.runs.scenarios import playable
 
 app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)

@@ -11,8 +11,8 @@ from crgym import Scenario
 from crgym_agents.checks import require_extra
 from crgym_agents.cli.options import Folder, Preference, ScenarioName, Settings, parse_preference
 from crgym_agents.cli.output import resumable, say
-from crgym_agents.runs.changes import with_settings
-from crgym_agents.runs.folder import default_folder, saved_settings
+from crgym_agents.overrides import with_settings
+from crgym_agents.runs.folder import default_folder, locked, saved_settings
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.training.evolution import CHECKPOINT, Evolution
 from crgym_agents.training.loop import Learner, claim_for, train
@@ -151,7 +151,8 @@ def local_policy(
     steps = steps or _EVOLUTION_STEPS
     folder = out or default_folder(Evolution.kind, [loaded.to_dict(), method, myopic, seed])
     learner = Evolution(loaded, myopic, folder / "ppo/model.npz" if method is Method.BOTH else None)
-    claim_for(learner, seed, folder)
+    with locked(folder):
+        claim_for(learner, seed, folder)
     if method is Method.BOTH and not (folder / CHECKPOINT).exists():
         first_steps = max(steps * _PPO_STEPS // _EVOLUTION_STEPS, 1)
         _run(first, named, ["--method", "ppo", *flags], first_steps, seed, folder / "ppo")

@@ -9,7 +9,7 @@ from crgym.kernels.arrays import Floats
 from crgym_agents.interface import Agent, Team
 from crgym_agents.output.files import replacing
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.playing import env_for, play
+from crgym_agents.runs.rollout import env_for, play
 
 MAX_FRAMES = 1_000
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from crgym.kernels.arrays import Flags, Floats
 from crgym_agents.front import COST_SIGN
+from crgym_agents.intervals import interval, resampled_means
 from crgym_agents.moea.solver import MEMORY
 from crgym_agents.output.files import Arrays
 from crgym_agents.reproduction import methods
-from crgym_agents.runs.intervals import interval, resampled_means
 
 Runs: TypeAlias = dict[str, Arrays]
 

@@ -1,36 +1,35 @@
 """`crgym reproduce`, from its settings to its files."""
 
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from crgym import Scenario
+import numpy as np
+
 from crgym_agents.checks import require_extra
-from crgym_agents.output.files import write_json
+from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.reproduction import analysis, methods
 from crgym_agents.reproduction.recording import record_episode
-from crgym_agents.runs.folder import claim_growing, default_folder
-from crgym_agents.runs.jobs import Where, run_jobs, stack_seeds
+from crgym_agents.runs.entries import rows_of
+from crgym_agents.runs.experiment import FORMAT, ByModel, Condition, Experiment
 from crgym_agents.runs.scenarios import playable
 from crgym_agents.runs.seeds import evaluation_seeds
-from crgym_agents.runs.versions import library_versions
-from crgym_agents.runs.work import Job
 
-FORMAT = 1
 DEFAULT_SEEDS = 5
 MAX_SEED_SLOTS = 20_000  # each takes about 0.2 MB to analyse
-RESULTS = "reproduction.json"
 
 
-@dataclass(frozen=True)
-class Reproduction:
-    scenario: Scenario
-    settings: dict[str, Any]
-    folder: Path
+class Reproduction(Experiment):
+    """The paper's solver and its comparators on `paper`, recorded generation by generation."""
+
+    kind = "reproduce"
+    results_file = "reproduction.json"
+    other_files = ("table2.json",)
+    page = "crgym_agents.reproduction.page:reproduction_page"
 
     @classmethod
     def plan(cls, seeds: int, slots: int | None, out: Path | None) -> "Reproduction":
+        """Check everything that can be checked before a file is written."""
         require_extra("pymoo", "The paper's experiment")
         scenario = playable("paper", slots)
         if seeds * scenario.slots > MAX_SEED_SLOTS:
@@ -42,39 +41,27 @@ class Reproduction:
             "slots": scenario.slots,
             "scenario": scenario.to_dict(),
         }
-        return cls(scenario, settings, out or default_folder("reproduce", settings))
+        condition = Condition(
+            "", evaluation_seeds(seeds), partial(record_episode, scenario=scenario)
+        )
+        return cls(rows_of(methods.SPECS), [condition], settings, out)
 
-    def run(self, where: Where) -> dict[str, Any]:
-        where.check()
-        claim_growing(self.folder, "reproduce", self.settings, ("table2.json", RESULTS))
-        jobs = [
-            Job(name, seed, partial(record_episode, spec, self.scenario))
-            for seed in evaluation_seeds(self.settings["seeds"])
-            for name, spec in methods.SPECS.items()
-        ]
-        results, failures = run_jobs(jobs, self.folder, where)
-        for name, failure in failures.items():
+    def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
+        """Write table2.json, and return the findings. Raises ValueError if a method failed."""
+        for name, failure in self.failures.items():
             raise ValueError(
-                f"{name} failed: {failure.message}; finished episodes are kept in {self.folder}"
+                f"{name} failed: {failure['message']}; finished episodes are kept in {self.folder}"
             )
-        findings = {
-            "format": FORMAT,
-            "settings": self.settings,
-            "versions": library_versions(),
-            **analysis.analyse({name: stack_seeds(by_seed) for name, by_seed in results.items()}),
-        }
+        findings = analysis.analyse({name: _stacked(runs[0]) for name, runs in results[0].items()})
         table = {
             name: {"format": FORMAT, **findings["methods"][name], "paper_percent": paper}
             for name, paper in methods.PAPER_TABLE.items()
         }
         write_json(self.folder / "table2.json", table)
-        write_json(self.folder / RESULTS, findings)
-        write_report(self.folder)
         return findings
 
 
-def write_report(folder: Path) -> Path:
-    from crgym_agents.output.page import write_page  # matplotlib is slow to import
-    from crgym_agents.reproduction.page import reproduction_page
-
-    return write_page(reproduction_page, folder / RESULTS, FORMAT)
+def _stacked(by_seed: list[Arrays]) -> Arrays:
+    """One method's records, with the seed as each array's first axis."""
+    keys = [key for key, values in by_seed[0].items() if values.ndim]
+    return {key: np.stack([result[key] for result in by_seed]) for key in keys}

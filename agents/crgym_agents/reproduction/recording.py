@@ -18,7 +18,7 @@ from crgym_agents.output.files import Arrays
 from crgym_agents.runs.seeds import agent_seed
 
 
-def record_episode(spec: str, scenario: Scenario, seed: int) -> Arrays:
+def record_episode(spec: str, seed: int, scenario: Scenario) -> Arrays:
     """Each array has the shape (slots, ...), and NaN where nothing was feasible."""
     solver: Any = load_solver(spec, agent_seed(seed))
     env = CRAllocEnv(scenario)

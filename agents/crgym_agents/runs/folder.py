@@ -2,22 +2,47 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 import crgym
 from crgym_agents.output.files import read_json, write_json
 
 FORMAT = 1
 OUTPUTS = ("report.html", "table.tex", "table.csv", "episodes", "figures")  # of every comparison
-_GROWING = ("agents", "specs", "players", "seeds", "splits", "values", "baseline")
 
 
 def default_folder(kind: str, settings: object) -> Path:
     """Named after the settings, so that only the same command finds it again."""
     text = json.dumps([crgym.__version__, settings], sort_keys=True)
     return Path("runs") / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait until no other command uses `folder`. The system frees the lock of a killed process."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; --out takes a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        logging.getLogger("crgym").warning(
+            "Waiting for another command to finish with %s. To run both at once, give each its "
+            "own --out.",
+            folder,
+        )
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def claim(
@@ -29,10 +54,8 @@ def claim(
 ) -> None:
     """Start a run in `folder`, or make sure that the run already there is this one.
 
-    Scores of different releases never mix, but training may go on under `any_release`.
+    The caller holds the lock. Releases never mix, but training may go on under `any_release`.
     """
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; --out takes a folder")
     wanted = json.loads(json.dumps({"kind": kind, "crgym": crgym.__version__, **settings}))
     record = folder / "run.json"
     if not record.exists():
@@ -62,12 +85,3 @@ def claim(
 def saved_settings(folder: Path) -> dict[str, Any]:
     record = folder / "run.json"
     return read_json(record, FORMAT) if record.is_file() else {}
-
-
-def claim_growing(
-    folder: Path, kind: str, settings: dict[str, Any], outputs: Iterable[str]
-) -> None:
-    """`claim` for a comparison, to which a later run may add. run.json has the latest settings."""
-    fixed = {key: value for key, value in settings.items() if key not in _GROWING}
-    claim(folder, kind, fixed, (*outputs, *OUTPUTS))
-    write_json(folder / "run.json", saved_settings(folder) | settings)

@@ -1,4 +1,7 @@
-"""A process that runs one job after another, and can be stopped without harm to any other."""
+"""The handle of a worker process, which plays one job after another. server.py is its other end.
+
+docs/development.md says why this is a plain subprocess, and not a library's pool.
+"""
 
 import contextlib
 import os
@@ -12,133 +15,120 @@ from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from crgym.kernels.compiled import on_compiling
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.work import LEFT_BEHIND, Failure, attempt
+from crgym_agents.runs import server
+from crgym_agents.runs.inputs import worker_environment
+from crgym_agents.runs.jobs import Failure
+from crgym_agents.runs.server import Message, Task
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TICK_S = 0.5
+_STALL_S = 15.0
 _BOOT = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import serve; serve({{}})"
+    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
+    f"from {server.__name__} import serve; serve({{}})"
 )
-_READY, _COMPILING, _COMPILED, _DIED = "ready", "compiling", "compiled", "died"
 
 
 class Worker:
-    """It is started anew after a crash, a timeout, or a job that left state behind."""
+    """Starts its process when it is first needed, and anew after a failure."""
 
-    def __init__(self, on_compile: Callable[[], object] = lambda: None) -> None:
-        self._on_compile = on_compile
+    def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._lock, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
 
-    def run(self, pickled: bytes, seed: int, timeout_s: float | None) -> Arrays | Failure:
-        """`pickled` is a job's `run`. Time spent starting and compiling is not counted."""
+    def run(self, task: Task, on_tick: Callable[[float, bool], None]) -> Arrays | Failure:
+        """Play a job, and return its results or its failure.
+
+        Args:
+            task: the job.
+            on_tick: is called at least twice a second, with the seconds that the job has taken and
+                whether it is compiling. It may raise an exception to end the job.
+        """
         for _ in range(2):  # the first death may be the machine's doing
-            process = self._process or self._start()
-            assert process.stdin is not None
-            with contextlib.suppress(OSError):
-                _send(process.stdin, (pickled, seed))
-            if (result := self._result(seed, timeout_s)) is not None:
-                if isinstance(result, Failure) or str(result.get(LEFT_BEHIND, "")):
-                    self._stop()
+            result = None
+            try:
+                result = self._wait(self._send(task), task, on_tick)
+            finally:
+                is_used_up = task.is_own_code and not server.CAN_FORK
+                code = self.stop() if is_used_up or not isinstance(result, dict) else 0
+            if result is not None:
                 return result
-            code = self._stop()
-        how = f"signal {-code}" if code < 0 else f"exit code {code}"
+        if not self._has_started:
+            raise RuntimeError(f"a worker process could not start (exit code {code})")
+        signal_number = code - 128 if code > 128 else -code
+        how = f"signal {signal_number}" if signal_number > 0 else f"exit code {code}"
         return Failure(
-            f"its process died with {how}: a crash, an exit or too little memory (seed {seed})"
+            f"its process died with {how}: a crash, an exit or too little memory (seed {task.seed})"
         )
 
-    def close(self) -> None:
-        """May be called from another thread, to end a job."""
-        with self._lock:
-            self._closed = True
-        self._stop()
-
-    def _start(self) -> "subprocess.Popen[bytes]":
-        with self._lock:
-            if self._closed:
-                raise RuntimeError("the run has been stopped")
-            # In a session of its own, Ctrl-C is the parent's to handle.
-            self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOT.format(os.getpid())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, **_ONE_THREAD},
-                start_new_session=True,
-            )
-        assert process.stdin is not None
-        self._messages: SimpleQueue[Any] = SimpleQueue()
-        threading.Thread(target=_listen, args=(process.stdout, self._messages), daemon=True).start()
-        _send(process.stdin, sys.path)
-        if self._messages.get() != _READY:
-            raise RuntimeError(f"a worker process could not start (exit code {self._stop()})")
-        return process
-
-    def _result(self, seed: int, timeout_s: float | None) -> Arrays | Failure | None:
-        """None if the process has died."""
-        left_s, compilations = timeout_s, 0
-        while True:
-            began, is_timed = time.monotonic(), left_s is not None and not compilations
-            try:
-                message = self._messages.get(timeout=max(left_s or 0, 0) if is_timed else None)
-            except Empty:
-                return Failure(f"it was stopped at the timeout of {timeout_s:g} s (seed {seed})")
-            if left_s is not None and is_timed:
-                left_s -= time.monotonic() - began
-            if not isinstance(message, str):
-                return message
-            if message == _DIED:
-                return None
-            compilations += 1 if message == _COMPILING else -1
-            self._on_compile()
-
-    def _stop(self) -> int:
+    def stop(self) -> int:
+        """Kill the process, with whatever an agent has started. Returns its exit code."""
         with self._lock:
             process, self._process = self._process, None
-        if process is None:
+        if process is None or process.stdin is None:
             return 0
         with contextlib.suppress(OSError):
             if sys.platform == "win32":
                 process.kill()
             else:
-                os.killpg(process.pid, signal.SIGKILL)  # with whatever the agent has started
+                os.killpg(process.pid, signal.SIGKILL)
         with contextlib.suppress(OSError):
-            assert process.stdin is not None
             process.stdin.close()
         return process.wait()
 
+    def _send(self, task: Task) -> SimpleQueue[Any]:
+        """Returns the queue on which the process's messages arrive."""
+        with self._lock, contextlib.suppress(BrokenPipeError):  # the queue will tell of a death
+            if self._process is None:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _BOOT.format(os.getpid()), *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=worker_environment(),
+                    start_new_session=True,  # so that Ctrl-C is the parent's to handle
+                )
+                self._messages = SimpleQueue[Any]()
+                pipes = self._process.stdout, self._messages
+                threading.Thread(target=_listen, args=pipes, daemon=True).start()
+            server.send(self._process.stdin, task)
+        return self._messages
 
-def _send(pipe: IO[bytes], message: Any) -> None:
-    pipe.write(pickle.dumps(message))
-    pipe.flush()
+    def _wait(
+        self, messages: SimpleQueue[Any], task: Task, on_tick: Callable[[float, bool], None]
+    ) -> Arrays | Failure | None:
+        """None if the process has died. Time spent starting and compiling is not counted."""
+        taken_s, self._has_started, compilations = 0.0, False, 0
+        while task.timeout_s is None or taken_s < task.timeout_s:
+            on_tick(taken_s, compilations > 0)
+            began, message = time.monotonic(), None
+            with contextlib.suppress(Empty):
+                message = messages.get(timeout=min(_TICK_S, task.timeout_s or _TICK_S))
+            if self._has_started and not compilations:
+                taken_s += time.monotonic() - began
+            if message is Message.STARTED:
+                self._has_started = True
+            elif message is Message.COMPILING:
+                compilations += 1
+            elif message is Message.COMPILED:
+                compilations -= 1
+            elif message is not None:
+                return None if message is Message.DIED else message
+        return Failure(f"it was stopped at the timeout of {task.timeout_s:g} s (seed {task.seed})")
+
+
+def stall_warning(task: Task, taken_s: float, patience_s: dict[str, float]) -> str | None:
+    """Return a warning if a job is slow. `patience_s` then gives its agent three times as long."""
+    if taken_s <= patience_s.get(task.name, _STALL_S):
+        return None
+    patience_s[task.name] = 3 * taken_s
+    return (
+        f"{task.name} is still running on seed {task.seed} after {taken_s:.0f} s. "
+        "If it hangs, --timeout ends it."
+    )
 
 
 def _listen(pipe: IO[bytes], messages: SimpleQueue[Any]) -> None:
     with pipe, contextlib.suppress(Exception):
         while True:
             messages.put(pickle.load(pipe))
-    messages.put(_DIED)
-
-
-def serve(parent_pid: int) -> None:
-    """The worker's side. Its pipes are moved aside, and what agents print goes to stderr."""
-    jobs, results = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
-        threading.Thread(target=_end_with, args=(parent_pid,), daemon=True).start()
-        # A forked child that kept the pipe open would hide this process's death.
-        os.register_at_fork(after_in_child=lambda: os.dup2(0, results.fileno()))
-    _send(results, _READY)
-    with on_compiling(lambda: _send(results, _COMPILING), lambda: _send(results, _COMPILED)):
-        while jobs.peek(1):
-            pickled, seed = pickle.load(jobs)
-            _send(results, attempt(lambda each: pickle.loads(pickled)(each), seed))  # noqa: B023
-
-
-def _end_with(parent_pid: int) -> None:
-    while os.getppid() == parent_pid:
-        time.sleep(0.5)
-    os._exit(1)
+    messages.put(Message.DIED)

@@ -1,10 +1,9 @@
 """The adapter through which a user's stable-baselines3 model enters the benchmark."""
 
 import copy
-import hashlib
 import weakref
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -81,18 +80,11 @@ class SB3Agent:
             raise RuntimeError("call reset(scenario, preference, seed) first")
         return self._episode.act(observation)
 
-    def _digest(self) -> str:
-        arrays = [tensor.cpu().numpy() for tensor in self._policy.state_dict().values()]
-        statistics = getattr(self._normalize, "obs_rms", {})
-        for each in statistics.values() if isinstance(statistics, dict) else [statistics]:
-            arrays += [each.mean, each.var]
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
-
     def _policy_for(self, scenario: Scenario) -> Any:
         """The policy itself, or for a `GraphPolicy` a view of it with the scenario's spaces."""
         if not getattr(self._policy, "plays_any_size", False) or self._wrap or self._normalize:
             return self._policy
-        env = CRAllocScalarEnv(scenario, **_env_options(self._policy)[0])
+        env = _template(CRAllocScalarEnv, scenario, **_env_options(self._policy)[0])
         resized = copy.copy(self._policy)
         resized.observation_space, resized.action_space = env.observation_space, env.action_space
         return resized
@@ -105,11 +97,11 @@ class SB3Agent:
         if is_discrete:
             levels = min(max(int(policy.action_space.n) // scenario.channel_count, 1), 64)
             options = {"power_levels": levels, "passes": self._passes}
-            sequential = partial(CRAllocSequentialEnv, scenario, **options)
+            sequential = partial(_template, CRAllocSequentialEnv, scenario, **options)
             candidates.append((sequential, own or _RECOGNISED[:2]))
         if own or not is_discrete:  # a user's wrapper may have made the flat action discrete
             for options in _env_options(policy):
-                flat = partial(CRAllocScalarEnv, scenario, **options)
+                flat = partial(_template, CRAllocScalarEnv, scenario, **options)
                 candidates.append((flat, own or _RECOGNISED))
         errors = []
         for make_env, wraps in candidates:
@@ -119,6 +111,12 @@ class SB3Agent:
             except Exception as error:  # wrappers for the one env may choke on the other
                 errors.append(error)
         raise errors[0]
+
+
+@lru_cache(maxsize=8)  # `reset` is timed, and making an env is not the model's work
+def _template(env_class: Any, scenario: Scenario, **options: Any) -> Any:
+    """An env that is never stepped. It only shows the spaces and constants of training."""
+    return env_class(scenario, **options)
 
 
 def _env_options(policy: Any) -> list[dict[str, Any]]:

@@ -54,6 +54,8 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
 
 
 def are_alike(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool:
+    if first is second:
+        return True
     if isinstance(first, spaces.Dict) and isinstance(second, spaces.Dict):
         return set(first) == set(second) and all(are_alike(first[k], second[k]) for k in first)
     if isinstance(first, spaces.Box) and isinstance(second, spaces.Box):

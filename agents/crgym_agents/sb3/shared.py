@@ -35,7 +35,7 @@ class SharedPolicy(Team):
                 "wrap takes Gymnasium wrappers, which a model of the local task cannot have had; "
                 "write a LocalAgent that prepares its observations, as docs/local.md shows"
             )
-        self.source, self._policy, self._normalize = agent, agent._policy, agent._normalize
+        self._policy, self._normalize = agent._policy, agent._normalize
         self._channel_count = (_vector_space(self._policy).shape[0] - SINGLES) // BLOCKS
         self.power_levels, rest = divmod(int(self._policy.action_space.n) - 1, self._channel_count)
         if rest:

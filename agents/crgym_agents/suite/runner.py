@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from crgym.scenario.errors import suggestion
+from crgym_agents.intervals import interval
 from crgym_agents.output.files import Arrays, write_json
-from crgym_agents.runs.contest import ByModel, Contest, Heat
-from crgym_agents.runs.identity import digest
-from crgym_agents.runs.intervals import interval
-from crgym_agents.runs.jobs import Where
-from crgym_agents.runs.players import Agents, agent_flags, folder_for, rows_of, settings_of
-from crgym_agents.runs.versions import library_versions
+from crgym_agents.runs.entries import Agents, agent_flags, rows_of
+from crgym_agents.runs.experiment import FORMAT, ByModel, Condition, Experiment
+from crgym_agents.runs.inputs import digest
 from crgym_agents.suite.scoring import refuse_local, score_slots
 from crgym_agents.suite.slots import PREFERENCES, SPLITS, VERSION, load_split
 
-FORMAT = 1
-RESULTS = "suite.json"
 DEFAULT_AGENTS = (
     "greedy",
     "moea",
@@ -37,10 +32,13 @@ DEFAULT_AGENTS = (
 _SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}  # each job begins with a warm-up
 
 
-@dataclass(frozen=True)
-class Suite:
-    contest: Contest
-    settings: dict[str, Any]
+class Suite(Experiment):
+    """Agents on the suite's fixed slots, beside the best-known fronts."""
+
+    kind = "suite"
+    results_file = "suite.json"
+    other_files = ("better",)
+    page = "crgym_agents.suite.page:suite_page"
 
     @classmethod
     def plan(cls, agents: Agents | None, splits: Sequence[str] | None, out: Path | None) -> "Suite":
@@ -51,30 +49,22 @@ class Suite:
                 raise ValueError(f"there is no split named {split!r}; {suggestion(split, SPLITS)}")
         rows = rows_of(DEFAULT_AGENTS if agents is None else agents)
         for label, row in rows.items():
-            for player in row:
-                refuse_local(label, player.copy)
+            for entry in row:
+                refuse_local(label, entry.spec)
         chosen = [split for split in SPLITS if split in splits]
         settings = {"splits": chosen, "suite_version": VERSION, "preferences": len(PREFERENCES)}
-        heats = [_heat(split) for split in reversed(chosen)]  # the longest jobs first
-        return cls(Contest(rows, heats, out or folder_for("suite", settings, rows)), settings)
+        conditions = [_condition(split) for split in reversed(chosen)]  # the longest jobs first
+        return cls(rows, conditions, settings, out)
 
-    def run(self, where: Where) -> dict[str, Any]:
-        folder, rows, splits = self.contest.folder, self.contest.rows, self.settings["splits"]
-        results = self.contest.run("suite", self.settings, (RESULTS, "better"), where)
-        by_split = zip(splits, reversed(results.by_heat), strict=True)
-        flags = ["--splits", ",".join(splits), *(agent_flags(rows) or ())]
-        summary = {
-            "format": FORMAT,
-            "settings": settings_of(rows) | self.settings,
-            "versions": library_versions(),
+    def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
+        """Return the shares on each split, and the command that repeats the run."""
+        splits = self.settings["splits"]
+        by_split = zip(splits, reversed(results), strict=True)
+        flags = ["--splits", ",".join(splits), *(agent_flags(self.rows) or ())]
+        return {
             "splits": {split: self._split(split, played) for split, played in by_split},
-            "failures": results.failures,
-            "warnings": results.warnings,
             "command": shlex.join(["crgym", "suite", *flags]),
         }
-        write_json(folder / RESULTS, summary)
-        write_report(folder)
-        return summary
 
     def _split(self, split: str, played: dict[str, ByModel]) -> dict[str, Any]:
         slots, agents = load_split(split), {}
@@ -96,15 +86,15 @@ class Suite:
             return None
         file = f"better/{split}-{digest(name.encode())[:8]}.json"
         about = {"format": FORMAT, "suite_version": VERSION, "split": split, "agent": name}
-        write_json(self.contest.folder / file, {**about, "slots": found})
+        write_json(self.folder / file, {**about, "slots": found})
         return file
 
 
-def _heat(split: str) -> Heat:
+def _condition(split: str) -> Condition:
     """Its seeds are the places of each job's first slot."""
     size = _SLOTS_PER_JOB[split]
     score = partial(score_slots, split=split, count=size)
-    return Heat(f"on {split}", range(0, len(load_split(split)), size), score)
+    return Condition(f"on {split}", range(0, len(load_split(split)), size), score)
 
 
 def _better_points(split: str, scores: Arrays) -> Iterator[dict[str, Any]]:
@@ -139,10 +129,3 @@ def _summarise(models: list[Arrays]) -> dict[str, Any]:
         "slots_beaten": int(stacked("better_count").any(axis=0).sum()),
         "share_by_slot": shares.mean(axis=0).tolist(),
     }
-
-
-def write_report(folder: Path) -> Path:
-    from crgym_agents.output.page import write_page  # matplotlib is slow to import
-    from crgym_agents.suite.page import suite_page
-
-    return write_page(suite_page, folder / RESULTS, FORMAT)

@@ -9,26 +9,27 @@ import numpy as np
 from crgym import Allocation, Problem, utility
 from crgym.kernels.arrays import Floats, Ints
 from crgym_agents.front import reward_hypervolume
-from crgym_agents.interface import Agent, Solver, SolverAgent, Team
+from crgym_agents.interface import Agent, SolverAgent, Team
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
+from crgym_agents.runs.rollout import warm_up
 from crgym_agents.runs.seeds import agent_seed
-from crgym_agents.runs.watching import watched
 from crgym_agents.suite.slots import PREFERENCES, Slot, load_split
 
 LEAD_IN_SLOTS = 10
+# The first decision is always charged in full, so it should be under a typical preference.
+_MOST_EVEN_FIRST = np.argsort(PREFERENCES.std(axis=1), kind="stable")
 _CLEARLY = 1.001  # a smaller gain over the best known is not worth telling
 
 
-def score_slots(spec: AgentSpec, first: int, split: str, count: int, planned: str = "") -> Arrays:
+def score_slots(spec: AgentSpec, first: int, split: str, count: int) -> Arrays:
     """A value for each of `count` slots, and the allocations that beat the best known."""
     slots = load_split(split)
-
-    def run() -> Arrays:
-        scores = [_score(spec, slot) for slot in slots[first : first + count]]
-        return {key: np.concatenate([np.ravel(each[key]) for each in scores]) for key in scores[0]}
-
-    return watched(spec, slots[0].scenario, planned, run)
+    # A cache must not meet any of these slots before it is timed, so the warm-up takes another's.
+    repeats = warm_up(spec, slots[first - 1].scenario).get("repeats", np.array(True))
+    scores = [_score(spec, slot) for slot in slots[first : first + count]]
+    joined = {key: np.concatenate([np.ravel(each[key]) for each in scores]) for key in scores[0]}
+    return {**joined, "repeats": repeats}
 
 
 def refuse_local(name: str, spec: AgentSpec) -> None:
@@ -43,7 +44,7 @@ def _score(spec: AgentSpec, slot: Slot) -> dict[str, Any]:
     agent, problem = load_agent(spec), slot.open().problem
     known, scores = slot.best_known(problem), {}
     if type(agent) is SolverAgent:
-        played, ms = _solve(agent._build_solver(agent_seed(slot.seed)), slot)
+        played, ms = _solve(agent, slot)
     else:
         played, ms = _decide(spec, slot)
     rewards = problem.evaluate(played).reward  # never the agent's own word for them
@@ -80,8 +81,11 @@ def _beats(rewards: Floats, known: Floats, by_point: Floats, best: Floats) -> In
     return better[np.unique(rewards[better], axis=0, return_index=True)[1]]
 
 
-def _solve(solver: Solver, slot: Slot) -> tuple[Allocation, float]:
+def _solve(agent: SolverAgent, slot: Slot) -> tuple[Allocation, float]:
     """A solver with `needs_past` first meets the episode's next slots, backwards. That is timed."""
+    seed, began = agent_seed(slot.seed), time.perf_counter()
+    solver = agent._build_solver(seed)
+    building_s = time.perf_counter() - began
     env, _, problem = slot.open()
     problems: list[Problem] = [problem]
     for _ in range(LEAD_IN_SLOTS * bool(getattr(solver, "needs_past", False))):
@@ -89,24 +93,29 @@ def _solve(solver: Solver, slot: Slot) -> tuple[Allocation, float]:
         problems.append(env.problem)
     began = time.perf_counter()
     *_, front = [solver.solve(each) for each in reversed(problems)]
-    ms = 1000 * (time.perf_counter() - began)
+    ms = 1000 * (building_s + time.perf_counter() - began)
     points = front.fallback or Allocation(front.channels, front.power_mw)
     return Allocation(*np.atleast_2d(points.channels, points.power_mw)), ms
 
 
 def _decide(spec: AgentSpec, slot: Slot) -> tuple[Allocation, float]:
-    """A fresh agent for each preference."""
-    (_, observation, problem), chosen, seconds = slot.open(), [], 0.0
-    for preference in PREFERENCES:
+    """A fresh agent resets and decides for each preference.
+
+    A cache could answer the later preferences from the first, so they cost at least as much.
+    """
+    _, observation, problem = slot.open()
+    seed, seconds = agent_seed(slot.seed), []
+    chosen: list[Any] = [None] * len(PREFERENCES)
+    for index in _MOST_EVEN_FIRST:
         agent = load_agent(spec)
         assert isinstance(agent, Agent)
-        agent.reset(slot.scenario, preference.copy(), agent_seed(slot.seed))
         seen = {key: part.copy() for key, part in observation.items()}
         began = time.perf_counter()
+        agent.reset(slot.scenario, PREFERENCES[index].copy(), seed)
         action = agent.act(seen)
-        seconds += time.perf_counter() - began
-        chosen.append(action if isinstance(action, Allocation) else problem.decode(action))
-        if chosen[-1].channels.ndim != 1:
+        seconds.append(time.perf_counter() - began)
+        chosen[index] = action if isinstance(action, Allocation) else problem.decode(action)
+        if chosen[index].channels.ndim != 1:
             raise ValueError("an action is one allocation, not a batch")
     played = Allocation([each.channels for each in chosen], [each.power_mw for each in chosen])
-    return played, 1000 * seconds / len(PREFERENCES)
+    return played, 1000 * max(seconds[0], sum(seconds) / len(seconds))

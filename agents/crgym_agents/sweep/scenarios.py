@@ -8,7 +8,7 @@ from typing import Any
 from crgym import Scenario, ScenarioWarning
 from crgym.scenario.scenario import doubts_of
 from crgym.world.rules import rules_of
-from crgym_agents.runs.changes import Changes, changed, is_number, read_value, split_setting
+from crgym_agents.overrides import Changes, changed, is_number, read_value, split_setting
 
 _MOST_VALUES = 100
 _FILTER = "topology.solvable_channels"

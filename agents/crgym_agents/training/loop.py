@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from crgym_agents.learned.model_file import ModelFile, write_model
 from crgym_agents.output.files import Arrays
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.folder import claim
+from crgym_agents.runs.folder import claim, locked
 from crgym_agents.runs.versions import library_versions
 
 CHECKPOINT_FORMAT = 1
@@ -80,6 +80,13 @@ def train(
 
     On Ctrl-C it saves, and then raises KeyboardInterrupt.
     """
+    with locked(out):
+        _train(learner, steps, seed, out, command, progress)
+
+
+def _train(
+    learner: Learner, steps: int, seed: int, out: Path, command: str, progress: bool
+) -> None:
     settings = claim_for(learner, seed, out)
     curve = learner.start(seed, out)
     done = steps_in(curve)

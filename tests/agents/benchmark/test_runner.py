@@ -9,7 +9,7 @@ from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.episodes import play_seed
 from crgym_agents.benchmark.metrics import summarise
-from crgym_agents.runs.intervals import interval
+from crgym_agents.intervals import interval
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
 from support import PAPER, csv_rows, json_of, problems, slow_evaluation, without_timings

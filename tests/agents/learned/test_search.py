@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from crgym import Scenario, utility
 from crgym_agents import make_agent, make_solver
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.runs.playing import env_for, play
 from crgym_agents.runs.preferences import PREFERENCES
+from crgym_agents.runs.rollout import env_for, play
 from crgym_agents.suite.slots import SPLITS, load_split
 from crgym_agents.training.networks import draw_scenario
 from support import PAPER

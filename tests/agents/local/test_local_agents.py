@@ -17,7 +17,7 @@ from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 from crgym_agents.loading import load_agent
 from crgym_agents.local import choices
 from crgym_agents.local.policy import LocalPolicy, as_arrays
-from crgym_agents.runs.playing import env_for, play
+from crgym_agents.runs.rollout import env_for, play
 from crgym_agents.runs.seeds import link_seeds
 from crgym_agents.sb3 import SB3VecEnv
 from crgym_agents.training.local_recipe import LocalRecipe

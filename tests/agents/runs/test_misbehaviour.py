@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.runs import executors, jobs
-from crgym_agents.runs.work import Job
+from crgym_agents.runs import cluster as cluster_module
+from crgym_agents.runs import worker
+from crgym_agents.runs.jobs import Job
+from crgym_agents.runs.store import EpisodeStore
 from support import without_timings
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -32,12 +34,6 @@ class Exits(Plain):
 
 class Hangs(Plain):
     def act(self, observation): re.match("(a+)+$", "a" * 99 + "b")  # and holds the GIL
-
-class Shares(Plain):
-    known = {}
-    def act(self, observation):
-        print("chatter")
-        return self.known.setdefault(observation["idle"].tobytes()[:16], super().act(observation))
 
 class Unseeded(Plain):
     def act(self, observation): return np.random.uniform(-1, 1, 12)
@@ -60,25 +56,13 @@ def own(tmp_path, monkeypatch):
 def test_exits_and_hangs_are_named_also_on_one_worker(
     own, crgym_command, tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr(jobs, "_STALL_S", 0.5)
+    monkeypatch.setattr(worker, "_STALL_S", 0.5)
     agents = "--agents", f"{own}:Exits,{own}:Hangs", "--agents", "greedy"
     code, output = crgym_command(*WORDS, *agents, "--workers", 1, "--timeout", 2.5)
     assert code == 1 and "Exits failed: its process died with exit code 0" in output
     assert "Hangs failed: it was stopped at the timeout of 2.5 s" in output
     assert "Hangs is still running on seed 1000000000" in caplog.text
     assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
-
-
-def test_class_level_state_is_named_and_gives_one_result_on_any_workers(own):
-    found = []
-    for options in ({"workers": 1, "timeout": 99}, {"workers": 2}):
-        with pytest.warns(RuntimeWarning, match=r"outside its instance \(Shares.known\)"):
-            found.append(
-                without_timings(
-                    run_benchmark(f"{own}:Shares", **QUICK, **options, out=str(len(found)))
-                )
-            )
-    assert found[0] == found[1]
 
 
 def test_python_is_told_of_failures_doubts_and_the_folder(own, capsys):
@@ -105,14 +89,16 @@ def test_the_reports_command_repeats_a_run_of_python_agents(own, crgym_command, 
 
 
 def test_no_flipped_byte_in_an_episode_goes_unnoticed(tmp_path):
-    job, result = Job("a", 1, None, "mark"), {"reward": np.arange(9.0), "ms": np.ones(2)}
-    jobs._save(tmp_path, job, result)
+    job, store = Job("a", 1, None, fingerprint="mark"), EpisodeStore(tmp_path)
+    result = {"reward": np.arange(9.0), "ms": np.ones(2), "inputs": np.array(b"{}")}
+    store.save(job, result)
+    np.testing.assert_equal(store.load(job), result)
     (path,) = tmp_path.glob("episodes/*")
     whole = path.read_bytes()
     for at in range(len(whole)):
         for mask in (0x01, 0xFF):
             path.write_bytes(whole[:at] + bytes([whole[at] ^ mask]) + whole[at + 1 :])
-            if (read := jobs.read_saved(tmp_path, job)) is not None:
+            if (read := store.load(job)) is not None:
                 np.testing.assert_equal(read, result)
 
 
@@ -149,7 +135,7 @@ def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_com
                 f"__import__('threading').get_ident() == {here} or __import__('no_crgym')",
             )
 
-    monkeypatch.setattr(executors, "_run_on_cluster", Absent())
+    monkeypatch.setattr(cluster_module, "_run_on_cluster", Absent())
     code, output = crgym_command(
         *WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address
     )
@@ -157,7 +143,7 @@ def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_com
 
 
 def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatch, tmp_path):
-    monkeypatch.setattr(executors, "_CONNECT_S", 2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_S", 2)
     words = "scheduler --host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0"
     command = [sys.executable, "-m", "dask", *words.split(), "--scheduler-file", "s.json"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
@@ -167,10 +153,14 @@ def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatc
                 assert time.monotonic() < deadline
                 time.sleep(0.1)
             address = json.loads((tmp_path / "s.json").read_text())["address"]
-            waiting = executors._next
-            monkeypatch.setattr(
-                executors, "_next", lambda queue: scheduler.kill() or waiting(queue)
-            )
+            submit = distributed.Client.submit
+
+            def submit_and_lose_the_scheduler(*arguments, **options):
+                future = submit(*arguments, **options)
+                scheduler.kill()
+                return future
+
+            monkeypatch.setattr(distributed.Client, "submit", submit_and_lose_the_scheduler)
             code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", address)
         finally:
             scheduler.kill()

@@ -1,7 +1,7 @@
 """Killed runs and killed workers lose nothing."""
 
+import contextlib
 import json
-import os
 import signal
 import socket
 import subprocess
@@ -9,12 +9,13 @@ import sys
 import time
 
 import distributed
+import psutil
 import pytest
 
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.runs import executors
-from support import without_timings
+from crgym_agents.runs import cluster as cluster_module
+from support import wait_until, without_timings
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -66,6 +67,7 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
     finally:
         process.kill()
     assert stop != signal.SIGINT or (process.returncode == 130 and "Traceback" not in output)
+    assert process.returncode != 0
     written = [path.stat().st_mtime_ns for path in saved]
     (tmp_path / "hold").unlink()
 
@@ -81,7 +83,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
     def greedy_that_kills_one_worker():
         if not marker.exists() and list(tmp_path.glob("out/episodes/*")):
             marker.touch()
-            os.kill(os.getppid(), signal.SIGKILL)  # Dask's worker, in whose child this runs
+            psutil.Process().parent().parent().kill()  # Dask's worker, above the fork server
         return make_agent("greedy")
 
     with distributed.LocalCluster(
@@ -98,8 +100,50 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
     assert marker.exists() and without_timings(summary) == local
 
 
+def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
+    """One of the worker's threads is in a job that hangs, and the other is idle."""
+    (tmp_path / "gated.py").write_text(GATED.replace('"hold"', repr(str(tmp_path / "hold"))))
+    (tmp_path / "hold").touch()
+    before = set(psutil.Process().children(recursive=True))
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    ) as cluster:
+        words = [
+            "-m",
+            "crgym_agents",
+            "benchmark",
+            "--scenario",
+            "small",
+            "--seeds",
+            "6",
+            "--slots",
+            "3",
+        ]
+        words += ["--agents", f"{tmp_path}/gated.py:Gated", "--out", tmp_path / "o"]
+        words += ["--scheduler", cluster.scheduler_address]
+        with subprocess.Popen([sys.executable, *words]) as client:
+            try:
+                wait_until(lambda: len(list(tmp_path.glob("o/episodes/[!.]*"))) == 5)
+                left = set(psutil.Process().children(recursive=True)) - before
+            finally:
+                client.kill()
+        assert len(left) >= 3  # the client, a fork server and the job that hangs
+
+        def is_alive(process):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                return process.status() != psutil.STATUS_ZOMBIE
+
+        wait_until(lambda: not any(map(is_alive, left)), seconds=20)
+
+
 def test_an_absent_scheduler_gets_a_message(crgym_command, monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster_module, "_CONNECT_S", 0.3)
     with socket.socket() as ours:  # bound, but not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

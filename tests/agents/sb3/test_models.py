@@ -28,6 +28,7 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.learned.flat import FlatPolicy
 from crgym_agents.learned.model_file import ModelFile
 from crgym_agents.loading import load_agent
+from crgym_agents.runs.fingerprint import fingerprint
 from crgym_agents.training.ppo_recipe import PpoRecipe
 from support import PAPER
 
@@ -227,10 +228,31 @@ def test_weights_that_change_during_a_run_are_never_mixed(tmp_path):
         "reloads": lambda: load_agent(path),
         "t": trains,
     }
-    with pytest.warns(RuntimeWarning, match="changed during the run"):
-        summary = run_benchmark(agents, out=tmp_path / "b", **settings)
+    # With a timeout, the agents play in a worker.
+    with pytest.warns(RuntimeWarning, match="mine.zip changed during the run"):
+        summary = run_benchmark(agents, out=tmp_path / "b", timeout=99, **settings)
     assert summary["agents"]["file"]["utility_by_seed"] == before["utility_by_seed"]
-    assert set(summary["failures"]) == {"live", "reloads"}
+    assert summary["agents"]["live"]["utility_by_seed"] == before["utility_by_seed"]
+    assert set(summary["failures"]) == {"reloads"}
+
+    model.save(path)
+    with pytest.warns(RuntimeWarning, match="leave its weights unchanged"):
+        summary = run_benchmark(agents, out=tmp_path / "c", **settings)
+    assert [line.partition(":")[0] for line in summary["warnings"]] == ["live", "reloads"]
+
+
+def test_an_adapters_fingerprint_covers_its_weights_and_all_its_settings():
+    def mark(model, **options):
+        return fingerprint(SB3Agent(model, **options))
+
+    def scaled(factor):
+        return lambda env: RescaleAction(env, -factor, factor)
+
+    model = PPO("MultiInputPolicy", small_env(), seed=0)
+    assert mark(model) == mark(PPO("MultiInputPolicy", small_env(), seed=0))
+    marks = [mark(model), mark(model, passes=2), mark(shaken(model))]
+    marks += [mark(model, wrap=scaled(1)), mark(model, wrap=scaled(2))]
+    assert len(set(marks)) == 5
 
 
 def test_code_in_a_model_file_is_not_run(tmp_path):

@@ -5,8 +5,9 @@ import pytest
 
 from crgym import Allocation, utility
 from crgym_agents import Front
+from crgym_agents.runs.executors import ExecutorConfig
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED
-from crgym_agents.suite import scoring, slots
+from crgym_agents.suite import runner, scoring, slots
 from crgym_agents.suite.slots import DATA, PREFERENCES, SPLITS, load_split
 
 OWN = """
@@ -126,9 +127,6 @@ def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
 
 
 def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
-    from crgym_agents.runs.jobs import Where
-    from crgym_agents.suite import runner
-
     weak = []
     for slot in load_split("small")[:3]:
         sums = slot.best_known(slot.open().problem)[0]
@@ -139,7 +137,7 @@ def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
         )
     for module in (runner, scoring):
         monkeypatch.setattr(module, "load_split", lambda _: weak)
-    summary = runner.Suite.plan("anneal", ["small"], tmp_path).run(Where(in_process=True))
+    summary = runner.Suite.plan("anneal", ["small"], tmp_path).run(ExecutorConfig(in_process=True))
     entry = summary["splits"]["small"]["agents"]["anneal"]
     saved = json.loads((tmp_path / entry["better_file"]).read_text())["slots"]
     assert entry["slots_beaten"] == len(saved) == 3 and entry["share"] > 1

@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from crgym import Scenario
 from crgym.envs.base import WorldEnv
 from crgym.envs.local.env import LocalWorld
@@ -12,9 +14,14 @@ from crgym.kernels.arrays import Floats, Observation
 from crgym.model.topology import flows_per_link
 from crgym.world.rules import rules_of
 from crgym_agents.interface import Agent, Team
+from crgym_agents.loading import AgentSpec, is_own_code, load_agent
+from crgym_agents.output.files import Arrays
+from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import agent_seed, link_seeds
 
 Record = dict[str, Any]
+
+_WARM_UP_SEED = 0  # not an evaluation seed
 
 
 def env_for(
@@ -28,22 +35,51 @@ def env_for(
 
 
 def play(agent: Agent | Team, env: WorldEnv, preference: Floats, seed: int) -> Iterator[Record]:
-    """One episode of `env_for(agent)`, slot by slot."""
+    """Play one episode of `env_for(agent)`, and yield a record of each slot.
+
+    Each slot's time includes an equal share of the time that the agent's `reset` took.
+    """
     observation, _ = env.reset(seed=seed)
-    channel_count = env.scenario.channel_count
+    channel_count, own_seed = env.scenario.channel_count, agent_seed(seed)
+    began = time.perf_counter()
     if isinstance(agent, Team):
         assert isinstance(env, LocalWorld)
         agent.reset_all(env.links.radio, link_seeds(seed, env.scenario.link_count))
     else:
-        agent.reset(env.scenario, preference.copy(), agent_seed(seed))
+        agent.reset(env.scenario, preference.copy(), own_seed)
+    reset_share_s = (time.perf_counter() - began) / env.scenario.slots
     for _ in range(env.scenario.slots):
         idle = observation["idle"] if "idle" in observation else observation["observation"][0]
         idle_count, began = int(idle[:channel_count].sum()), time.perf_counter()
         action = (
             agent.decide_all(observation) if isinstance(agent, Team) else agent.act(observation)
         )
-        observation, record = recorded_step(env, action, idle_count, time.perf_counter() - began)
+        seconds = reset_share_s + time.perf_counter() - began
+        observation, record = recorded_step(env, action, idle_count, seconds)
         yield record
+
+
+def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
+    """Let a throwaway agent decide in a slot or two, so that compiling is not timed later.
+
+    Returns:
+        Its scores under "warm_up", and under "repeats" whether a second copy scored the same.
+    """
+    if not is_own_code(spec):
+        _first_scores(spec, scenario, 2 if rules_of(scenario).actions_linger else 1)
+        return {}
+    first, second = (_first_scores(spec, scenario, 2) for _ in range(2))
+    return {"warm_up": np.array(first), "repeats": np.array(first == second)}
+
+
+def _first_scores(spec: AgentSpec, scenario: Scenario, decisions: int) -> str:
+    agent, preference, scores = load_agent(spec), PREFERENCES[0], []
+    for record in play(agent, env_for(agent, scenario, preference), preference, _WARM_UP_SEED):
+        scores += [f"{value:.6g}" for value in record["objectives"]]
+        decisions -= record["idle_channels"] > 0
+        if decisions == 0:
+            break
+    return " ".join(scores)
 
 
 def recorded_step(

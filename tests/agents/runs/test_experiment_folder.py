@@ -11,7 +11,7 @@ import pytest
 import crgym
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.runs.intervals import interval
+from crgym_agents.intervals import interval
 from support import ROOT, csv_rows, json_of, without_timings
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -83,7 +83,7 @@ def test_so_is_one_whose_helper_changed(benchmark):
     Path("tools/__init__.py").write_text("def k():\n from .deep import K\n return K")
     Path("tools/deep.py").write_text("K = 3")
     Path("unrelated.py").touch()
-    Path("k_channels.py").write_text("import tools" + CHANNELS)
+    Path("k_channels.py").write_text("import tools; tools.k()" + CHANNELS)
     benchmark("k_channels.py:Mine")
     Path("unrelated.py").write_text("K = 1")
     assert benchmark("k_channels.py:Mine")[1] == 0
@@ -126,6 +126,22 @@ def test_a_pattern_names_several_models_and_a_model_takes_options(benchmark):
     agents = benchmark("old=seed*,short=seed0.npz(rollouts=1,passes=1)")[0]["agents"]
     assert len(agents["old"]["utility_by_model"]) == 2
     assert agents["short"]["utility"] < agents["old"]["utility"]
+
+
+def test_scoring_one_model_of_a_group_keeps_the_group(benchmark):
+    for seed in "01":
+        for suffix in (".npz", ".json"):
+            shutil.copy(ROOT / f"tests/formats/1/policy{suffix}", f"seed{seed}{suffix}")
+    group = benchmark("mine=seed*")[0]["agents"]["mine"]
+    summary, played = benchmark("best=seed0.npz")
+    assert played == 0
+    assert list(summary["agents"]) == ["mine", "best"]
+    assert summary["agents"]["mine"] == group
+
+    shutil.copy(ROOT / "tests/formats/1/checkpoint/model.npz", "seed1.npz")
+    summary, _ = benchmark("best=seed0.npz")
+    assert list(summary["agents"]) == ["best"]
+    assert "mine is left out, as it has changed" in summary["warnings"][0]
 
 
 def test_in_python_a_list_is_one_row(tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crgym import Scenario, ScenarioWarning
-from crgym_agents.runs.changes import with_settings
+from crgym_agents.overrides import with_settings
 from support import json_of, problems
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -9,9 +9,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crgym_agents.loading import AgentSpec, pinned
+from crgym_agents.loading import AgentSpec, ModelCopy, is_own_code, module_file, pinned
+from crgym_agents.runs.fingerprint import fingerprint
 from crgym_agents.runs.folder import default_folder
-from crgym_agents.runs.identity import fingerprint
+from crgym_agents.runs.inputs import Inputs, common_inputs, file_inputs, loaded_files
 from crgym_agents.specs import split_label, split_options, split_specs
 
 Agents = str | Sequence[str | Path] | Mapping[str, AgentSpec | list[AgentSpec]]
@@ -19,46 +20,66 @@ Agents = str | Sequence[str | Path] | Mapping[str, AgentSpec | list[AgentSpec]]
 _PLAIN_LABEL = re.compile(r"[^=,()]+(\([^()]*\))?")
 
 
-class Player(NamedTuple):
-    """One agent or model. All but `copy` is kept in run.json."""
+class AgentEntry(NamedTuple):
+    """One agent or model."""
 
     key: str  # names its saved episodes, so that a new label costs no replay
     description: str
     text: str | None  # for `--agents`, unless it exists only as an object
     fingerprint: str
-    copy: Any = None  # with a model read, so that saving over its file changes nothing
+    spec: Any = None  # with a model read, so that saving over its file changes nothing
+    is_own_code: bool = False
+    inputs: Inputs | None = None  # those known before it plays; see inputs.py
+
+    def saved(self) -> list[str | None]:
+        """Return the fields that run.json keeps."""
+        return [self.key, self.description, self.text, self.fingerprint]
 
 
-Rows = dict[str, list[Player]]
-"""By label. A row has several players if they are one method's training seeds."""
+Rows = dict[str, list[AgentEntry]]
+"""By label. A row has several entries if they are one method's training seeds."""
 
 
 def rows_of(agents: Agents) -> Rows:
+    """Return the rows for `run_benchmark`'s `agents`. Raises ValueError if one names nothing."""
     rows: Rows = {}
+    common = common_inputs()
     for label, spec in _labelled(agents):
         copy, is_text = pinned(spec), isinstance(spec, str | Path)
         description = _describe(spec)
         row = rows.setdefault(label, [])
         key = description if is_text else f"{label} ({description} {len(row) + 1})"
-        if any(player.key == key for player in row):
+        if any(entry.key == key for entry in row):
             raise ValueError(f"the agent {description} is listed twice; list each once")
-        row.append(Player(key, description, _as_text(spec), fingerprint(copy), copy))
+        saved = key, description, _as_text(spec), fingerprint(copy)
+        file = copy.path if isinstance(copy, ModelCopy) else module_file(copy)
+        row.append(AgentEntry(*saved, copy, is_own_code(copy), common | file_inputs(file)))
     if not rows:
         raise ValueError("no agent was given; `crgym list` shows the shipped ones")
     return rows
 
 
+def in_callers_process(rows: Rows) -> Rows:
+    """Return the rows with new fingerprints for users' code, as this process's state is unknown."""
+    unique, helpers = uuid.uuid4().hex, file_inputs(*loaded_files())
+
+    def marked(entry: AgentEntry) -> AgentEntry:
+        return entry._replace(fingerprint=unique, inputs=helpers | (entry.inputs or {}))
+
+    return {k: [marked(e) if e.is_own_code else e for e in row] for k, row in rows.items()}
+
+
 def settings_of(rows: Rows) -> dict[str, list[str]]:
-    specs = [", ".join(player.description for player in row) for row in rows.values()]
+    specs = [", ".join(entry.description for entry in row) for row in rows.values()]
     return {"agents": list(rows), "specs": specs}
 
 
 def folder_for(kind: str, settings: dict[str, Any], rows: Rows) -> Path:
-    """A Python object may have changed unseen, so such a run resumes only when `out` asks."""
+    """Return the default folder. A run with Python objects gets a new one, and overwrites none."""
     marks = [
-        [label, player.key, player.fingerprint if player.key == player.text else uuid.uuid4().hex]
+        [label, entry.key, entry.fingerprint if entry.key == entry.text else uuid.uuid4().hex]
         for label, row in rows.items()
-        for player in row
+        for entry in row
     ]
     return default_folder(kind, [settings, marks])
 
@@ -67,11 +88,11 @@ def agent_flags(rows: Rows) -> list[str] | None:
     """The words that name these agents on the command line, if it can."""
     specs = []
     for label, row in rows.items():
-        for player in row:
-            is_labelled = label != player.text
-            if not player.text or (is_labelled and not _PLAIN_LABEL.fullmatch(label)):
+        for entry in row:
+            is_labelled = label != entry.text
+            if not entry.text or (is_labelled and not _PLAIN_LABEL.fullmatch(label)):
                 return None
-            specs.append(f"{label}=" * is_labelled + player.text)
+            specs.append(f"{label}={entry.text}" if is_labelled else entry.text)
     texts = [",".join(specs)] if split_specs(",".join(specs)) == specs else specs
     return [word for text in texts for word in ("--agents", text)]
 
