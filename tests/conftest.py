@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from crgym_agents.cli import main
+from crgym_agents.runs import executors
 from support import ROOT
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -21,6 +22,14 @@ settings.load_profile("quick")
 def crgym_command(capsys, tmp_path, monkeypatch):
     """Runs the command line in a scratch folder, and returns its exit code and output."""
     monkeypatch.chdir(tmp_path)
+
+    def execute(jobs, config):
+        """Starting a worker takes longer than most tests' runs, and shipped agents need none."""
+        if config.workers == 1 and not config.timeout_s and not any(j.is_own_code for j in jobs):
+            config = config._replace(in_process=True)
+        return executors.execute(jobs, config)
+
+    monkeypatch.setattr("crgym_agents.runs.experiment.execute", execute)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as exit_:
