@@ -16,7 +16,7 @@ from crgym_agents.runs import cluster as cluster_module
 from crgym_agents.runs import worker
 from crgym_agents.runs.jobs import Job
 from crgym_agents.runs.store import EpisodeStore
-from support import without_timings
+from support import local_cluster, without_timings
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -104,16 +104,7 @@ def test_no_flipped_byte_in_an_episode_goes_unnoticed(tmp_path):
 
 @pytest.fixture
 def cluster():
-    options = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs=options,
-    ) as started:
+    with local_cluster(workers=1, threads=1, processes=False) as started:
         yield started
 
 

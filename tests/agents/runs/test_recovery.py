@@ -8,14 +8,13 @@ import subprocess
 import sys
 import time
 
-import distributed
 import psutil
 import pytest
 
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.runs import cluster as cluster_module
-from support import wait_until, without_timings
+from support import local_cluster, wait_until, without_timings
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -86,13 +85,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
             psutil.Process().parent().parent().kill()  # Dask's worker, above the fork server
         return make_agent("greedy")
 
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    ) as cluster:
+    with local_cluster(workers=2, threads=1, processes=True) as cluster:
         agents = {"random": "random", "greedy": greedy_that_kills_one_worker}
         summary = run_benchmark(
             agents, **SETTINGS, out=tmp_path / "out", scheduler=cluster.scheduler_address
@@ -105,15 +98,7 @@ def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
     (tmp_path / "gated.py").write_text(GATED.replace('"hold"', repr(str(tmp_path / "hold"))))
     (tmp_path / "hold").touch()
     before = set(psutil.Process().children(recursive=True))
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    ) as cluster:
+    with local_cluster(workers=1, threads=2, processes=False) as cluster:
         words = [
             "-m",
             "crgym_agents",
