@@ -29,10 +29,10 @@ from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined
 from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2, log2
 from crgym.model import scoring
-from crgym.model.radio import ENERGY, FAIRNESS, NO_CHANNEL, SPECTRUM, Network
+from crgym.model.radio import ENERGY, FAIRNESS, NO_CHANNEL, SPECTRUM, Network, width_mhz
 from crgym.model.reward import feasible_reward
 from crgym.model.topology import Topology
-from crgym.world.state import Slots
+from crgym.world.state import Slots, network_in
 
 Masks: TypeAlias = NDArray[np.int8]
 
@@ -44,6 +44,7 @@ class Meters(NamedTuple):
     flow: Ints  # (L,)
     hop: Ints  # (L,)
     flow_mbps: Floats  # (F,) the mean rate
+    planned_mbps: Floats  # (L,) the rates if no link collided with a primary user
     load: Ints  # (channels,)
     sums_mw: Floats  # (channels, 2, L) heard by each receiver, and by each sender
 
@@ -54,7 +55,8 @@ def new_meters(topology: Topology, levels_mw: Floats, channel_count: int) -> Met
     for index, links in reversed(list(enumerate(map(list, topology.flows)))):
         flow[links], hop[links] = index, np.arange(len(links))
     load, sums_mw = np.zeros(channel_count, np.int64), np.zeros((channel_count, 2, count))
-    return Meters(levels_mw.copy(), flow, hop, np.zeros(len(topology.flows)), load, sums_mw)
+    flow_mbps, planned_mbps = np.zeros(len(topology.flows)), np.zeros(count)
+    return Meters(levels_mw.copy(), flow, hop, flow_mbps, planned_mbps, load, sums_mw)
 
 
 @entry_point
@@ -167,6 +169,19 @@ def _own_share(parts: tuple[float, float, float], weights: Floats, is_sum: bool)
     return total / (weights[ENERGY] + weights[FAIRNESS] + weights[SPECTRUM]) if is_sum else least
 
 
+@inlined
+def _fill_planned_rates(
+    network: Network, channels: Ints, row: Floats, planned_mbps: Floats
+) -> None:
+    """A collision sets a link's rate in `row` to 0 but keeps its SINR, which gives it back."""
+    sinr_db, rate_mbps = row[scoring.PER_LINK :], row[scoring.PER_LINK + len(channels) :]
+    for link, channel in enumerate(channels):
+        planned_mbps[link] = rate_mbps[link]
+        if channel != NO_CHANNEL and rate_mbps[link] == 0:
+            sinr = exp2(sinr_db[link] / DB_PER_OCTAVE)
+            planned_mbps[link] = width_mhz(network, link, channel) * log2(1.0 + sinr)
+
+
 @entry_point
 def reward_each(
     shared: Network,
@@ -177,15 +192,19 @@ def reward_each(
     meters: Meters,
     rewards: Floats,
 ) -> None:
-    """A link's own utility, or -1 in outage, less its part in the outages of others."""
-    radio, count = shared.radio, rewards.shape[1]
+    """A link's own utility, or -1 in outage, less its part in the outages of others.
+
+    As in the team's reward, fairness is that of the planned rates, so that no collision raises it.
+    """
+    radio, count, planned_mbps = shared.radio, rewards.shape[1], meters.planned_mbps
     for world, row in enumerate(rows):
         gain, channels = slots.gain[world % len(slots.gain)], slots.channels[world]
         power_mw, out = slots.power_mw[world], rewards[world]
         sinr_db, rate_mbps = row[scoring.PER_LINK :], row[scoring.PER_LINK + count :]
-        _fill_flow_means(shared, rate_mbps, meters)
+        _fill_planned_rates(network_in(shared, slots, world), channels, row, planned_mbps)
+        _fill_flow_means(shared, planned_mbps, meters)
         for link in range(count):
-            off_mbps = rate_mbps[link] - meters.flow_mbps[meters.flow[link]]
+            off_mbps = planned_mbps[link] - meters.flow_mbps[meters.flow[link]]
             energy, spread = 1000 * rate_mbps[link] / power_mw[link], count * off_mbps * off_mbps
             parts = feasible_reward(radio, count, energy, spread, row[SPECTRUM])
             is_out = sinr_db[link] < DB_PER_OCTAVE * log2(radio.min_sinr)

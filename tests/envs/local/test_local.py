@@ -148,6 +148,28 @@ def test_measurements_and_local_rewards_equal_a_slow_version(name):
             assert rewards[agent] == pytest.approx(share - harm, abs=1e-6)
 
 
+@pytest.mark.parametrize("preference", [(0, 1, 0), (1, 1, 1), (0, 0, 1)])
+def test_a_collision_costs_energy_and_spectrum_and_leaves_local_fairness_as_planned(preference):
+    blind = SMALL.replace(sensing={"false_alarm": 0, "missed_detection": 1}, retuning={})
+    env, _ = started(blind, reward="local", preference=preference)
+    collisions = 0
+    for slot in range(4):
+        # Each link has a channel to itself, and half of them retune in each slot.
+        channels = [(link + 2 * slot * (link % 2)) % 8 for link in range(6)]
+        actions = {agent: 4 * channel for agent, channel in zip(env.agents, channels, strict=True)}
+        problem = env.problem
+        planned = problem.evaluate(allocation_of(env, actions)).rate_mbps
+        _, rewards, _, _, infos = env.step(actions)
+        delivered = np.array([info["rate_mbps"] for info in infos.values()])
+        collisions += (delivered == 0).sum()
+        for flow in problem.topology.flows:
+            for link in flow:
+                fairness = 1 / (1 + (planned[link] - planned[list(flow)].mean()) ** 2 / 10)
+                own = [delivered[link] / 10 / 2, fairness, 7 / 6 * (delivered > 0).mean()]
+                assert rewards[f"link_{link}"] == pytest.approx(utility(own, preference), abs=1e-6)
+    assert collisions > 0
+
+
 def first_view(scenario, actions=None, seed=0):
     env, observations = started(scenario, seed)
     if actions:
