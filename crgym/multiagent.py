@@ -9,10 +9,12 @@ from gymnasium.error import ResetNeeded
 
 from crgym.envs import spaces
 from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike
-from crgym.envs.local.core import POWER_LEVELS, RewardKind
+from crgym.envs.callers import is_called_by
+from crgym.envs.local.core import POWER_LEVELS, LocalObsType, RewardKind, is_flat
 from crgym.envs.local.env import LocalWorld
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Floats32, Observation
+from crgym.model.misuse import warn_of
 from crgym.model.problem import Problem
 from crgym.model.reward import Scalarization
 from crgym.scenario.errors import listed
@@ -29,6 +31,12 @@ __all__ = ["parallel_env"]
 
 ByLink = dict[str, Any]
 
+_SAME_EPISODES = (
+    "SuperSuit copied this env after a reset(), so all its copies will play the same episodes. "
+    "Give each its own seed: call reset(seed=0) once on what concat_vec_envs_v1 returned, or with "
+    "base_class='stable_baselines3' on its .venv; docs/other-libraries.md has the recipe"
+)
+
 
 class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo's users know it
     """Every link picks its own channel and power, from what it can measure.
@@ -42,7 +50,8 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
 
     ## Observation
     `action_mask`, and `observation`: a vector that `radio.read` turns into physical units. Its size
-    depends on the number of channels alone. docs/local.md has the layout.
+    depends on the number of channels alone. docs/local.md has the layout. With `obs_type="flat"`,
+    the observation is that vector alone, a Box, and each link's `info` has its `action_mask`.
 
     | Of          | It holds                                                                 |
     |-------------|--------------------------------------------------------------------------|
@@ -62,6 +71,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     """
 
     metadata = {**METADATA, "name": "CRAllocLocal-v0", "is_parallelizable": True}  # noqa: RUF012
+    _is_flat = _was_reset = _is_unseeded_copy = False
 
     def __init__(
         self,
@@ -71,13 +81,16 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         scalarization: Scalarization = "chebyshev",
         power_levels: int = POWER_LEVELS,
         render_mode: str | None = None,
+        *,
+        obs_type: LocalObsType = "default",
     ) -> None:
+        self._is_flat = is_flat(obs_type)
         world = LocalWorld(scenario, render_mode, reward, preference, scalarization, power_levels)
         self._world, self.render_mode = world, render_mode
         self.scenario, self.radio = world.scenario, world.links.radio
         self.possible_agents = [f"link_{link}" for link in range(self.scenario.link_count)]
         self.agents: list[str] = []
-        pairs = {agent: world.links.new_spaces() for agent in self.possible_agents}
+        pairs = {agent: world.links.new_spaces(self._is_flat) for agent in self.possible_agents}
         self.observation_spaces = {agent: pair[0] for agent, pair in pairs.items()}
         self.action_spaces = {agent: pair[1] for agent, pair in pairs.items()}
         self._central_space = spaces.observation_space(self.scenario)
@@ -86,6 +99,11 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
             box = spaces.reward_space(self.scenario)
             bounds = box.low.astype(np.float32), box.high.astype(np.float32)
             self.reward_spaces = {agent: gymnasium.spaces.Box(*bounds) for agent in pairs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A copy keeps the original's random state, but SuperSuit means its copies to differ.
+        vars(self).update(state)
+        self._is_unseeded_copy = self._was_reset and is_called_by("supersuit")
 
     @property
     def problem(self) -> Problem:
@@ -106,9 +124,12 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByLink, ByLink]:
+        if self._is_unseeded_copy and seed is None:
+            warn_of(_SAME_EPISODES)
         observation, _ = self._world.reset(seed=seed)
+        self._was_reset, self._is_unseeded_copy = True, False
         self.agents = list(self.possible_agents)
-        return self._by_link(observation), {agent: {} for agent in self.agents}
+        return self._by_link(observation, [{} for _ in self.agents])
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByLink, ByLink, ByLink, ByLink, ByLink]:
         agents = self.agents
@@ -119,12 +140,13 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         infos = [{**info, "sinr_db": sinr_db, "rate_mbps": mbps} for sinr_db, mbps in own]
         each = rewards.tolist() if rewards.ndim == 1 else rewards.astype(np.float32)
         self.agents = [] if truncated else agents
+        observations, infos_by_link = self._by_link(observation, infos)
         return (
-            self._by_link(observation),
+            observations,
             dict(zip(agents, each, strict=True)),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, truncated),
-            dict(zip(agents, infos, strict=True)),
+            infos_by_link,
         )
 
     def state(self) -> Floats32:
@@ -160,10 +182,15 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
             raise ValueError(f"every link must act, and there is no action for {listed(missing)}")
         return [int(actions[agent]) for agent in self.agents]
 
-    def _by_link(self, observation: Observation) -> ByLink:
-        """Copies, as a view would hold every other link's observation too."""
-        rows = zip(observation["observation"], observation["action_mask"], strict=True)
-        return {
-            agent: {"observation": vector.copy(), "action_mask": mask.copy()}
-            for agent, (vector, mask) in zip(self.possible_agents, rows, strict=True)
-        }
+    def _by_link(
+        self, observation: Observation, infos: list[dict[str, Any]]
+    ) -> tuple[ByLink, ByLink]:
+        """Each link's observation and `info`. Rows are copied: a view would hold all the others."""
+        agents, observations = self.possible_agents, dict[str, Any]()
+        vectors, masks = observation["observation"], observation["action_mask"]
+        for agent, vector, mask, info in zip(agents, vectors, masks, infos, strict=True):
+            if self._is_flat:
+                observations[agent], info["action_mask"] = vector.copy(), mask.copy()
+            else:
+                observations[agent] = {"observation": vector.copy(), "action_mask": mask.copy()}
+        return observations, dict(zip(agents, infos, strict=True))

@@ -21,21 +21,39 @@ from crgym.model.problem import Problem, evaluation_of
 from crgym.model.reward import Scalarization
 from crgym.scenario import Scenario
 from crgym.world.worlds import Worlds
+from crgym.wrappers.scalarize import utility_space
 
-Step = tuple[Observation, Any, Any, Any, dict[str, Any]]
+Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 _INFO_KEYS = ("objectives", "feasible", "outage", "sinr_db", "rate_mbps")
 _METADATA = {**METADATA, "render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}
+_AUTORESET_MODES = (AutoresetMode.NEXT_STEP, "NextStep", AutoresetMode.DISABLED, "Disabled")
 
 
 class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
-    """All envs of a batch are truncated together, and the step after that resets them."""
+    """A batch of envs that are all truncated together.
+
+    With the `autoreset_mode` NEXT_STEP, the step after that resets them. With DISABLED, which
+    TorchRL needs, the caller resets them.
+    """
 
     metadata = _METADATA
     reward_shape: tuple[int, ...] = ()
     envs_per_world = 1
 
-    def __init__(self, num_envs: int, scenario: ScenarioLike, render_mode: str | None) -> None:
+    def __init__(
+        self,
+        num_envs: int,
+        scenario: ScenarioLike,
+        render_mode: str | None,
+        autoreset_mode: AutoresetMode | str,
+    ) -> None:
+        if autoreset_mode not in _AUTORESET_MODES:
+            raise ValueError(
+                f"autoreset_mode must be 'NextStep' or 'Disabled', not {autoreset_mode!r}"
+            )
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**_METADATA, "autoreset_mode": self.autoreset_mode}
         if num_envs < 1:
             raise ValueError(f"num_envs must be at least 1, not {num_envs}")
         self.num_envs, self.render_mode = num_envs, render_mode
@@ -69,7 +87,7 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Env i takes the seed `seed + i`, or `seed[i]` from a list."""
         if options and not np.all(options.get("reset_mask", True)):
             raise ValueError("the envs of a batch move in step, so all must be reset together")
@@ -79,29 +97,38 @@ class WorldVectorEnv(TellsEpisodeLength, VectorEnv[Any, Any, Any]):
         self._steps = 0
         if self._viewer:
             self._viewer.begin()
-        return self._first_observation(), {}
+        return self._first_observation(), self._for_all_envs(self._first_info())
 
     def step(self, actions: ArrayLike) -> Step:
         self._check_started()
         terminated = np.zeros(self.num_envs, np.bool_)
         if self._steps == self.max_episode_steps:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded(RESET_NEEDED)
             rewards = np.zeros((self.num_envs, *self.reward_shape))
-            return self.reset()[0], rewards, terminated, terminated.copy(), {}
+            observation, info = self.reset()
+            return observation, rewards, terminated, terminated.copy(), info
         observation, rewards, info = self._play(actions)
         self._steps = (self._steps or 0) + 1
-        masks = {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
         truncated = np.full(self.num_envs, self._steps == self.max_episode_steps)
-        return observation, rewards, terminated, truncated, {**info, **masks}
+        return observation, rewards, terminated, truncated, self._for_all_envs(info)
 
     def render(self) -> tuple[Any, ...] | None:
         self._check_started()
         return tuple(map(self._viewer.pixels, range(self._worlds.count))) if self._viewer else None
 
-    def _first_observation(self) -> Observation:
+    def _first_observation(self) -> Any:
         raise NotImplementedError
 
-    def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
+    def _first_info(self) -> dict[str, Any]:
+        return {}
+
+    def _play(self, actions: ArrayLike) -> tuple[Any, Floats, dict[str, Any]]:
         raise NotImplementedError
+
+    def _for_all_envs(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Add Gymnasium's `_key` flags, which say which envs have each key."""
+        return info | {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
 
     def _set_spaces(self, observation_space: Any, action_space: Any) -> None:
         self.single_observation_space, self.single_action_space = observation_space, action_space
@@ -161,8 +188,9 @@ class CRAllocVectorEnv(WorldVectorEnv):
         max_episode_steps: int | None = None,
         *,
         obs_type: ObsType = "default",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
         self._set_length(1, max_episode_steps)
         self._observer = Observer(self.scenario, self._worlds, obs_type)
         self._set_spaces(self._observer.space, spaces.action_space(self.scenario))
@@ -180,6 +208,7 @@ class CRAllocVectorEnv(WorldVectorEnv):
 class CRAllocScalarVectorEnv(CRAllocVectorEnv):
     """`CRAllocScalar-v0` in a batch."""
 
+    reward_dim = 1
     reward_shape = ()
 
     def __init__(
@@ -192,8 +221,17 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
         max_episode_steps: int | None = None,
         *,
         obs_type: ObsType = "default",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode, max_episode_steps, obs_type=obs_type)
+        super().__init__(
+            num_envs,
+            scenario,
+            render_mode,
+            max_episode_steps,
+            obs_type=obs_type,
+            autoreset_mode=autoreset_mode,
+        )
+        self.reward_space = utility_space(self.reward_space)
         self._preferences = Preferences(num_envs, preference, scalarization)
         if self._preferences.is_drawn:
             self._observer.show_preferences(self._preferences)

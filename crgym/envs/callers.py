@@ -1,4 +1,4 @@
-"""A clear error for libraries that take a reward for one number, in place of their obscure one."""
+"""Recognises the library that is calling, where it would fail obscurely or go wrong silently."""
 
 import sys
 from types import FrameType
@@ -25,6 +25,14 @@ def refuse_scalar_callers() -> None:
         frame = frame.f_back
     if frame and (fix := _NEED_ONE_NUMBER.get(_place(frame))):
         raise TypeError(f"the reward of CRAlloc-v0 is a vector of three; {fix}")
+
+
+def is_called_by(package: str) -> bool:
+    """Return whether code of the top-level `package` is among the callers."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame and _place(frame)[0] != package:
+        frame = frame.f_back
+    return frame is not None
 
 
 def _place(frame: FrameType) -> tuple[str, str]:

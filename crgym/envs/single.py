@@ -16,6 +16,7 @@ from crgym.model.genes import as_genes
 from crgym.model.problem import Allocation
 from crgym.model.radio import NO_CHANNEL
 from crgym.model.reward import Scalarization, Scalarizer
+from crgym.wrappers.scalarize import utility_space
 
 
 class CRAllocEnv(WorldEnv):
@@ -117,6 +118,8 @@ class CRAllocScalarEnv(CRAllocEnv):
     episode draws its own weights, and the observation shows them under the key `preference`.
     """
 
+    reward_dim = 1
+
     def __init__(
         self,
         scenario: ScenarioLike = "paper",
@@ -127,6 +130,7 @@ class CRAllocScalarEnv(CRAllocEnv):
         obs_type: ObsType = "default",
     ) -> None:
         super().__init__(scenario, render_mode, obs_type=obs_type)
+        self.reward_space = utility_space(self.reward_space)
         self._scalarization = scalarization
         self._preferences = Preferences(1, preference, scalarization)
         if self._preferences.is_drawn:

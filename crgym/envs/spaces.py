@@ -20,6 +20,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
 
 def reward_space(scenario: Scenario) -> spaces.Box:
+    """Return the bounds of the reward vector, of shape (3,)."""
     radio = scenario._rules.radio
     best_gain = gain_ceiling(scenario._path_loss)
     best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
 from mo_gymnasium.wrappers.vector import MORecordEpisodeStatistics
 from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -29,6 +30,23 @@ def test_one_bad_action_leaves_the_whole_batch_as_it_was():
     with pytest.raises(ValueError, match="NaN"):
         batch.step(np.stack([actions[0], actions[1] * np.nan]))
     np.testing.assert_equal(batch.step(actions), twin.step(actions))
+
+
+@pytest.mark.parametrize("kind", ["", "Scalar", "Sequential", "Local"])
+def test_without_autoreset_the_caller_resets_to_the_same_next_episode(kind):
+    options = {"id": f"CRAlloc{kind}-v0", "num_envs": 2, "scenario": SHORT, "max_episode_steps": 1}
+    manual, automatic = gym.make_vec(**options, autoreset_mode="Disabled"), gym.make_vec(**options)
+    assert manual.autoreset_mode == manual.metadata["autoreset_mode"] == AutoresetMode.DISABLED
+    assert automatic.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+    manual.reset(seed=0), automatic.reset(seed=0)
+    actions = manual.action_space.sample()
+    np.testing.assert_equal(manual.step(actions), automatic.step(actions))
+    with pytest.raises(gym.error.ResetNeeded):
+        manual.step(actions)
+    everyone = {"reset_mask": np.ones(manual.num_envs, bool)}
+    np.testing.assert_equal(manual.reset(options=everyone)[0], automatic.step(actions)[0])
+    with pytest.raises(ValueError, match="'NextStep' or 'Disabled'"):
+        gym.make_vec(**options, autoreset_mode=AutoresetMode.SAME_STEP)
 
 
 def test_mo_gymnasium_sums_the_vector_rewards():

@@ -13,13 +13,22 @@ _READ_ONLY_METHODS = ("action_masks", "render")
 
 
 def _part(observation: Any, index: int) -> Any:
+    if not isinstance(observation, dict):
+        return observation[index]
     return {key: values[index] for key, values in observation.items()}
+
+
+def _mask_info(info: dict[str, Any], index: int) -> dict[str, Any]:
+    """One env's action mask, which only `obs_type="flat"` puts in `info`."""
+    return {"action_mask": info["action_mask"][index]} if "action_mask" in info else {}
 
 
 class SB3VecEnv(VecEnv):
     """`num_envs` envs of a scalar-reward id in one process. `options` are the id's arguments.
 
     With "CRAllocLocal-v0" there are `num_envs` networks, and each of their links is an env.
+    Under `obs_type="flat"`, `info["action_mask"]` belongs to the observation that is returned with
+    it, which after an episode's last step is the first of the next.
 
     `get_attr` and `env_method` answer for each env, as `DummyVecEnv`'s do. The envs are one object
     though, so whatever would change only some of them is refused.
@@ -37,7 +46,8 @@ class SB3VecEnv(VecEnv):
         self.metadata["render_fps"] = self._batch.metadata["render_fps"]
 
     def reset(self) -> Any:
-        observation, _ = self._batch.reset(seed=self._seeds[: self._world_count])
+        observation, info = self._batch.reset(seed=self._seeds[: self._world_count])
+        self.reset_infos = [_mask_info(info, index) for index in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -49,7 +59,7 @@ class SB3VecEnv(VecEnv):
         observation, rewards, terminated, truncated, info = self._batch.step(self._actions)
         infos = [{"TimeLimit.truncated": cut} for cut in truncated[:: self._each].tolist()]
         for key, values in info.items():
-            if not key.startswith("_"):
+            if not key.startswith("_") and key != "action_mask":
                 rows = values[:: self._each].tolist() if values.ndim == 1 else values
                 for each, value in zip(infos, rows, strict=True):
                     each[key] = value
@@ -59,7 +69,11 @@ class SB3VecEnv(VecEnv):
         if ended[0]:
             for index, each in enumerate(infos):
                 each["terminal_observation"] = _part(observation, index)
-            observation, _ = self._batch.reset()
+            observation, info = self._batch.reset()
+            self.reset_infos = [_mask_info(info, index) for index in range(self.num_envs)]
+        if "action_mask" in info:
+            for each, mask in zip(infos, info["action_mask"], strict=True):
+                each["action_mask"] = mask
         return observation, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -98,8 +112,8 @@ class SB3VecEnv(VecEnv):
             self._require_all(indices, method_name)
         if method_name == "reset":
             seeds = [kwargs.pop("seed", None)] * self._world_count
-            observation, _ = self._batch.reset(*args, seed=seeds, **kwargs)
-            return [(_part(observation, index), {}) for index in chosen]
+            observation, info = self._batch.reset(*args, seed=seeds, **kwargs)
+            return [(_part(observation, index), _mask_info(info, index)) for index in chosen]
         result = getattr(self._batch, method_name)(*args, **kwargs)
         split = isinstance(result, np.ndarray | tuple)
         return [

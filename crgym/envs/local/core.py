@@ -1,6 +1,6 @@
 """All links of a batch of B worlds, acting at once. Every face of the local task stands on this."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -15,8 +15,18 @@ from crgym.model.reward import Scalarization
 from crgym.world.worlds import Worlds, check_memory
 
 RewardKind: TypeAlias = Literal["team", "vector", "local"]
+LocalObsType: TypeAlias = Literal["default", "flat"]
 
 POWER_LEVELS = 4
+
+
+def is_flat(obs_type: LocalObsType) -> bool:
+    """Return whether `obs_type` asks for a plain Box. Raises ValueError if it is unknown."""
+    if obs_type not in ("default", "flat"):
+        raise ValueError(
+            f"in the multi-agent env, obs_type must be 'default' or 'flat', not {obs_type!r}"
+        )
+    return obs_type == "flat"
 
 
 class Outcome(NamedTuple):
@@ -51,10 +61,10 @@ class Links:
         )
         self._meters = new_meters(rules.topology, self.radio.power_levels_mw, rules.channel_count)
 
-    def new_spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
-        """One link's observations and actions."""
-        shape = self.radio.channel_count, len(self.radio.power_levels_mw)
-        return observation_space(*shape), spaces.Discrete(self.radio.silence + 1)
+    def new_spaces(self, flat: bool) -> tuple[spaces.Space[Any], spaces.Discrete]:
+        """One link's observations, without the action mask if `flat`, and its actions."""
+        space = observation_space(self.radio.channel_count, len(self.radio.power_levels_mw))
+        return space["observation"] if flat else space, spaces.Discrete(self.radio.silence + 1)
 
     def begin_episode(self) -> Floats32:
         self.preferences.begin_episode(self._worlds)

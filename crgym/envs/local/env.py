@@ -4,12 +4,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
 from crgym.envs.batched import WorldVectorEnv
-from crgym.envs.local.core import POWER_LEVELS, Links, RewardKind
+from crgym.envs.local.core import POWER_LEVELS, Links, LocalObsType, RewardKind, is_flat
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Flags, Floats, Floats32, Observation
 from crgym.model.reward import Scalarization
@@ -72,7 +73,8 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
     """`num_envs` networks of L links as `num_envs` × L envs, network after network.
 
     `crgym.multiagent.parallel_env` describes the task. Network i takes the seed `seed + i`. Each
-    link's `info` has its network's `utility`, `feasible` and `outage`.
+    link's `info` has its network's `utility`, `feasible` and `outage`. With `obs_type="flat"`, the
+    observations are one array, and `info["action_mask"]` has the shape (num_envs × L, actions).
     """
 
     def __init__(
@@ -85,13 +87,17 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         scalarization: Scalarization = "chebyshev",
         power_levels: int = POWER_LEVELS,
         max_episode_steps: int | None = None,
+        *,
+        obs_type: LocalObsType = "default",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
         self._links = Links(self._worlds, reward, preference, scalarization, power_levels)
         self.radio, self.envs_per_world = self._links.radio, self.scenario.link_count
         self.num_envs = num_envs * self.envs_per_world
         self._set_length(1, max_episode_steps)
-        self._set_spaces(*self._links.new_spaces())
+        self._is_flat = is_flat(obs_type)
+        self._set_spaces(*self._links.new_spaces(self._is_flat))
         if reward == "vector":
             self.reward_dim, self.reward_shape = 3, (3,)
             self.reward_space = spaces.reward_space(self.scenario)
@@ -100,15 +106,23 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         self._check_started()
         return self._links.masks().view(np.bool_)
 
-    def _first_observation(self) -> Observation:
-        return _observation(self._links, self._links.begin_episode())
+    def _first_observation(self) -> Observation | Floats32:
+        return self._observe(self._links.begin_episode())
 
-    def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
+    def _first_info(self) -> dict[str, Any]:
+        return {"action_mask": self._links.masks()} if self._is_flat else {}
+
+    def _observe(self, seen: Floats32) -> Observation | Floats32:
+        return seen.reshape(self.num_envs, -1) if self._is_flat else _observation(self._links, seen)
+
+    def _play(self, actions: ArrayLike) -> tuple[Observation | Floats32, Floats, dict[str, Any]]:
         rows, utility, rewards = self._links.score(self._links.checked(actions))
         seen = self._links.measure(rows)
         info = {**self._end_slot(rows)[1], "utility": utility}
         info = {
             key: part.repeat(self.envs_per_world) for key, part in info.items() if part.ndim == 1
         }
-        observation = _observation(self._links, self._links.announce(seen))
+        observation = self._observe(self._links.announce(seen))
+        if self._is_flat:
+            info["action_mask"] = self._links.masks()
         return observation, rewards.reshape(-1, *self.reward_shape), info

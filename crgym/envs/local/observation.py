@@ -136,8 +136,20 @@ class LocalRadio:
             )
         return int(channel * len(self.power_levels_mw) + level)
 
-    def read(self, observation: Mapping[str, Any]) -> LinkView:
-        vector = np.asarray(observation["observation"], np.float64)
+    def read(self, observation: Mapping[str, Any] | Floats32) -> LinkView:
+        """Convert one link's observation to physical units.
+
+        Args:
+            observation: the default Dict, or the vector of `obs_type="flat"`.
+
+        Returns:
+            What the link knows, field by field.
+
+        Raises:
+            ValueError: if the vector does not have the shape (4 × channels + 11,).
+        """
+        values = observation["observation"] if isinstance(observation, Mapping) else observation
+        vector = np.asarray(values, np.float64)
         if vector.shape != (size := BLOCKS * self.channel_count + SINGLES,):
             raise ValueError(f"one link's observation has the shape ({size},), not {vector.shape}")
         blocks, singles = vector[:-SINGLES].reshape(BLOCKS, -1), vector[-SINGLES:].tolist()

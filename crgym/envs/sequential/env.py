@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
@@ -98,8 +99,10 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         power_levels: int = 4,
         passes: int = 1,
         max_episode_steps: int | None = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
         self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self._set_length(self._turns.steps_per_slot, max_episode_steps)
