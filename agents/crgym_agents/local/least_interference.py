@@ -72,8 +72,9 @@ class LeastInterference(CompiledTeam):
 
     def decide_all(self, observations: Observation) -> Ints:
         seen = self._vectors(observations)
-        distances = ((self._preferences - seen[0, WEIGHTS - SINGLES : TIME - SINGLES]) ** 2).sum(1)
-        return self.decide_by(self._rules[[distances.argmin()]], seen)
+        weights = seen[:, np.newaxis, WEIGHTS - SINGLES : TIME - SINGLES]
+        distances = ((self._preferences - weights) ** 2).sum(axis=2)  # (links, tuned preferences)
+        return self.decide_by(self._rules[distances.argmin(axis=1)], seen)
 
     def decide_by(self, rules: Floats, seen: Floats32) -> Ints:
         actions = np.empty(len(seen), np.int64)

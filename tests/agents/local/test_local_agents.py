@@ -1,6 +1,7 @@
 import json
 import signal
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -45,6 +46,23 @@ def test_a_team_plays_as_its_links_would_if_each_were_alone(name):
         EachLink(lambda _: make_agent(name)),
     )
     assert np.array_equal(rewards(make_agent(name), scenario), rewards(alone, scenario))
+
+
+@pytest.mark.parametrize("name", SHIPPED_AGENTS)
+def test_each_network_of_a_batch_is_played_under_its_own_preference(name):
+    envs = gym.make_vec("CRAllocLocal-v0", 4, scenario="random", preference="random")
+    together, apart = make_agent(name), [make_agent(name) for _ in range(4)]
+    rows = np.arange(envs.num_envs).reshape(4, -1)
+    together.reset_all(envs.radio, rows.ravel())
+    for team, own in zip(apart, rows, strict=True):
+        team.reset_all(envs.radio, own)
+    seen = envs.reset(seed=0)[0]
+    for _ in range(3):
+        actions = together.decide_all(seen)
+        for team, own in zip(apart, rows, strict=True):
+            alone = team.decide_all({key: values[own] for key, values in seen.items()})
+            assert np.array_equal(actions[own], alone)
+        seen = envs.step(actions)[0]
 
 
 def test_the_kernels_follow_the_public_convention():
@@ -109,22 +127,24 @@ def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link(
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "policy"),
+    ("algorithm", "policy", "obs_type"),
     [
-        (PPO, "MultiInputPolicy"),
-        (MaskablePPO, "MultiInputPolicy"),
-        (RecurrentPPO, "MultiInputLstmPolicy"),
+        (PPO, "MultiInputPolicy", "default"),
+        (MaskablePPO, "MultiInputPolicy", "default"),
+        (MaskablePPO, "MlpPolicy", "flat"),
+        (RecurrentPPO, "MultiInputLstmPolicy", "default"),
     ],
 )
-def test_a_shared_sb3_model_plays_as_in_its_own_loop(tmp_path, algorithm, policy):
+def test_a_shared_sb3_model_plays_as_in_its_own_loop(tmp_path, algorithm, policy, obs_type):
     scenario = Scenario.load("small").replace(slots=6)
-    envs = SB3VecEnv("CRAllocLocal-v0", 1, scenario=scenario, power_levels=3)
+    envs = SB3VecEnv("CRAllocLocal-v0", 1, scenario=scenario, power_levels=3, obs_type=obs_type)
     model = algorithm(policy, envs, n_steps=4, batch_size=24, seed=0).learn(1)
     model.save(tmp_path / "mine")
     envs.seed(0)
     seen, memory, outages = envs.reset(), None, []
     for _ in range(6):
-        masks = {"action_masks": seen["action_mask"]} if algorithm is MaskablePPO else {}
+        allowed = envs.env_method("action_masks")
+        masks = {"action_masks": allowed} if algorithm is MaskablePPO else {}
         actions, memory = model.predict(seen, memory, deterministic=True, **masks)
         seen, _, _, infos = envs.step(actions)
         outages.append(infos[0]["outage"])
