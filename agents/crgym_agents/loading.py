@@ -70,8 +70,11 @@ def pinned(spec: AgentSpec) -> AgentSpec:
         )
     if path.suffix == ".zip":
         require_extra("rl", "A stable-baselines3 model")
-        if options:
-            raise ValueError(f"{path} takes no options; give them to an SB3Agent in a Python file")
+        if set(options) - {"deterministic"}:
+            raise ValueError(
+                f"{path} takes only the option deterministic=False; give others to an SB3Agent in "
+                "a Python file"
+            )
     content = path.read_bytes()
     arrays = read_model(path, content) if path.suffix == ".npz" else None
     return ModelCopy(path, content, arrays, options)
@@ -120,7 +123,7 @@ def _play_model(model: ModelCopy) -> Agent | Team:
     if model.arrays is None:
         from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
-        return _agent_from(load_sb3_agent(model.path, model.content), {})
+        return _agent_from(load_sb3_agent(model.path, model.content, **model.options), {})
     try:
         kind = model.arrays.about["kind"]
         if extra := ENTRIES[kind].extra:

@@ -24,8 +24,8 @@ from crgym_agents.sb3.fit import (
     check_not_normalised,
     fitting_wrap,
     passes_of,
-    takes_masks,
 )
+from crgym_agents.sb3.predictor import Predictor, check_can_sample
 from crgym_agents.sb3.relay import Relay, Turn
 from crgym_agents.sb3.sequential import LinkByLink
 
@@ -33,7 +33,7 @@ _RECOGNISED: tuple[Wrap, ...] = (lambda env: env, FlattenObservation, IdleCountO
 
 
 class SB3Agent:
-    """Plays a stable-baselines3 model deterministically, as its own loop would.
+    """Plays a stable-baselines3 model as its own loop would.
 
     The model gets the observation that it was trained on, the default one or the graph. If it was
     trained with `preference="random"`, it is told each episode's preference. A `GraphPolicy`
@@ -47,14 +47,29 @@ class SB3Agent:
         normalize: the `VecNormalize` of training. Not needed while the model still holds its env.
         passes: for a model of `CRAllocSequential-v0`, that env's `passes`. Left out, it is read
             from the model's last observation if that shows it, and is 1 otherwise.
+        deterministic: whether to play the most likely action. If False, actions are sampled from
+            the policy with the episode's seed, and torch's global generator is left as it was.
+
+    Raises:
+        ValueError: if the model needs statistics that are not given, or is to sample and cannot.
     """
 
     def __init__(
-        self, model: Any, wrap: Wrap | None = None, normalize: Any = None, passes: int | None = None
+        self,
+        model: Any,
+        wrap: Wrap | None = None,
+        normalize: Any = None,
+        passes: int | None = None,
+        *,
+        deterministic: bool = True,
     ) -> None:
+        if not isinstance(deterministic, bool):  # the text "false" would count as true
+            raise ValueError(f"deterministic must be True or False, not {deterministic!r}")
+        if not deterministic:
+            check_can_sample(model.policy)
         if passes is not None:
             check_count("passes", passes, 1, 64)
-        self._policy, self._wrap = model.policy, wrap
+        self._policy, self._wrap, self._deterministic = model.policy, wrap, deterministic
         self._normalize = normalize or model.get_vec_normalize_env()
         if not self._normalize:
             check_not_normalised(model, wrap is not None)
@@ -71,7 +86,8 @@ class SB3Agent:
         policy = self._policy_for(scenario)
         env, wrap = self._training_env(policy, scenario)
         relay = Relay(env, is_watched=self._wrap is not None)
-        loop = partial(_play, wrap(relay), policy, self._normalize, seed)
+        predictor = Predictor(policy, self._normalize, self._deterministic, [seed])
+        loop = partial(_play, wrap(relay), predictor, seed)
         self._episode = _Episode(env, preference, relay, loop)
 
     def act(self, observation: Observation) -> Any:
@@ -131,15 +147,11 @@ def _env_options(policy: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _play(env: Env, policy: Any, normalize: Any, seed: int) -> None:
-    is_masked = takes_masks(policy)
-    observation, memory = env.reset(seed=seed)[0], None
+def _play(env: Env, predictor: Predictor, seed: int) -> None:
+    observation = env.reset(seed=seed)[0]
     while True:
-        seen = normalize.normalize_obs(observation) if normalize else observation
-        masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if is_masked else {}
-        starting = np.array([memory is None])
-        action, memory = policy.predict(seen, memory, starting, deterministic=True, **masks)
-        observation = env.step(action)[0]
+        masks = env.get_wrapper_attr("action_masks")() if predictor.takes_masks else None
+        observation = env.step(predictor.predict(observation, masks))[0]
 
 
 class _Episode:

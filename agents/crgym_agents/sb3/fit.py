@@ -1,6 +1,5 @@
 """Whether a model can be played as it was trained. Where it cannot, the reason."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -62,10 +61,6 @@ def are_alike(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool
         bounds = (first.low, second.low), (first.high, second.high)
         return first.shape == second.shape and all(np.allclose(*pair) for pair in bounds)
     return first == second
-
-
-def takes_masks(policy: Any) -> bool:
-    return "action_masks" in inspect.signature(policy.predict).parameters
 
 
 def _describe(space: gymnasium.Space[Any], bounds: bool) -> str:

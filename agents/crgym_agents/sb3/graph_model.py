@@ -16,8 +16,12 @@ def export_weights(policy: GraphPolicy) -> Arrays:
     return {name: tensor.detach().cpu().numpy() for name, tensor in policy.named_parameters()}
 
 
-def graph_agent(model: ModelFile) -> SB3Agent:
+def graph_agent(model: ModelFile, deterministic: bool = True) -> SB3Agent:
     """Return the agent that plays a model of `crgym train graph-ppo`.
+
+    Args:
+        model: the model's arrays.
+        deterministic: as for `SB3Agent`.
 
     Raises:
         KeyError: if the model lacks an array.
@@ -31,11 +35,10 @@ def graph_agent(model: ModelFile) -> SB3Agent:
     shapes = {name: tuple(tensor.shape) for name, tensor in parameters.items()}
     for name, array in checked_arrays(model.arrays, shapes).items():
         parameters[name].data = torch.from_numpy(array)
-    return SB3Agent(
-        SimpleNamespace(policy=policy, _last_obs=None, get_vec_normalize_env=lambda: None)
-    )
+    trained = SimpleNamespace(policy=policy, _last_obs=None, get_vec_normalize_env=lambda: None)
+    return SB3Agent(trained, deterministic=deterministic)
 
 
-def shipped_graph_ppo() -> SB3Agent:
-    """Return the agent `graph-ppo`."""
-    return graph_agent(read_model(SHIPPED / "graph-ppo.npz"))
+def shipped_graph_ppo(deterministic: bool = True) -> SB3Agent:
+    """Return the agent `graph-ppo`. `deterministic` is as for `SB3Agent`."""
+    return graph_agent(read_model(SHIPPED / "graph-ppo.npz"), deterministic)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from crgym import LocalRadio
@@ -11,11 +10,12 @@ from crgym.envs.local.observation import BLOCKS, SINGLES, observation_space
 from crgym.kernels.arrays import Ints, Observation
 from crgym_agents.interface import Team
 from crgym_agents.sb3.agent import SB3Agent
-from crgym_agents.sb3.fit import are_alike, takes_masks
+from crgym_agents.sb3.fit import are_alike
+from crgym_agents.sb3.predictor import Predictor
 
 
 def _vector_space(policy: Any) -> Any:
-    """A model may have been trained on the observation's vector alone."""
+    """A model of `obs_type="flat"` was trained on the observation's vector alone."""
     space = policy.observation_space
     return space.spaces.get("observation") if isinstance(space, spaces.Dict) else space
 
@@ -36,6 +36,7 @@ class SharedPolicy(Team):
                 "write a LocalAgent that prepares its observations, as docs/local.md shows"
             )
         self._policy, self._normalize = agent._policy, agent._normalize
+        self._deterministic = agent._deterministic
         self._channel_count = (_vector_space(self._policy).shape[0] - SINGLES) // BLOCKS
         self.power_levels, rest = divmod(int(self._policy.action_space.n) - 1, self._channel_count)
         if rest:
@@ -47,14 +48,9 @@ class SharedPolicy(Team):
                 f"the model does not fit the scenario: it was trained on {self._channel_count} "
                 f"channels, and the scenario has {radio.channel_count}"
             )
-        self._memory: Any = None
+        self._predictor = Predictor(self._policy, self._normalize, self._deterministic, seeds)
 
     def decide_all(self, observations: Observation) -> Ints:
         is_dict = isinstance(self._policy.observation_space, spaces.Dict)
         seen: Any = dict(observations) if is_dict else observations["observation"]
-        seen = self._normalize.normalize_obs(seen) if self._normalize else seen
-        allowed = observations["action_mask"] > 0
-        masks = {"action_masks": allowed} if takes_masks(self._policy) else {}
-        starting = np.full(len(allowed), self._memory is None)
-        actions, self._memory = self._policy.predict(seen, self._memory, starting, True, **masks)
-        return actions
+        return self._predictor.predict(seen, observations["action_mask"] > 0)

@@ -67,9 +67,18 @@ def _restore(value: Any) -> Any:
     return value
 
 
-def load_sb3_agent(path: Path, content: bytes) -> SB3Agent:
-    """Return the agent that plays the zip whose bytes are `content`. `path` is for messages."""
-    return SB3Agent(_read_model(path, content))
+def load_sb3_agent(path: Path, content: bytes, deterministic: bool = True) -> SB3Agent:
+    """Return the agent that plays a saved model.
+
+    Args:
+        path: where the zip came from, for messages.
+        content: the zip's bytes.
+        deterministic: as for `SB3Agent`.
+
+    Raises:
+        ValueError: if the zip is damaged, or holds more than stock parts.
+    """
+    return SB3Agent(_read_model(path, content), deterministic=deterministic)
 
 
 @lru_cache(maxsize=2)  # each episode asks anew, and a graph model's file has many megabytes
@@ -111,4 +120,5 @@ def _policy(data: dict[str, Any]) -> Any:
         options["use_sde"] = True
     if "lr_schedule" in inspect.signature(kind).parameters:  # ARS has no optimiser
         options["lr_schedule"] = lambda _: 0.0
-    return kind(_restore(data["observation_space"]), _restore(data["action_space"]), **options)
+    with torch.random.fork_rng(devices=[]):  # new layers draw their initial weights
+        return kind(_restore(data["observation_space"]), _restore(data["action_space"]), **options)
