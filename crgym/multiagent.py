@@ -71,7 +71,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     """
 
     metadata = {**METADATA, "name": "CRAllocLocal-v0", "is_parallelizable": True}  # noqa: RUF012
-    _is_flat = _was_reset = _is_unseeded_copy = False
+    _is_flat = _is_unseeded_copy = False
 
     def __init__(
         self,
@@ -102,8 +102,14 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A copy keeps the original's random state, but SuperSuit means its copies to differ.
-        vars(self).update(state)
-        self._is_unseeded_copy = self._was_reset and is_called_by("supersuit")
+        self.__dict__.update(state)
+        has_random_state = self._world._np_random is not None
+        self._is_unseeded_copy = has_random_state and is_called_by("supersuit")
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator from which each episode is drawn. SuperSuit's `frame_skip_v0` needs it."""
+        return self._world.np_random
 
     @property
     def problem(self) -> Problem:
@@ -127,7 +133,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         if self._is_unseeded_copy and seed is None:
             warn_of(_SAME_EPISODES)
         observation, _ = self._world.reset(seed=seed)
-        self._was_reset, self._is_unseeded_copy = True, False
+        self._is_unseeded_copy = False
         self.agents = list(self.possible_agents)
         return self._by_link(observation, [{} for _ in self.agents])
 

@@ -73,6 +73,12 @@ def test_an_unknown_obs_type_is_refused():
         parallel_env(CHANGING, obs_type="graph")
 
 
+def test_wrappers_find_the_generator_that_reset_seeded():
+    env, twin = parallel_env(CHANGING), parallel_env(CHANGING)
+    env.reset(seed=3), twin.reset(seed=3)
+    assert env.np_random.random() == twin.np_random.random()
+
+
 def copies(env, package):
     """Four copies, made by pickling in a module of `package`, as SuperSuit makes them."""
     names = {"__name__": f"{package}.vector", "pickle": pickle, "env": env}
