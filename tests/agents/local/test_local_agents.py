@@ -143,7 +143,7 @@ def test_a_shared_sb3_model_plays_as_in_its_own_loop(tmp_path, algorithm, policy
     envs.seed(0)
     seen, memory, outages = envs.reset(), None, []
     for _ in range(6):
-        allowed = envs.env_method("action_masks")
+        allowed = np.array(envs.env_method("action_masks"))
         masks = {"action_masks": allowed} if algorithm is MaskablePPO else {}
         actions, memory = model.predict(seen, memory, deterministic=True, **masks)
         seen, _, _, infos = envs.step(actions)
