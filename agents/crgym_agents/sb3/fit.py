@@ -45,10 +45,18 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
         for what, own, other in zip(("observations", "actions"), trained, nearest, strict=True)
         if not are_alike(own, other)
     ]
-    raise ValueError(
-        f"the model does not fit the scenario {new_env().scenario.name}: {'; '.join(differences)}. "
+    fix = (
         "Use the scenario that it was trained on, and pass its wrappers as "
         "SB3Agent(model, wrap=...)"
+    )
+    if isinstance(policy.action_space, spaces.Discrete):
+        fix += (
+            ". A multi-agent model whose observations were wrapped needs an adapter instead, as "
+            "docs/other-libraries.md shows"
+        )
+    raise ValueError(
+        f"the model does not fit the scenario {new_env().scenario.name}: {'; '.join(differences)}. "
+        + fix
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from crgym import Scenario, utility
 from crgym.envs.local.env import LocalWorld
@@ -161,6 +161,13 @@ def test_a_shared_zip_without_its_statistics_is_refused(tmp_path):
     PPO("MultiInputPolicy", envs, n_steps=4, batch_size=24).learn(1).save(tmp_path / "mine")
     with pytest.raises(ValueError, match="normalised"):
         load_agent(tmp_path / "mine.zip")
+
+
+def test_a_shared_model_of_wrapped_observations_is_sent_to_an_adapter():
+    envs = VecFrameStack(SB3VecEnv("CRAllocLocal-v0", 1, scenario="small", obs_type="flat"), 2)
+    agent = load_agent(SB3Agent(PPO("MlpPolicy", envs, n_steps=4, batch_size=24)))
+    with pytest.raises(ValueError, match="needs an adapter"):
+        records(agent, Scenario.load("small"))
 
 
 def test_ppos_network_and_the_kernel_choose_alike():
