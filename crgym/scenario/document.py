@@ -13,7 +13,7 @@ from crgym.scenario.complaints import explained, refuse_unknown_keys
 from crgym.scenario.errors import ScenarioError, error_at, suggestion
 from crgym.scenario.inputs import FILE_KEYS, resolve_spectrum, resolve_topology
 from crgym.scenario.limits import MAX_SCENARIO_MB
-from crgym.scenario.readers.text import read_json, read_lines
+from crgym.scenario.readers.text import parse_json, read_text
 
 FORMAT = 1
 PRESETS = (
@@ -55,7 +55,7 @@ def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in changes.items():
         if isinstance(value, dict) and isinstance(base.get(key), dict):
-            outdated = {"doubts": None} if value.keys() & _READ else {}
+            outdated = {"doubts": None, "ignored": ()} if value.keys() & _READ else {}
             value = {**base[key], **outdated, **value}
         merged[key] = value
     return merged
@@ -87,7 +87,7 @@ def _locate(name_or_path: str | os.PathLike[str]) -> Path:
 
 def _recorded(path: Path) -> dict[str, Any]:
     """The scenario in a run's run.json or summary.json, or one saved from `to_dict`."""
-    values = read_json(path, MAX_SCENARIO_MB)
+    values = parse_json(path, read_text(path, MAX_SCENARIO_MB))
     for key in ("settings", "scenario"):
         values = values.get(key, values) if isinstance(values, dict) else values
     if not isinstance(values, dict) or "topology" not in values:
@@ -97,7 +97,7 @@ def _recorded(path: Path) -> dict[str, Any]:
 
 def _read(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text, and its values with the base and all named files worked in."""
-    text = "".join(read_lines(path, MAX_SCENARIO_MB))
+    text = read_text(path, MAX_SCENARIO_MB)
     with explained(path, text):
         own = _lower_keys(_parse(path, text))
         if not own:

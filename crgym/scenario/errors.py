@@ -22,6 +22,12 @@ class Notes:
     path: Path
     how: list[str] = field(default_factory=list)  # it was understood: phrases that follow its name
     doubts: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+
+    def ignore(self, what: str, names: Sequence[str]) -> None:
+        """Notes the parts of the file that have no effect, if there are any."""
+        if names:
+            self.ignored.append(f"{self.path.name}: {what} {listed(names, 20)}")
 
     def doubt(self, message: str) -> None:
         self.doubts.append(f"{self.path.name}: {message}")
@@ -31,7 +37,9 @@ def section_fields(notes: Sequence[Notes]) -> dict[str, Any]:
     """What a scenario's section keeps of the files behind it."""
     source = "; ".join(each.path.name + "".join(each.how) for each in notes)
     doubts = [doubt for each in notes for doubt in each.doubts]
-    return {key: value for key, value in (("source", source), ("doubts", doubts)) if value}
+    ignored = [part for each in notes for part in each.ignored]
+    fields = {"source": source, "doubts": doubts, "ignored": ignored}
+    return {key: value for key, value in fields.items() if value}
 
 
 def error_at(path: object, line: int | None, message: str) -> ScenarioError:

@@ -3,7 +3,9 @@
 They are resolved into plain values, so that a `Scenario` never depends on another file.
 """
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
@@ -13,7 +15,7 @@ from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Flags, Floats
 from crgym.scenario import recording
-from crgym.scenario.errors import Notes, section_fields, suggestion
+from crgym.scenario.errors import Notes, listed, quoted, section_fields, suggestion
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.readers.loss_table import read_path_loss
 from crgym.scenario.readers.nodes.entries import Coordinates, Speller
@@ -105,7 +107,7 @@ def resolve_topology(
         notes.append(Notes(_file_at(folder, "path_loss", keys.path_loss)))
         loss_db = read_path_loss(notes[-1], [node[0] for node in network.nodes], found.all_ids)
         section["path_loss_db"] = recording.pack_loss(loss_db)
-    routes = _routes(network, keys, found, loss_db)
+    routes = _routes(network, keys, found, loss_db, notes)
     return {**section, **section_fields(notes), "nodes": network.nodes, "flows": routes}
 
 
@@ -115,14 +117,21 @@ def _named_ids(network: Network) -> set[str]:
 
 
 def _routes(
-    network: Network, keys: TopologyKeys, found: NodeFile, loss_db: Floats | None
+    network: Network,
+    keys: TopologyKeys,
+    found: NodeFile,
+    loss_db: Floats | None,
+    notes: list[Notes],
 ) -> list[list[str]]:
     ids, flows = [node[0] for node in network.nodes], network.flows
     key = "pairs" if keys.pairs else "flows"
     stops = [] if isinstance(flows, int) else _spelt_as_in(ids, found.all_ids, flows, key)
+    if found.edges and (keys.range_m is not None or (stops and not keys.pairs)):
+        notes[0].ignore("its links, of which there are", [f"{len(found.edges):,}"])
     if not isinstance(flows, int):
         _refuse(vars(keys), ("routing_seed",), "unless flows is a number; remove it")
         if keys.range_m is None and not keys.pairs:
+            _doubt_wired_hops(stops, found, notes)
             return stops
     if keys.range_m is None and not found.edges:
         raise ValueError(f"{key} needs range_m, the longest hop, or a file of nodes with edges")
@@ -130,7 +139,13 @@ def _routes(
 
     positions = np.array([(*node[1:], 0)[:3] for node in network.nodes]).reshape(-1, 3)
     if keys.range_m is None:
-        graph = routing.edge_graph(ids, positions, found.edges)
+        radio = [(edge.first, edge.second) for edge in found.edges if not edge.medium]
+        graph = routing.edge_graph(ids, positions, radio)
+        if media := Counter(edge.medium for edge in found.edges if edge.medium):
+            counts = listed([f"{count:,} {quoted(name)}" for name, count in media.items()])
+            left_out = f"links that are not radio links ({counts}) are left out of routes"
+            notes[0].doubt(left_out)
+            graph.graph["fix"] = f"{left_out}, so pick other nodes, or set range_m"
     else:
         graph = routing.range_graph(ids, positions, keys.range_m)
     if loss_db is not None:
@@ -138,6 +153,15 @@ def _routes(
     seed = keys.routing_seed or 0
     ends = routing.random_pairs(graph, flows, seed) if isinstance(flows, int) else stops
     return [routing.route_through(graph, each) for each in ends]
+
+
+def _doubt_wired_hops(routes: list[list[str]], found: NodeFile, notes: list[Notes]) -> None:
+    """Listed routes are played as they are, even where the file knows only a tunnel or a cable."""
+    wired = {frozenset(edge[:2]) for edge in found.edges if edge.medium}
+    wired -= {frozenset(edge[:2]) for edge in found.edges if not edge.medium}
+    hops = [f"{a!r} to {b!r}" for each in routes for a, b in pairwise(each) if {a, b} in wired]
+    if hops:
+        notes[0].doubt(f"flows uses tunnels or cables as radio links: {listed(hops)}")
 
 
 def _spelt_as_in(

@@ -7,6 +7,9 @@ MAX_CHANNELS = 2_048
 MAX_SLOTS = 1_000_000
 MAX_TRACE_CELLS = 50_000_000  # slots × channels
 MAX_ROUTING_EDGES = 1_000_000  # pairs of nodes within range of each other
+MAX_NODE_COLUMNS = 1_000
+MAX_JSON_CONTAINERS = 1_000_000  # objects and arrays in a node file
+MAX_XML_DEPTH = 100
 MAX_LINE_CHARACTERS = 20_000_000
 
 # Of what a file holds, after any gzip is undone.

@@ -51,7 +51,10 @@ class Scenario(Sections):
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with changes. A dict changes some of a section's fields and keeps the rest."""
-        changed = document.validate(document.merge(self.to_dict(), changes), _ADAPTER)
+        values = self.to_dict()
+        for section in ("topology", "spectrum"):
+            values[section]["ignored"] = getattr(self, section).ignored
+        changed = document.validate(document.merge(values, changes), _ADAPTER)
         old, new = self.spectrum, changed.spectrum
         if old.idle_bits and old.idle_bits == new.idle_bits and old.channels != new.channels:
             raise ScenarioError(f"[spectrum] channels is set by the recording, at {old.channels}")

@@ -30,6 +30,8 @@ CHAIN_KEYS = ("idle_channels", "min_idle", "max_idle", "busy_rate_hz", "idle_rat
 
 Node = tuple[str, Coordinate, Coordinate] | tuple[str, Coordinate, Coordinate, Coordinate]
 _CurvePoint = tuple[Annotated[Metres, Field(gt=0)], Annotated[Number, Field(ge=0, le=1000)]]
+# What a file held to no effect. It is no part of the scenario, so it is not saved or compared.
+_Ignored = Annotated[tuple[str, ...], Field(exclude=True)]
 _LossTable = Annotated[str, BeforeValidator(lambda v: v if isinstance(v, str) else pack_loss(v))]
 
 
@@ -86,6 +88,7 @@ class TopologySection:
     path_loss_db: _LossTable | None = field(default=None, repr=False)  # see recording.pack_loss
     source: str = ""  # where the nodes came from
     doubts: tuple[str, ...] | None = None  # that reading them left
+    ignored: _Ignored = field(default=(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_order(self, "min_hop_m", "max_hop_m")
@@ -149,6 +152,7 @@ class SpectrumSection:
     start: Annotated[Count, Field(ge=0)] | None = None
     source: str = ""  # where the recording came from
     doubts: tuple[str, ...] | None = None  # that reading it left
+    ignored: _Ignored = field(default=(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.start is not None and self.idle_bits is None:

@@ -77,6 +77,7 @@ def describe(findings: Findings) -> list[tuple[str, str]]:
             f"{counts.min()} to {counts.max()} channels, {counts.mean():.1f} on average, "
             f"over {len(idle):,} {origin} slots",
         ),
+        *(("Ignored", part) for part in (*scenario.topology.ignored, *scenario.spectrum.ignored)),
         (
             "Episode",
             f"{scenario.slots} slots" + (f", with {', '.join(effects)}" if effects else ""),

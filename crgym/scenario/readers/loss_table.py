@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
+from crgym.model.path_loss import UNHEARD_DB
 from crgym.scenario.errors import Notes, error_at, listed, quoted
 from crgym.scenario.limits import MAX_MEASURED_NODES, MAX_PATH_LOSS_MB
+from crgym.scenario.readers.header import MOST_TITLE_ROWS, is_numbered, split_header
 from crgym.scenario.readers.nodes.entries import Speller
-from crgym.scenario.readers.table import MOST_TITLE_ROWS, SPACES, Row, read_table, to_float
+from crgym.scenario.readers.table import SPACES, Row, read_table, to_float
 
 _GAPS = ("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none")
 
@@ -26,10 +28,13 @@ def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> 
             path, None, f"a table of path loss is limited to {MAX_MEASURED_NODES:,} nodes"
         )
     spell = Speller(all_ids or ids)
-    header, body = _split_off_header(rows, spell)
+    table = split_header(notes, rows, lambda row: _is_header(row, rows, spell), _is_value)
+    body = list(table.rows)
+    names = table.header.cells[-len(body) :] if _is_header(table.header, rows, spell) else []
+    header = Row(table.header.line, names) if names else None
     columns = _labels(path, header, ids, spell) if header else _file_order(path, body, ids, all_ids)
     firsts = [spell(row.cells[0]) or row.cells[0] for row in body]
-    labelled = sorted(firsts) == sorted(columns)
+    labelled = _are_labels(path, body, firsts, columns)
     if labelled and not header and firsts != columns:
         message = "its rows are in another order than the nodes; label the columns too"
         raise error_at(path, body[0].line, message)
@@ -40,31 +45,47 @@ def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> 
         values = _values(path, row, labelled, len(columns), columns.index(name), separator)
         if name in index:
             loss_db[index[name], [index[columns[column]] for column in kept]] = values[kept]
-    heard = np.isfinite(loss_db[np.ix_(*[[index[columns[column]] for column in kept]] * 2)])
-    if len(heard) > 2 and not (np.triu(heard, 1).any() and np.tril(heard, -1).any()):
-        message = "one half of the table is empty, so no node could hear those on its other side"
-        raise error_at(path, None, f"{message}; if the loss is the same both ways, fill in both")
+    _check_plausible(path, loss_db[np.ix_(*[[index[columns[column]] for column in kept]] * 2)])
+    notes.ignore("nodes", [quoted(name) for name in columns if name not in index])
     notes.how.append(", by its labels" if header else ", in the nodes' order")
     return loss_db
 
 
-def _split_off_header(rows: list[Row], spell: Speller) -> tuple[Row | None, list[Row]]:
+def _is_header(row: Row, rows: list[Row], spell: Speller) -> bool:
     """A header names as many nodes as there are rows below it, perhaps after a corner cell."""
-    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        body = rows[index + 1 :]
-        names = row.cells[-len(body) :] if len(row.cells) - len(body) in (0, 1) else []
-        if len(names) > 1 and len(set(names)) == len(names) and all(names):
-            numbered = names in ([str(n + first) for n in range(len(names))] for first in (0, 1))
-            # Or else this is the first row of an unlabelled table, whose losses look like ids.
-            fits_below = len(row.cells) == len(body) or _mostly_ids(
-                [r.cells[0] for r in body], spell
-            )
-            are_words = any(to_float(name) is None for name in names)
-            if numbered or (_mostly_ids(names, spell) and (fits_below or are_words)):
-                return row._replace(cells=names), body
-    while rows and not any(_is_value(cell) for cell in rows[0].cells[1:]):
-        rows = rows[1:]  # a title
-    return None, rows
+    below = [each.cells[0] for each in rows if each.line > row.line]
+    names = row.cells[-len(below) :] if len(row.cells) - len(below) in (0, 1) else []
+    if len(names) < 2 or len(set(names)) < len(names) or not all(names):
+        return False
+    # Or else this is the first row of an unlabelled table, whose losses look like ids.
+    fits = len(row.cells) == len(below) or _mostly_ids(below, spell) or None in map(to_float, names)
+    return is_numbered(names) or is_numbered(names, 1) or (_mostly_ids(names, spell) and fits)
+
+
+def _are_labels(path: Path, body: list[Row], firsts: list[str], columns: list[str]) -> bool:
+    """Whether the rows begin with the columns' names. If most do, all must."""
+    missing = [quoted(name) for name in sorted(set(columns) - set(firsts))]
+    is_wide = max(len(row.cells) for row in body) > len(columns) > len(missing)
+    if missing and (is_wide or not any(not name or _is_value(name) for name in firsts)):
+        rows = enumerate(zip(body, firsts, strict=True))
+        row, name = next((r, n) for i, (r, n) in rows if n not in columns or n in firsts[:i])
+        fault = "labels two rows" if name in columns else "is not a node's id"
+        message = f"{quoted(name)} {fault}, and there is no row for {listed(missing)}"
+        raise error_at(path, row.line, f"{message}; correct the label")
+    return not missing
+
+
+def _check_plausible(path: Path, loss_db: Floats) -> None:
+    heard = np.isfinite(loss_db)
+    if len(heard) > 2 and not (np.triu(heard, 1).any() and np.tril(heard, -1).any()):
+        message = "one half of the table is empty, so no node could hear those on its other side"
+        raise error_at(path, None, f"{message}; if the loss is the same both ways, fill in both")
+    if heard.any() and np.median(loss_db[heard]) <= 1:
+        message = "most losses are 1 dB or less, so they look like linear gains"
+        raise error_at(path, None, f"{message}; convert each by -10 log10(gain)")
+    if heard.any() and loss_db[heard].min() > UNHEARD_DB:
+        message = f"every loss is over {UNHEARD_DB:g} dB, so they look like linear ratios"
+        raise error_at(path, None, f"{message}; convert each by 10 log10(loss)")
 
 
 def _mostly_ids(names: list[str], spell: Speller) -> bool:
@@ -110,7 +131,7 @@ def _values(path: Path, row: Row, labelled: bool, count: int, own: int, separato
         value = np.inf if column == own or cell.lower() in _GAPS else to_float(cell)
         if value is None or value <= 0:
             message = f"column {column + 1 + labelled} holds {quoted(cell)}, which is no loss"
-            fix = "write dB above 0, not a gain or a received power, and nan for a gap"
+            fix = "write dB above 0, not a gain (linear or in dB) or a power, and nan for a gap"
             raise error_at(path, row.line, f"{message}; {fix}")
         values[column] = np.inf if np.isnan(value) else value
     return values

@@ -1,6 +1,7 @@
 """From lines to rows of cells, whatever separates them."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,19 +15,22 @@ from crgym.scenario.readers.text import read_lines, text_kind
 
 SPACES = " "
 ARRAY = ""  # in place of a separator, for a .npy file
-MOST_TITLE_ROWS = 50
 SUMMARIES = ("total", "sum", "mean", "average")  # what spreadsheets call a last row
 _SAMPLE_LINES = 100
+_LABELS = {
+    *("index", "idx", "id", "row", "unnamed", "slot", "timeslot", "step", "sample", "sweep"),
+    *("frame", "t", "time", "timestamp", "milliseconds", "date", "datetime", "seconds", "epoch"),
+}
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
-_DATE_OR_TIME = re.compile(r".*\d[-/:]\w.*|\d+\.\d+\.\d+.*|[AP]M", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(r".*\d[-/:]\w.*|\d+\.\d\d?\.\d+.*|[AP]M", re.IGNORECASE)
 _BRACKETED_UNIT = re.compile(r"\s+(?=[(\[])")
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]  # stripped, without the empty ones at the end
-    is_comment: bool  # it began with "# ", which is left out of `cells`
-    ends_file_abruptly: bool  # no newline follows it
+    is_comment: bool = False  # it began with "# ", which is left out of `cells`
+    ends_file_abruptly: bool = False  # no newline follows it
 
 
 class Table(NamedTuple):
@@ -37,7 +41,7 @@ class Table(NamedTuple):
 def read_table(path: Path, limit_mb: int) -> Table:
     if is_npy(path, limit_mb):
         cells = enumerate(read_cells(path, limit_mb), 1)
-        return Table(ARRAY, (Row(number, row, False, False) for number, row in cells if row))
+        return Table(ARRAY, (Row(number, row) for number, row in cells if row))
     lines = ((n, line) for n, line in enumerate(read_lines(path, limit_mb), 1) if line.strip())
     sample = list(islice(lines, _SAMPLE_LINES))
     if kind := text_kind("".join(line[:10_000] for _, line in sample)):
@@ -112,6 +116,17 @@ def to_float(cell: str) -> float | None:
         return None
 
 
+def to_level(cell: str) -> float | None:
+    """Windows prints -1.#J or -nan(ind) for a value that is not a number."""
+    return math.nan if "#" in cell or "nan" in cell.lower() else to_float(cell)
+
+
+def to_bit(cell: str) -> int | None:
+    """0 or 1, also from false or true; or else None."""
+    value = {"true": 1, "false": 0}.get(cell.lower(), to_float(cell))
+    return int(value) if value in (0, 1) else None
+
+
 def is_date_or_time(cell: str) -> bool:
     return bool(_DATE_OR_TIME.fullmatch(cell)) and to_float(cell) is None
 
@@ -119,3 +134,11 @@ def is_date_or_time(cell: str) -> bool:
 def name_words(cell: str) -> list[str]:
     """A column's name in lower-case words: "Node_ID", "nodeId" and "node id" are alike."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"([a-z])([A-Z])", r"\1 \2", cell).lower())
+
+
+def is_label_name(name: str) -> bool:
+    """Whether a column of this name holds an index or a time, and no channel."""
+    words = name_words(name)
+    return not words or (
+        words[0] in _LABELS and not (words[-1].isdigit() and words[0] != "unnamed")
+    )

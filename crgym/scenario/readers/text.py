@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from crgym.scenario.errors import error_at
 from crgym.scenario.limits import MAX_LINE_CHARACTERS
@@ -19,9 +19,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOK_ALIKES = str.maketrans(
-    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": None, "\u200b": None}
-)
+_LOOK_ALIKES = {
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\u2009": " ",
+    "\u2212": "-",
+    "\ufeff": "",
+    "\u200b": "",
+}
 JSON, GRAPHML, GML, KML = "JSON", "GraphML", "GML", "KML"
 _MARKUP = {"graphml": GRAPHML, "kml": KML, "html": "HTML", "gpx": "GPX", "gexf": "GEXF"}
 _TEXT_KINDS = {
@@ -60,17 +65,31 @@ def _encoding(path: Path, head: bytes) -> str:
     return "utf-8"
 
 
+def _decoded(path: Path, raw: IO[bytes]) -> IO[str]:
+    return io.TextIOWrapper(raw, _encoding(path, head_of(raw)), "crgym-windows-1252")
+
+
+def _cleaned(text: str) -> str:
+    if not text.isascii():
+        for odd, plain in _LOOK_ALIKES.items():
+            text = text.replace(odd, plain)
+        text = unicodedata.normalize("NFC", text)
+    return text.rstrip("\0\x1a")  # padding, and DOS's end-of-file mark
+
+
 def read_lines(path: Path, limit_mb: int) -> Iterator[str]:
     """Each line ends in a newline, except perhaps the last."""
-    with opened(path, limit_mb) as raw:
-        file = io.TextIOWrapper(raw, _encoding(path, head_of(raw)), "crgym-windows-1252")
-        with file:
-            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
-                if len(line) == MAX_LINE_CHARACTERS:
-                    raise error_at(path, number, "the line is too long; is this the right file?")
-                if not line.isascii():
-                    line = unicodedata.normalize("NFC", line.translate(_LOOK_ALIKES))
-                yield line.rstrip("\0\x1a")  # padding, and DOS's end-of-file mark
+    with opened(path, limit_mb) as raw, _decoded(path, raw) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise error_at(path, number, "the line is too long; is this the right file?")
+            yield _cleaned(line)
+
+
+def read_text(path: Path, limit_mb: int) -> str:
+    """The whole file, decoded as its lines would be."""
+    with opened(path, limit_mb) as raw, _decoded(path, raw) as file:
+        return _cleaned(file.read())
 
 
 def text_kind(start: str) -> str | None:
@@ -84,9 +103,9 @@ def text_kind(start: str) -> str | None:
     return next((kind for mark, kind in _TEXT_KINDS.items() if re.match(mark, start, re.I)), None)
 
 
-def read_json(path: Path, limit_mb: int) -> Any:
+def parse_json(path: Path, text: str) -> Any:
     try:
-        return json.loads("".join(read_lines(path, limit_mb)))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         message = f"this is not valid JSON ({error.msg}); correct it, or export it again"
         raise error_at(path, error.lineno, message) from None

@@ -1,19 +1,24 @@
 """What every kind of node file is read into, and what its column or field names mean."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from crgym.scenario.errors import ScenarioError, error_at
+from crgym.scenario.limits import MAX_NODES
 from crgym.scenario.readers.table import name_words
 
 Coordinates: TypeAlias = Literal["metres", "lon-lat", "lat-lon"]
+T = TypeVar("T")
 
 AXES = {
     **dict.fromkeys(("x", "east", "easting", "xpos", "posx", "xcoord", "xloc"), "x"),
     **dict.fromkeys(("y", "north", "northing", "ypos", "posy", "ycoord", "yloc"), "y"),
     **dict.fromkeys(("z", "zpos", "posz", "zcoord", "zloc", "height"), "z"),
     **dict.fromkeys(("alt", "altitude", "elevation", "elev", "ele"), "z"),
+    **dict.fromkeys(("antennaheight", "antheight", "mastheight", "towerheight"), "z"),
     **dict.fromkeys(("lat", "latitude"), "lat"),
     **dict.fromkeys(("lon", "long", "lng", "longitude"), "lon"),
 }
@@ -48,11 +53,18 @@ class Entry(NamedTuple):
         return error_at(f"{path}, {self.place}", None, message)
 
 
+class Edge(NamedTuple):
+    first: str
+    second: str
+    medium: str  # such as "vpn", if the file says that it is no radio link
+
+
 class Entries(NamedTuple):
     entries: list[Entry]
     coordinates: Coordinates | None  # None where the file does not say
     numbered: bool = False  # the file has no ids, so the entries are numbered from 0
-    edges: Sequence[tuple[str, str]] = ()
+    edges: Sequence[Edge] = ()
+    unused: Sequence[str] = ()  # the names of columns or fields
 
 
 class Axis(NamedTuple):
@@ -60,15 +72,30 @@ class Axis(NamedTuple):
     metres: float | None  # in one of its units, if the name says so
 
 
+def within_limit(path: Path, nodes: Iterable[T]) -> list[T]:
+    """Stops a file early that is far over the limit. Nodes without a place do not count for it."""
+    kept = list(islice(nodes, 2 * MAX_NODES + 1))
+    if len(kept) > 2 * MAX_NODES:
+        message = f"it has more than {MAX_NODES:,} nodes, which is the limit; use a part of it"
+        raise error_at(path, None, message)
+    return kept
+
+
+def plain_id(name: str) -> str:
+    """NumPy's savetxt writes the id 3 as 3.000000000000000000e+00."""
+    is_float = re.fullmatch(r"-?\d\.\d+e\+\d\d", name) and float(name).is_integer()
+    return str(int(float(name))) if is_float else name
+
+
 def axis_named(name: str) -> Axis | None:
     words = name_words(name)
-    rest = [word for word in words if word not in FILLERS]
-    if len(rest) != 1 or rest[0] not in AXES:
+    rest = "".join(word for word in words if word not in FILLERS)
+    if rest not in AXES:
         return None
-    axis, metres = AXES[rest[0]], [_METRES_IN[word] for word in words if word in _METRES_IN]
+    axis, metres = AXES[rest], [_METRES_IN[word] for word in words if word in _METRES_IN]
     if _DEGREES.intersection(words) and not metres:
         axis = {"x": "lon", "y": "lat"}.get(axis, axis)
-    is_survey = rest[0] in ("easting", "northing")
+    is_survey = rest in ("easting", "northing")
     return Axis(axis, metres[-1] if metres else 1.0 if is_survey else None)
 
 
@@ -81,7 +108,7 @@ def id_column(names: list[str]) -> int | None:
 
 def loose_id(name: str) -> str:
     """Letter case, leading zeros and a trailing .0 matter only where they tell two ids apart."""
-    return name.strip().casefold().removesuffix(".0").lstrip("0")
+    return plain_id(name.strip()).casefold().removesuffix(".0").lstrip("0")
 
 
 class Speller:

@@ -1,28 +1,50 @@
 """Nodes in GraphML, GML and KML."""
 
+import io
 import re
 import warnings
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from crgym.scenario.errors import error_at, quoted
-from crgym.scenario.limits import MAX_NODES_MB
-from crgym.scenario.readers.nodes.entries import Entries
-from crgym.scenario.readers.nodes.records import Record, from_records
-from crgym.scenario.readers.text import GML, KML, read_lines
+from crgym.scenario.errors import ScenarioError, error_at, quoted
+from crgym.scenario.limits import MAX_NODES_MB, MAX_XML_DEPTH
+from crgym.scenario.readers.nodes.entries import Edge, Entries, within_limit
+from crgym.scenario.readers.nodes.records import Record, from_records, medium_of
+from crgym.scenario.readers.text import GML, KML, read_text
 
 
 def read_markup(path: Path, kind: str) -> Entries:
-    text = "".join(read_lines(path, MAX_NODES_MB)).lstrip()
+    text = read_text(path, MAX_NODES_MB).lstrip()
     if "<!ENTITY" in text:  # entities can expand without bound
         raise error_at(path, None, "it defines XML entities; export it again without them")
     try:
-        parsed = ElementTree.fromstring(text) if kind == KML else _graph(text, kind)
+        if kind == KML:
+            return from_records(path, _placemarks(path, text))
+        # networkx builds the whole graph before anything can be counted.
+        within_limit(path, re.finditer(r"node\s*\[" if kind == GML else r"<node[\s/>]", text))
+        if kind != GML:
+            deque(_elements(path, text), maxlen=0)
+        graph = _graph(text, kind)
+    except ScenarioError:
+        raise
     except Exception as error:  # networkx's parsers fail in many ways
         message = f"this is not valid {kind} ({str(error)[:100]}); export it again"
         raise error_at(path, None, message) from None
-    return _placemarks(path, parsed) if kind == KML else _nodes_of(path, parsed, kind)
+    return _nodes_of(path, graph, kind)
+
+
+def _elements(path: Path, text: str) -> Iterator[ElementTree.Element]:
+    """Each as it ends, so that a file can be refused before all of it is parsed."""
+    depth = 0
+    for event, element in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
+        depth += 1 if event == "start" else -1
+        if depth > MAX_XML_DEPTH:
+            raise error_at(path, None, "it is nested too deeply; is this the right file?")
+        if event == "end":
+            yield element
 
 
 def _graph(text: str, kind: str) -> Any:
@@ -47,14 +69,14 @@ def _nodes_of(path: Path, graph: Any, kind: str) -> Entries:
         Record(ids[node], {**defaults, **fields}, f"node {quoted(ids[node])}")
         for node, fields in graph.nodes(data=True)
     ]
-    edges = [(ids[first], ids[second]) for first, second in graph.edges()]
+    edges = [Edge(ids[a], ids[b], medium_of(fields)) for a, b, fields in graph.edges(data=True)]
     return from_records(path, records)._replace(edges=edges)
 
 
-def _placemarks(path: Path, root: ElementTree.Element) -> Entries:
+def _placemarks(path: Path, text: str) -> Iterator[Record]:
     """Lines and areas are drawings, not nodes."""
-    records = []
-    for number, mark in enumerate(root.iterfind(".//{*}Placemark"), 1):
+    marks = (each for each in _elements(path, text) if each.tag.rpartition("}")[2] == "Placemark")
+    for number, mark in enumerate(marks, 1):
         point = mark.find(".//{*}Point")
         if point is None and mark.find(".//{*}coordinates") is not None:
             continue
@@ -63,5 +85,5 @@ def _placemarks(path: Path, root: ElementTree.Element) -> Entries:
         has_height = mark.findtext(".//{*}Point/{*}altitudeMode", "clamp").strip()[:5] != "clamp"
         fields = dict(zip(("lon", "lat", "z")[: 2 + has_height], at, strict=False))
         name = mark.findtext("{*}name", "").strip() or mark.get("id")
-        records.append(Record(name, fields, f"placemark {number}"))
-    return from_records(path, records)
+        yield Record(name, fields, f"placemark {number}")
+        mark.clear()  # or else each placemark around it would search it again

@@ -1,5 +1,6 @@
 """From a node file of any kind to positions in metres."""
 
+import re
 from collections.abc import Collection, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,14 +12,15 @@ from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import Notes, error_at, listed, quoted
 from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
 from crgym.scenario.readers.nodes import geography
-from crgym.scenario.readers.nodes.entries import Coordinates, Entries, Entry
+from crgym.scenario.readers.nodes.entries import Coordinates, Edge, Entries, Entry
 from crgym.scenario.readers.nodes.markup import read_markup
 from crgym.scenario.readers.nodes.records import read_json_nodes
 from crgym.scenario.readers.nodes.tables import read_node_table
 from crgym.scenario.readers.npy import is_npy
-from crgym.scenario.readers.table import SUMMARIES
+from crgym.scenario.readers.table import SUMMARIES, name_words
 from crgym.scenario.readers.text import GML, GRAPHML, JSON, KML, read_lines, text_kind
 
+_HEIGHT = re.compile(r"height|altitude|elevation|h[öo]e?he|\b(h|z|hg?t|alt|elev|agl|a?m?sl)\b")
 _FORMS = "nodes may be a table, JSON, GeoJSON, GraphML, GML or KML"
 _SETTLE = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
 
@@ -26,7 +28,7 @@ _SETTLE = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
 class NodeFile(NamedTuple):
     nodes: list[tuple[Any, ...]]  # id, x, y and perhaps z, of those that have a place
     all_ids: Sequence[str] = ()  # in the file's order
-    edges: Sequence[tuple[str, str]] = ()
+    edges: Sequence[Edge] = ()
 
 
 def read_nodes(
@@ -50,6 +52,10 @@ def read_nodes(
     if (heights_m := _heights_m(notes, placed)) is not None:
         positions = np.column_stack([positions, heights_m])
         notes.how.append(", with heights")
+    notes.ignore("columns or fields", list(map(quoted, found.unused)))
+    heights = [quoted(name) for name in found.unused if _HEIGHT.search(" ".join(name_words(name)))]
+    if heights and "width" not in found.unused:  # or else it is that of a drawn box
+        notes.doubt(f'{listed(heights)} may be a height, but is not used; to use it, call it "z"')
     if found.numbered:
         notes.how.append(", numbered from 0")
         if routed and "0" not in routed:

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Collection, Sequence
-from itertools import islice
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from crgym.scenario.errors import Notes, error_at, quoted
-from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
+from crgym.scenario.limits import MAX_NODE_COLUMNS, MAX_NODES_MB
+from crgym.scenario.readers.header import is_numbered, split_header
 from crgym.scenario.readers.nodes.entries import (
     AXES,
     FILLERS,
@@ -20,8 +21,10 @@ from crgym.scenario.readers.nodes.entries import (
     Speller,
     axis_named,
     id_column,
+    plain_id,
+    within_limit,
 )
-from crgym.scenario.readers.table import MOST_TITLE_ROWS, SPACES, Row, read_table, to_float
+from crgym.scenario.readers.table import SPACES, Row, read_table, to_float
 
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _HEADER_FIX = 'name the columns in a header, or under [topology] as in columns = ["id", "x", "y"]'
@@ -34,19 +37,21 @@ class _Columns(NamedTuple):
     width: int
     metres: tuple[float, ...] = (1.0, 1.0, 1.0)  # in one unit of each
     coordinates: Coordinates | None = None
+    names: Sequence[str] = ()
 
 
 def read_node_table(notes: Notes, names: Sequence[str] | None, routed: Collection[str]) -> Entries:
     """`names` replace the header's. `routed` has the ids that the scenario's flows name."""
     path = notes.path
     separator, all_rows = read_table(path, MAX_NODES_MB)
-    rows = list(islice(all_rows, 2 * MAX_NODES))
-    if next(all_rows, None):
-        raise error_at(path, None, f"it has more than {MAX_NODES:,} nodes, which is the limit")
+    rows = within_limit(path, (_narrow(path, row) for row in all_rows))
     if names:
         columns, data = _as_named(notes, names, [row for row in rows if not row.is_comment])
     else:
         columns, data = _as_found(notes, rows, separator, routed)
+    if data and is_numbered(data[0].cells) and not columns.names:
+        message = f"line {data[0].line} is read as a node; if it is the header that pandas writes"
+        notes.doubt(f"{message}, remove it")
     placed = [row for row in data if not _lacks(row, columns.axes[:2], separator)]
     for row in placed:
         _check_cells(path, row, columns, separator)
@@ -61,10 +66,21 @@ def read_node_table(notes: Notes, names: Sequence[str] | None, routed: Collectio
             for axis, m in zip(axes, columns.metres, strict=False)
         ]
         name = str(number) if columns.id is None else "".join(row.cells[columns.id :][:1])
-        return Entry(name, tuple(at), f"line {row.line}")
+        return Entry(plain_id(name), tuple(at), f"line {row.line}")
 
     entries = [entry(number, row) for number, row in enumerate(data)]
-    return Entries(entries, columns.coordinates, columns.id is None)
+    labels = columns.names or [f"column {n + 1}" for n in range(columns.width)]
+    unused = [
+        name for n, name in enumerate(labels) if n not in (columns.id, *columns.axes) and name
+    ]
+    return Entries(entries, columns.coordinates, columns.id is None, unused=unused)
+
+
+def _narrow(path: Path, row: Row) -> Row:
+    if len(row.cells) > MAX_NODE_COLUMNS:
+        message = f"the row has over {MAX_NODE_COLUMNS:,} cells; give each node a row of its own"
+        raise error_at(path, row.line, message)
+    return row
 
 
 def _lacks(row: Row, axes: tuple[int, ...], separator: str) -> bool:
@@ -75,24 +91,49 @@ def _lacks(row: Row, axes: tuple[int, ...], separator: str) -> bool:
 
 
 def _as_named(notes: Notes, names: Sequence[str], rows: list[Row]) -> tuple[_Columns, list[Row]]:
-    named = id_column(list(names))
-    if (columns := _header(notes, Row(0, list(names), False, False))) is None:
+    if (columns := _header(notes, Row(0, list(names)))) is None:
         raise ValueError("columns must name x and y, or latitude and longitude")
-    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if any(_is_number(cell) for axis in columns.axes[:2] for cell in row.cells[axis:][:1]):
-            width = max(columns.width, len(row.cells))
-            return columns._replace(id=named, width=width), rows[index:]
-    raise error_at(notes.path, None, "it has no numbers where columns puts the coordinates")
+    table = split_header(notes, rows, lambda row: _is_header(row, rows), _is_number)
+    data = list(dropwhile(lambda row: not _has_number(row, columns.axes[:2]), table.rows))
+    if not data:
+        raise error_at(notes.path, None, "it has no numbers where columns puts the coordinates")
+    width = max(columns.width, len(data[0].cells))
+    return columns._replace(id=id_column(list(names)), width=width, names=()), data
 
 
 def _as_found(
     notes: Notes, rows: list[Row], separator: str, routed: Collection[str]
 ) -> tuple[_Columns, list[Row]]:
-    for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if columns := _header(notes, _names_joined(row) if separator == SPACES else row):
-            return columns, [each for each in rows[index + 1 :] if not each.is_comment]
-    data = _below_titles(notes.path, [row for row in rows if not row.is_comment], separator)
-    return _without_header(notes, data, routed), data
+    joined = _names_joined if separator == SPACES else lambda row: row
+    table = split_header(notes, rows, lambda row: _is_header(joined(row), rows), _is_number)
+    header, data = table.header, list(table.rows)
+    if columns := _header(notes, joined(header)):
+        return columns, data
+    if not data:
+        raise error_at(notes.path, None, "it lists no nodes; give a row of id, x and y for each")
+    if header.cells[:1] == [""] and is_numbered(header.cells[1:]):  # pandas' index is no id or x
+        data = [row._replace(cells=row.cells[1:] or [""]) for row in data]
+    elif header.cells and header.cells[0] and not (header.is_comment or is_numbered(header.cells)):
+        raise error_at(notes.path, header.line, f"the columns cannot be told apart; {_HEADER_FIX}")
+    return _without_header(notes, data, separator, routed), data
+
+
+def _is_header(row: Row, rows: list[Row]) -> bool:
+    """It names coordinates, or pandas has numbered the columns and it cannot be a node."""
+    found = {axis.name for axis in map(axis_named, row.cells) if axis}
+    if found >= {"x", "y"} or found >= {"lon", "lat"}:
+        return True
+    if not is_numbered(row.cells):
+        return bool(row.cells) and not row.cells[0] and is_numbered(row.cells[1:])
+    below = [each.cells for each in rows if each.line > row.line and not each.is_comment]
+    repeats_id = len(row.cells) > 2 and any(cells[0] == "0" for cells in below)
+    # A node would be written like the others: not with whole numbers where they have none.
+    columns = zip(*below, strict=False)
+    return repeats_id or any(not any(map(str.isdigit, cells)) for cells in columns)
+
+
+def _has_number(row: Row, axes: tuple[int, ...]) -> bool:
+    return any(_is_number(row.cells[axis]) for axis in axes if axis < len(row.cells))
 
 
 def _is_number(cell: str) -> bool:
@@ -132,35 +173,23 @@ def _header(notes: Notes, row: Row) -> _Columns | None:
     coordinates: Coordinates | None = "lon-lat" if pair[0] == "lon" else None
     if coordinates is None and (metres[0] or "lat" in found):
         coordinates = "metres"
-    return _Columns(named, axes, len(row.cells), tuple(m or 1.0 for m in metres), coordinates)
+    scales = tuple(m or 1.0 for m in metres)
+    return _Columns(named, axes, len(row.cells), scales, coordinates, row.cells)
 
 
-def _below_titles(path: Path, rows: list[Row], separator: str) -> list[Row]:
-    """Only what cannot be a row of the table is a title."""
-    width = len(rows[-1].cells) if rows else 3
-    for index, row in enumerate(rows):
-        has_number = any(map(_is_number, row.cells[1:3]))
-        is_whole = len(row.cells) >= 3 or (width == 2 and all(map(_is_number, row.cells)))
-        if has_number and is_whole and (index or len(row.cells) == width or separator != SPACES):
-            break
-        if len(row.cells) == width or (has_number and not is_whole) or index > MOST_TITLE_ROWS:
-            raise error_at(path, row.line, f"the columns cannot be told apart; {_HEADER_FIX}")
-    else:
-        raise error_at(path, None, "it lists no nodes; give a row of id, x and y for each")
-    data = rows[index:]
-    if (
-        separator == ","
-        and width > 3
-        and all(c.lstrip("-").isdigit() for r in data for c in r.cells[1:])
-    ):
-        message = "these may be decimal commas or further columns; use decimal points, or "
-        raise error_at(path, row.line, message + _HEADER_FIX)
-    return data
-
-
-def _without_header(notes: Notes, data: list[Row], routed: Collection[str]) -> _Columns:
+def _without_header(
+    notes: Notes, data: list[Row], separator: str, routed: Collection[str]
+) -> _Columns:
     """x and y, with an id before them or a height after them."""
-    width = len(data[0].cells)
+    first, width = data[0], len(data[0].cells)
+    axes = first.cells[1:3] if width > 2 else [*first.cells, "?"][:2]
+    if not all(_is_number(cell) or cell.lower() in _UNPLACED for cell in axes):
+        message = f'the columns cannot be told apart; {_HEADER_FIX}, where "" skips a column'
+        raise error_at(notes.path, first.line, message)
+    are_whole = all(cell.lstrip("-").isdigit() for row in data for cell in row.cells[1:])
+    if separator == "," and width > 3 and are_whole:
+        message = "these may be decimal commas or further columns; use decimal points, or "
+        raise error_at(notes.path, first.line, message + _HEADER_FIX)
     if width == 2:
         return _Columns(None, (0, 1), width)
     if _begins_with_x(notes, data, routed):

@@ -4,15 +4,15 @@ date, time, hz_low, hz_high, hz_step, samples, dB, dB, ...
 """
 
 from collections.abc import Iterator
-from itertools import chain, dropwhile, pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from crgym.scenario.errors import Notes, error_at, quoted
-from crgym.scenario.readers.spectrum.hops import Hop, LevelKeys, Recording, to_level
-from crgym.scenario.readers.table import MOST_TITLE_ROWS, Row, to_float
+from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.readers.spectrum.hops import Hop, LevelKeys, Recording, numbers_from
+from crgym.scenario.readers.table import Row, to_float, to_level
 
 _LAYOUT = "each row must be: date, time, hz_low, hz_high, hz_step, samples, dB, dB, ..."
 _HACKRF_SPAN_HZ = 5e6
@@ -41,14 +41,15 @@ def read_hop_rows(notes: Notes, rows: Iterator[Row], keys: LevelKeys) -> Recordi
     shapes: list[_Shape] = []
     bins: list[int] = []
     stamp: list[str] = []
-    rows = dropwhile(_is_title, rows)
     for row, following in pairwise(chain(rows, [None])):
         assert row is not None
         first = _first_number(row)
         if following is None and shapes and _is_cut(row, first, shapes, hop_at):
             recording.ends_early = True
             break
-        low_hz, high_hz, step_hz, samples, *levels = _numbers(path, row, first)
+        if len(row.cells) < first + 5:
+            raise error_at(path, row.line, f"the row is too short; {_LAYOUT}")
+        low_hz, high_hz, step_hz, samples, *levels = numbers_from(path, row, first)
         index = hop_at.setdefault(low_hz, len(shapes))
         if index == len(shapes):
             shapes.append(_Shape(high_hz, step_hz, len(levels)))
@@ -76,10 +77,6 @@ def read_hop_rows(notes: Notes, rows: Iterator[Row], keys: LevelKeys) -> Recordi
     return recording
 
 
-def _is_title(row: Row) -> bool:
-    return row.line <= MOST_TITLE_ROWS and sum(to_float(c) is not None for c in row.cells) < 4
-
-
 def _first_number(row: Row) -> int:
     """A spreadsheet may have joined the date and the time."""
     return 1 if ":" in row.cells[0] else 2
@@ -100,24 +97,6 @@ def _is_cut(row: Row, first: int, shapes: list[_Shape], hop_at: dict[float, int]
     if not last[-1].isdigit():
         return to_level(last) is None or last[-1] in ".,"
     return len(decimals) == 1 and len(last.replace(",", ".").partition(".")[2]) < min(decimals)
-
-
-def _numbers(path: Path, row: Row, first: int) -> list[float]:
-    cells = row.cells[first:]
-    if len(cells) < 5:
-        raise error_at(path, row.line, f"the row is too short; {_LAYOUT}")
-    try:
-        return list(map(float, cells))
-    except ValueError:
-        numbers = list(map(to_level, cells))
-    if None in numbers:
-        column = numbers.index(None)
-        found = f"holds {quoted(cells[column])}" if cells[column] else "is empty"
-        message = (
-            f"column {first + column + 1} {found}; write a number, or nan for an unknown level"
-        )
-        raise error_at(path, row.line, message)
-    return numbers  # type: ignore[return-value]
 
 
 def _check_hop(path: Path, row: Row, low_hz: float, shape: _Shape) -> None:

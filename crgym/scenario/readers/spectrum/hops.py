@@ -1,9 +1,9 @@
 """What every kind of sweep file is read into: rows of levels, each of them for one hop."""
 
-import math
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -11,8 +11,11 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass as checked_dataclass
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.readers.table import to_float
+from crgym.scenario.errors import error_at, quoted
+from crgym.scenario.readers.table import Row, to_level
 from crgym.world.fields import CONFIG, Number
+
+MOST_DB = 200  # no level is higher
 
 
 @checked_dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -81,6 +84,15 @@ class Recording:
         self.levels.extend([np.nan] * len(levels) if is_blank else levels)
 
 
-def to_level(cell: str) -> float | None:
-    """Windows prints -1.#J or -nan(ind) for a value that is not a number."""
-    return math.nan if "#" in cell or "nan" in cell.lower() else to_float(cell)
+def numbers_from(path: Path, row: Row, first: int) -> list[float]:
+    """A row's numbers, from the column `first` on."""
+    try:
+        return list(map(float, row.cells[first:]))
+    except ValueError:
+        numbers = list(map(to_level, row.cells[first:]))
+    if None in numbers:
+        column = first + numbers.index(None)
+        found = f"holds {quoted(row.cells[column])}" if row.cells[column] else "is empty"
+        message = f"column {column + 1} {found}; write a number, or nan for an unknown level"
+        raise error_at(path, row.line, message)
+    return numbers  # type: ignore[return-value]

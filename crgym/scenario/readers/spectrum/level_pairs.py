@@ -3,16 +3,17 @@
 import math
 from array import array
 from collections.abc import Iterator
-from itertools import chain, dropwhile, pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from crgym.scenario.errors import Notes, error_at, quoted
+from crgym.scenario.readers.header import Split
 from crgym.scenario.readers.spectrum.frequencies import hz_per_unit, stated_unit
-from crgym.scenario.readers.spectrum.hops import LevelKeys, Recording, hop_through, to_level
-from crgym.scenario.readers.table import Row, is_date_or_time, name_words, to_float
+from crgym.scenario.readers.spectrum.hops import MOST_DB, LevelKeys, Recording, hop_through
+from crgym.scenario.readers.table import Row, is_date_or_time, name_words, to_float, to_level
 
 
 class _Run(NamedTuple):
@@ -24,7 +25,7 @@ class _Run(NamedTuple):
 
 
 def _pair(row: Row) -> tuple[float, float] | None:
-    if len(row.cells) < 2 or row.is_comment:
+    if len(row.cells) < 2:
         return None
     frequency, level = to_float(row.cells[-2]), to_level(row.cells[-1])
     if frequency is None or level is None or not 0 <= frequency < math.inf:
@@ -32,38 +33,35 @@ def _pair(row: Row) -> tuple[float, float] | None:
     return frequency, level
 
 
-def _is_title(row: Row) -> bool:
-    """A first row with a mistake in it must stay data, so that the mistake is reported."""
-    numbers = [to_float(cell) for cell in row.cells[-2:]]
-    return row.is_comment or (numbers[0] is None and (numbers[-1] or 0) >= 0)
-
-
-def _header(sample: list[Row]) -> list[str]:
-    """The last line above the data."""
-    start = next((index for index, row in enumerate(sample) if _pair(row)), 0)
-    return sample[start - 1].cells if start else []
-
-
 def _rising_share(sample: list[Row]) -> float:
     steps = [b[0] - a[0] for a, b in pairwise(filter(None, map(_pair, sample))) if a[0] != b[0]]
     return sum(step > 0 for step in steps) / len(steps) if steps else math.nan
 
 
-def are_pairs(sample: list[Row]) -> bool:
+def are_pairs(table: Split) -> bool:
     """A date or a time may come first. Other columns may, if a header names the frequency."""
-    data, header = [row for row in sample if _pair(row)], _header(sample)
-    if len(data) < 2 or math.isnan(_rising_share(sample)):
+    data, names = [row for row in table.sample if _pair(row)], table.header.cells
+    if len(data) < 2 or math.isnan(rising := _rising_share(data)):
         return False
-    cells = data[len(data) // 2].cells
-    if len(header) == len(cells) and any(w.startswith("freq") for w in name_words(header[-2])):
+    if len(names) > 1 and any(word.startswith("freq") for word in name_words(names[-2])):
         return True
-    return all(map(is_date_or_time, cells[:-2])) and abs(_rising_share(sample) - 0.5) >= 0.16
+    lead = [cell for cell in data[len(data) // 2].cells[:-2] if not is_date_or_time(cell)]
+    return (not lead or (table.width == 3 and _begins_with_time(table))) and abs(
+        rising - 0.5
+    ) >= 0.16
 
 
-def read_pairs(notes: Notes, sample: list[Row], rest: Iterator[Row], keys: LevelKeys) -> Recording:
+def _begins_with_time(table: Split) -> bool:
+    """Then follow frequencies, which no level in dB reaches, at another pace than a bin's edge."""
+    cells = [table.column(column) for column in range(3)]
+    time, frequency, level = np.array([list(map(to_float, each)) for each in cells], np.float64)
+    is_time = all(np.diff(time) >= 0) and not np.allclose(np.diff(time), np.diff(frequency))
+    return is_time and all(frequency > MOST_DB) and not any(level > MOST_DB)
+
+
+def read_pairs(notes: Notes, table: Split, keys: LevelKeys) -> Recording:
     path, recording = notes.path, Recording()
-    rows = dropwhile(_is_title, chain(sample, rest))
-    runs = _runs(path, rows, 1 if _rising_share(sample) > 0.5 else -1)
+    runs = _runs(path, table.rows, 1 if _rising_share(table.sample) > 0.5 else -1)
     known: dict[float, tuple[int, array[float]]] = {}  # by the frequency that a run begins with
     for run, following in pairwise(chain(runs, [None])):
         assert run is not None
@@ -86,7 +84,8 @@ def read_pairs(notes: Notes, sample: list[Row], rest: Iterator[Row], keys: Level
     if grids[0][0] > grids[0][1]:
         _turn_around(recording, grids)
     everything = np.unique(np.concatenate(grids))
-    hz = hz_per_unit(notes, everything, stated_unit(" ".join(_header(sample))), keys)
+    unit = stated_unit(" ".join(table.above[-1].cells)) if table.above else None
+    hz = hz_per_unit(notes, everything, unit, keys)
     recording.hops = [hop_through(np.sort(grid) * hz) for grid in grids]
     return recording
 
@@ -106,7 +105,7 @@ def _turn_around(recording: Recording, grids: list[np.ndarray]) -> None:
 def _runs(path: Path, rows: Iterator[Row], direction: int) -> Iterator[_Run]:
     run, width = None, 0
     for row in rows:
-        if row.is_comment or (row.ends_file_abruptly and run and _is_cut(row, run)):
+        if row.ends_file_abruptly and run and _is_cut(row, run):
             continue
         width = width or len(row.cells)
         if (pair := _pair(row)) is None or len(row.cells) != width:

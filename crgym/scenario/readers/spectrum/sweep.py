@@ -1,42 +1,34 @@
 """From measured levels, in whichever form, to idle channels."""
 
-from itertools import chain, islice
-
 import numpy as np
 
 from crgym.kernels.arrays import Flags
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.limits import MAX_SWEEP_MB
+from crgym.scenario.readers.header import split_header
 from crgym.scenario.readers.spectrum.channels import channel_levels
 from crgym.scenario.readers.spectrum.detector import detect_idle
 from crgym.scenario.readers.spectrum.hop_rows import is_hop_row, read_hop_rows
-from crgym.scenario.readers.spectrum.hops import LevelKeys, Recording
+from crgym.scenario.readers.spectrum.hops import MOST_DB, LevelKeys, Recording
 from crgym.scenario.readers.spectrum.level_pairs import are_pairs, read_pairs
 from crgym.scenario.readers.spectrum.level_table import read_level_table
-from crgym.scenario.readers.table import Row, read_table
+from crgym.scenario.readers.table import read_table
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 1_000_000
-_MOST_DB = 200
+_SAMPLE_CELLS = 1_000_000
 
 
 def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = False) -> Flags:
     """(slots, channels), true where idle."""
-    rest = read_table(notes.path, MAX_SWEEP_MB).rows
-    sample: list[Row] = []
-    for row in islice(rest, _SAMPLE_ROWS):
-        sample.append(row)
-        if len(sample) > 3 and len(sample) * len(row.cells) > _SAMPLE_CELLS:
-            break
-    if any(is_hop_row(row) for row in sample if not row.is_comment):
+    table = split_header(notes, read_table(notes.path, MAX_SWEEP_MB).rows)
+    if any(map(is_hop_row, table.sample)):
         if each_column_a_channel:
             raise error_at(notes.path, None, "this is a sweep; name it as sweep, not as trace")
-        rows = (row for row in chain(sample, rest) if not row.is_comment)
-        recording = read_hop_rows(notes, rows, keys)
+        recording = read_hop_rows(notes, table.rows, keys)
         notes.how += [f", from {recording.tool}"] * bool(recording.tool)
-    elif not each_column_a_channel and are_pairs(sample):
-        recording = read_pairs(notes, sample, rest, keys)
+    elif not each_column_a_channel and are_pairs(table):
+        recording = read_pairs(notes, table, keys)
     else:
-        recording = read_level_table(notes, sample, rest, keys, each_column_a_channel)
+        recording = read_level_table(notes, table, keys, each_column_a_channel)
     _into_decibels(notes, recording, keys)
     if recording.has_frequencies:
         levels = channel_levels(notes, recording, keys.channel_width_hz or 0.0, keys.band_hz)
@@ -51,9 +43,10 @@ def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = Fal
 def _into_decibels(notes: Notes, recording: Recording, keys: LevelKeys) -> None:
     levels = np.asarray(recording.levels)
     if (keys.level_unit or _level_unit(notes, levels, recording.tool)) == "db":
-        if ((levels > _MOST_DB) & (levels < np.inf)).any():
-            message = f"some levels are above {_MOST_DB} dB; is one column a frequency or a time?"
-            raise error_at(notes.path, None, f"{message} Name it in a header, or remove it")
+        if ((levels > MOST_DB) & (levels < np.inf)).any():
+            message = f"some levels are above {MOST_DB} dB; a frequency or a time may be among them"
+            fix = "put the time first, then the frequency and the level, or remove other columns"
+            raise error_at(notes.path, None, f"{message}, so {fix}")
         return
     if (levels < 0).any():
         raise error_at(
@@ -76,7 +69,7 @@ def _level_unit(notes: Notes, levels: np.ndarray, tool: str) -> str:
         raise error_at(notes.path, None, message)
     if 0 < np.median(finite) < 0.01:
         return "linear"
-    if tool == "soapy_power" or np.median(finite) < 1 or finite.max() > _MOST_DB:
+    if tool == "soapy_power" or np.median(finite) < 1 or finite.max() > MOST_DB:
         message = "no level is negative, so they may be powers and not decibels"
         raise error_at(notes.path, None, f'{message}; set level_unit = "linear" or "db"')
     return "db"
