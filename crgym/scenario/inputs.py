@@ -127,41 +127,53 @@ def _routes(
     key = "pairs" if keys.pairs else "flows"
     stops = [] if isinstance(flows, int) else _spelt_as_in(ids, found.all_ids, flows, key)
     if found.edges and (keys.range_m is not None or (stops and not keys.pairs)):
-        notes[0].ignore("its links, of which there are", [f"{len(found.edges):,}"])
+        notes[0].ignore("its", [f"{len(found.edges):,} links"])
     if not isinstance(flows, int):
         _refuse(vars(keys), ("routing_seed",), "unless flows is a number; remove it")
         if keys.range_m is None and not keys.pairs:
-            _doubt_wired_hops(stops, found, notes)
-            return stops
+            return _doubted_if_wired(stops, found, notes)
     if keys.range_m is None and not found.edges:
         raise ValueError(f"{key} needs range_m, the longest hop, or a file of nodes with edges")
     from crgym.scenario import routing  # networkx is slow to import
 
     positions = np.array([(*node[1:], 0)[:3] for node in network.nodes]).reshape(-1, 3)
     if keys.range_m is None:
-        radio = [(edge.first, edge.second) for edge in found.edges if not edge.medium]
-        graph = routing.edge_graph(ids, positions, radio)
-        if media := Counter(edge.medium for edge in found.edges if edge.medium):
-            counts = listed([f"{count:,} {quoted(name)}" for name, count in media.items()])
-            left_out = f"links that are not radio links ({counts}) are left out of routes"
-            notes[0].doubt(left_out)
-            graph.graph["fix"] = f"{left_out}, so pick other nodes, or set range_m"
+        graph = _radio_graph(ids, positions, found, notes[0])
     else:
         graph = routing.range_graph(ids, positions, keys.range_m)
     if loss_db is not None:
         graph.remove_edges_from((ids[a], ids[b]) for a, b in np.argwhere(np.isinf(loss_db)))
     seed = keys.routing_seed or 0
     ends = routing.random_pairs(graph, flows, seed) if isinstance(flows, int) else stops
-    return [routing.route_through(graph, each) for each in ends]
+    routes = [routing.route_through(graph, each) for each in ends]
+    return routes if keys.range_m else _doubted_if_wired(routes, found, notes)
 
 
-def _doubt_wired_hops(routes: list[list[str]], found: NodeFile, notes: list[Notes]) -> None:
-    """Listed routes are played as they are, even where the file knows only a tunnel or a cable."""
+def _radio_graph(ids: list[str], positions: Floats, found: NodeFile, notes: Notes) -> Any:
+    """The file's links without tunnels and cables, unless it has no others, as a backbone's map."""
+    from crgym.scenario import routing  # networkx is slow to import
+
+    kept = [edge for edge in found.edges if not edge.medium] or found.edges
+    graph = routing.edge_graph(ids, positions, [(edge.first, edge.second) for edge in kept])
+    if len(kept) < len(found.edges):
+        media = Counter(edge.medium for edge in found.edges if edge.medium)
+        counts = listed([f"{count:,} {quoted(name)}" for name, count in media.items()])
+        left_out = f"links that are not radio links ({counts}) are left out of routes"
+        notes.doubt(left_out)
+        graph.graph["fix"] = f"{left_out}, so pick other nodes, or set range_m"
+    return graph
+
+
+def _doubted_if_wired(
+    routes: list[list[str]], found: NodeFile, notes: list[Notes]
+) -> list[list[str]]:
+    """The routes, with a warning of hops that the file knows only as tunnels or cables."""
     wired = {frozenset(edge[:2]) for edge in found.edges if edge.medium}
     wired -= {frozenset(edge[:2]) for edge in found.edges if not edge.medium}
     hops = [f"{a!r} to {b!r}" for each in routes for a, b in pairwise(each) if {a, b} in wired]
     if hops:
-        notes[0].doubt(f"flows uses tunnels or cables as radio links: {listed(hops)}")
+        notes[0].doubt(f"routes use tunnels or cables as radio links: {listed(hops)}")
+    return routes
 
 
 def _spelt_as_in(

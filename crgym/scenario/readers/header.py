@@ -15,6 +15,8 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 250, 1_000_000
 
 
 class Split(NamedTuple):
+    """A table, parted where its data begins."""
+
     above: list[Row]  # the titles, comments and header
     header: Row  # without cells, if there is none
     width: int  # of most rows
@@ -29,6 +31,13 @@ class Split(NamedTuple):
 def is_numbered(cells: list[str], first: int = 0) -> bool:
     """Whether these are 0, 1, 2 and so on, as pandas calls columns that have no names."""
     return len(cells) > 1 and cells == [str(first + n) for n in range(len(cells))]
+
+
+def may_be_index(cells: list[str]) -> bool:
+    """An index or a time is more than bits, is not negative, and never falls."""
+    numbers = np.array(list(map(to_float, cells)), np.float64)
+    falls = (numbers < 0).any() or (numbers[1:] < numbers[:-1]).any()
+    return not falls and None in map(to_bit, cells)
 
 
 def _is_measurement(cell: str) -> bool:
@@ -68,7 +77,7 @@ def split_header(
     above = [row for row in top if not sample or row.line < sample[0].line]
     header = header or _header_among(above, sample, width)
     if titles := [row for row in body[:start] if row.line != header.line]:
-        notes.ignore("title lines", [str(row.line) for row in titles])
+        notes.ignore("the title in line", [str(row.line) for row in titles])
     data = chain(sample, (row for row in rest if not row.is_comment))
     return Split(above, header, width, sample, data)
 
@@ -110,10 +119,8 @@ def _is_axis(cells: list[str], below: list[str]) -> bool:
 
 def _header_among(above: list[Row], sample: list[Row], width: int) -> Row:
     """Of the last two rows above the data, the one with more numbers: units may follow it."""
-    firsts = np.array([to_float(row.cells[0]) for row in sample], np.float64)
     # R leaves an index unnamed. Without an index, a row that is one cell short is a title.
-    is_index = not ((firsts < 0).any() or (firsts[1:] < firsts[:-1]).any())
-    has_index = is_index and any(to_bit(row.cells[0]) is None for row in sample)
+    has_index = may_be_index([row.cells[0] for row in sample])
     fitting = [row for row in above[-2:] if width - has_index <= len(row.cells) <= width]
     if not fitting:
         return Row(0, [])

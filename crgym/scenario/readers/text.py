@@ -104,6 +104,7 @@ def text_kind(start: str) -> str | None:
 
 
 def parse_json(path: Path, text: str) -> Any:
+    """The values in `text`, which was read from `path`."""
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

@@ -1,6 +1,7 @@
 """Files that look like something else are read right, or get a message with the real cause."""
 
 import json
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.readers.nodes import entries, records
 from crgym.scenario.recording import unpack_loss
+from crgym.world.rules import rules_of
+from crgym_agents.inspection import scenario_check
 from reading import network, spectrum
 
 NODES = "id,x,y\na,0,0\nb,30,40\nc,60,0\n"
@@ -189,9 +192,15 @@ class TestWhatWasIgnored:
 
     def test_is_listed_and_outlasts_changes(self, scenario):
         assert scenario.replace(slots=3).topology.ignored == (
-            "f.csv: title lines 1",
+            "f.csv: the title in line 1",
             "f.csv: columns or fields 'room'",
         )
+
+    def test_is_shown_by_check(self, scenario, monkeypatch):
+        monkeypatch.setattr(scenario_check, "_feasibility", lambda _: [])
+        topology = rules_of(scenario).topology
+        findings = scenario_check.Findings(scenario, SimpleNamespace(topology=topology), np.eye(2))
+        assert ("Ignored", "f.csv: columns or fields 'room'") in scenario_check.describe(findings)
 
     def test_is_not_saved(self, scenario):
         assert "ignored" not in scenario.to_dict()["topology"]
@@ -233,6 +242,11 @@ def test_routes_keep_to_radio_links(saved, text):
 )
 def test_tunnels_are_warned_of(saved, keys, warning):
     assert warning in network(saved(mesh(None, type="vpn")), **keys).doubts
+
+
+def test_a_map_of_cables_alone_is_routed_over_with_a_warning(saved):
+    text = mesh(None, type="fibre").replace("wifi", "fibre")
+    assert "as radio links: 'a' to 'c'" in network(saved(text), pairs=[["a", "c"]]).doubts
 
 
 def test_a_node_behind_a_tunnel_has_no_route(saved):

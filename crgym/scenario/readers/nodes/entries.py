@@ -54,6 +54,8 @@ class Entry(NamedTuple):
 
 
 class Edge(NamedTuple):
+    """A link that the file lists, between two ids."""
+
     first: str
     second: str
     medium: str  # such as "vpn", if the file says that it is no radio link

@@ -24,9 +24,10 @@ def read_markup(path: Path, kind: str) -> Entries:
         if kind == KML:
             return from_records(path, _placemarks(path, text))
         # networkx builds the whole graph before anything can be counted.
-        within_limit(path, re.finditer(r"node\s*\[" if kind == GML else r"<node[\s/>]", text))
+        start = r"node\s*\[" if kind == GML else r"<(\w+:)?node[\s/>]"
+        within_limit(path, re.finditer(start, text))
         if kind != GML:
-            deque(_elements(path, text), maxlen=0)
+            deque(_elements(path, text), maxlen=0)  # only to check the depth
         graph = _graph(text, kind)
     except ScenarioError:
         raise

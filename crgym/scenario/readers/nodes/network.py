@@ -20,7 +20,7 @@ from crgym.scenario.readers.npy import is_npy
 from crgym.scenario.readers.table import SUMMARIES, name_words
 from crgym.scenario.readers.text import GML, GRAPHML, JSON, KML, read_lines, text_kind
 
-_HEIGHT = re.compile(r"height|altitude|elevation|h[öo]e?he|\b(h|z|hg?t|alt|elev|agl|a?m?sl)\b")
+_HEIGHT = re.compile(r"height|altitude|elevation|\b(h|z|hg?t|alt(?! name)|ele|elev|agl|asl|amsl)\b")
 _FORMS = "nodes may be a table, JSON, GeoJSON, GraphML, GML or KML"
 _SETTLE = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
 
@@ -55,7 +55,8 @@ def read_nodes(
     notes.ignore("columns or fields", list(map(quoted, found.unused)))
     heights = [quoted(name) for name in found.unused if _HEIGHT.search(" ".join(name_words(name)))]
     if heights and "width" not in found.unused:  # or else it is that of a drawn box
-        notes.doubt(f'{listed(heights)} may be a height, but is not used; to use it, call it "z"')
+        fix = "give each node one height, as z or as its point's third number"
+        notes.doubt(f"{listed(heights)} may be a height, but is not used; {fix}")
     if found.numbered:
         notes.how.append(", numbered from 0")
         if routed and "0" not in routed:

@@ -165,8 +165,6 @@ def _header(notes: Notes, row: Row) -> _Columns | None:
     named, heights = id_column(row.cells), found.get("z", [])
     if named is None and not axis_named(row.cells[0]):
         named = 0
-    if len(heights) > 1:
-        notes.doubt(f"several columns may be the height, so none is used; {_HEADER_FIX}")
     axes, metres = zip(
         *found[pair[0]], *found[pair[1]], *heights * (len(heights) == 1), strict=True
     )

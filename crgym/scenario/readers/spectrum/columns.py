@@ -7,7 +7,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import error_at
-from crgym.scenario.readers.header import Split
+from crgym.scenario.readers.header import Split, may_be_index
 from crgym.scenario.readers.spectrum.hops import MOST_DB
 from crgym.scenario.readers.table import is_date_or_time, is_label_name, name_words, to_float
 
@@ -25,7 +25,7 @@ def label_columns(
     labels = set[int]()
     for column, name in enumerate(table.header.cells or [""] * table.width):
         # A comment may be prose that happens to have as many words as there are columns.
-        is_prose = table.header.is_comment and "".join(table.column(column)).startswith("-")
+        is_prose = table.header.is_comment and not may_be_index(table.column(column))
         if name_words(name) and is_label_name(name) and not is_prose:
             labels.add(column)
         elif column < len(labels) + 3 or name.lower().startswith(_CHANNEL_NAMES):
@@ -40,7 +40,7 @@ def label_columns(
 
 
 def _check_filled(path: Path, table: Split, is_name: Callable[[str], object]) -> None:
-    for row in [] if table.header.cells else table.above[-1:]:
+    for row in table.above[-1:]:
         if len(row.cells) > max(table.width, 2) and is_name(row.cells[-1]):
             message = f"the header names more columns than the {table.width} that the rows fill"
             raise error_at(path, row.line, f"{message}; fill or remove the empty column")

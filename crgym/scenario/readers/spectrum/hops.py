@@ -34,7 +34,7 @@ class LevelKeys:
 class Hop(NamedTuple):
     """Frequencies that are measured together."""
 
-    centres_hz: Floats  # of its bins, ascending
+    centres_hz: Floats  # of its bins, in the file's order
     step_hz: float
     low_hz: float
     high_hz: float
@@ -42,14 +42,15 @@ class Hop(NamedTuple):
 
 def hop_through(centres_hz: Floats) -> Hop:
     """As with rtl_power, the band begins at the first bin's centre."""
-    step_hz = float(np.median(np.diff(centres_hz)))
-    return Hop(centres_hz, step_hz, centres_hz[0], centres_hz[-1] + step_hz)
+    step_hz = float(np.median(abs(np.diff(centres_hz))))
+    return Hop(centres_hz, step_hz, centres_hz.min(), centres_hz.max() + step_hz)
 
 
 def stretches(hops: Sequence[Hop]) -> list[tuple[float, float]]:
     """The parts of the spectrum that are measured without a gap, ascending."""
     pieces = []
     for centres_hz, step_hz, low_hz, high_hz in hops:
+        centres_hz = np.sort(centres_hz)
         gaps = np.flatnonzero(np.diff(centres_hz) > 1.6 * step_hz)
         lows, highs = [low_hz, *centres_hz[gaps + 1]], [*centres_hz[gaps] + step_hz, high_hz]
         pieces += [(low, high, step_hz) for low, high in zip(lows, highs, strict=True)]

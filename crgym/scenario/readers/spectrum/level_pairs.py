@@ -81,25 +81,15 @@ def read_pairs(notes: Notes, table: Split, keys: LevelKeys) -> Recording:
         notes.how.append(", without its partial first sweep")
     if min(map(len, grids)) < 2:
         raise error_at(path, None, "its frequencies are in no order; sort each sweep by frequency")
-    if grids[0][0] > grids[0][1]:
-        _turn_around(recording, grids)
     everything = np.unique(np.concatenate(grids))
     unit = stated_unit(" ".join(table.above[-1].cells)) if table.above else None
     hz = hz_per_unit(notes, everything, unit, keys)
-    recording.hops = [hop_through(np.sort(grid) * hz) for grid in grids]
+    recording.hops = [hop_through(grid * hz) for grid in grids]
     return recording
 
 
 def _is_part(grid: np.ndarray, others: list[np.ndarray]) -> bool:
     return any(np.array_equal(other[-len(grid) :], grid) for other in others)
-
-
-def _turn_around(recording: Recording, grids: list[np.ndarray]) -> None:
-    start = 0
-    for hop in recording.row_hop:
-        end = start + len(grids[hop])
-        recording.levels[start:end] = recording.levels[start:end][::-1]
-        start = end
 
 
 def _runs(path: Path, rows: Iterator[Row], direction: int) -> Iterator[_Run]:

@@ -42,10 +42,7 @@ def read_level_table(
     if centres is None:
         recording.hops, recording.has_frequencies = [_unit_bins(width - first)], False
     else:
-        if centres[0] > centres[-1]:
-            levels = np.asarray(recording.levels).reshape(-1, len(centres))
-            levels[:] = levels[:, ::-1].copy()
-        recording.hops = [hop_through(np.sort(centres))]
+        recording.hops = [hop_through(centres)]
     notes.how.insert(0, f" from line {table.sample[0].line}")
     notes.how += [f", without its first {first} column{'s' * (first > 1)}"] * bool(first)
     return recording
