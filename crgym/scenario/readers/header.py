@@ -1,5 +1,6 @@
 """Where a table's titles and header end, and its data begins. Every table reader asks here."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice, pairwise
 from statistics import mode
@@ -12,6 +13,8 @@ from crgym.scenario.readers.table import Row, is_label_name, to_bit, to_float, t
 
 MOST_TITLE_ROWS = 50
 _SAMPLE_ROWS, _SAMPLE_CELLS = 250, 1_000_000
+_YEAR = re.compile(r"^(19|20)\d\d\b|[-/.](19|20)\d\d$")
+_MISSING = re.compile(r"#[A-Z#]|[+-]?(1[.,]#|nan\()")
 
 
 class Split(NamedTuple):
@@ -41,7 +44,8 @@ def may_be_index(cells: list[str]) -> bool:
 
 
 def _is_measurement(cell: str) -> bool:
-    return to_level(cell) is not None or to_bit(cell) is not None
+    """A number, a bit, or what stands for a missing one, as "#N/A" does and "Ch #1" does not."""
+    return to_float(cell) is not None or to_bit(cell) is not None or bool(_MISSING.match(cell))
 
 
 def split_header(
@@ -61,18 +65,18 @@ def split_header(
             break
     body = [row for row in top if not row.is_comment]
     valued = [row for row in body if any(map(is_value, row.cells))] or body
-    width = mode([len(row.cells) for row in reversed(valued[len(valued) // 3 :])] or [0])
+    width = mode([len(row.cells) for row in reversed(valued)] or [0])
     header = next(filter(is_header, top[:MOST_TITLE_ROWS]), None) if is_header else None
-    start = 0
-    for row, below in pairwise([*body, Row(0, [])]):
+
+    def is_data(row: Row, below: Row) -> bool:
         if header:
-            is_data = row.line > header.line
-        else:
-            is_data = not _is_title(row.cells, valued[-1].cells, width, is_value, bool(is_header))
-            is_data = is_data and (bool(is_header) or not _is_axis(row.cells, below.cells))
-        if is_data:
-            break
-        start += 1
+            return row.line > header.line
+        if _is_title(row.cells, valued[-1].cells, width, is_value, named=bool(is_header)):
+            return False
+        return bool(is_header) or not _is_axis(row.cells, below.cells)
+
+    pairs = enumerate(pairwise([*body, Row(0, [])]))
+    start = next((index for index, pair in pairs if is_data(*pair)), len(body))
     sample = body[start:]
     above = [row for row in top if not sample or row.line < sample[0].line]
     header = header or _header_among(above, sample, width)
@@ -88,22 +92,23 @@ def _is_title(
     """Only what cannot be a row like `last` is a title."""
     values = list(map(is_value, cells))
     words = [cell[:1].isalpha() and not value for cell, value in zip(cells, values, strict=True)]
-    is_lone_number = len(cells) == 1 < width and cells[0] not in ("0", "1") and cells[0][0] != "-"
-    if not any(values) or is_lone_number:  # such as a year
+    if not any(values) or (len(cells) == 1 < width and _YEAR.search(cells[0])):
         return True
     if len(cells) == width:  # a setting such as "Points,401", above frequencies and levels
         is_setting = width == 2 and words[0] and not cells[1].startswith("-")
         return is_setting and (to_float(last[0]) or 0) > 1
     is_prose = any(words) and not any(map(all, pairwise(values)))
-    return (is_prose and len(cells) > 2) if named else (is_prose or words[0])
+    if named:  # one word is only a name, and an empty cell may be a coordinate that is missing
+        return is_prose and (not any(values[:3]) or (sum(words) > 1 and all(cells)))
+    return is_prose or words[0]
 
 
 def _is_axis(cells: list[str], below: list[str]) -> bool:
     """Whether a row's numbers are those of channels, or frequencies, and not measurements."""
-    numbers = np.array([number for number in map(to_level, cells) if number is not None])
+    numbers = np.array(list(map(to_level, filter(_is_measurement, cells))), np.float64)
     if (numbers < 0).any() or not len(numbers):
         return False
-    if to_level(cells[0]) is None and is_label_name(cells[0]):
+    if not _is_measurement(cells[0]) and is_label_name(cells[0]):
         return bool(cells[0]) or is_numbered(cells[1:]) or numbers.min() > 1
     if len(numbers) > 3 and numbers[1:].min() > 1000:
         numbers = numbers[1:]  # an array has a number in its corner too
@@ -113,7 +118,7 @@ def _is_axis(cells: list[str], below: list[str]) -> bool:
     if not (all(steps > 0) or (all(steps < 0) and numbers[-1] > 1)):
         return False
     is_even = len(steps) > 1 and np.ptp(steps) <= 0.02 * abs(steps[0])
-    is_pandas = is_numbered(cells) and to_bit(below[-1]) is None
+    is_pandas = is_numbered(cells) and len(below) == len(cells) and not {0, 1} & set(next_levels)
     return bool(is_even or is_pandas or max(next_levels) < numbers.min() / 1.9)
 
 

@@ -118,8 +118,16 @@ def test_sweeps_below_any_title_or_header(saved, content):
     assert spectrum(saved(content), channel_width_hz=1e6).idle.tolist() == IDLE
 
 
-def test_a_title_one_cell_short_does_not_cost_a_channel(saved):
-    found = spectrum(saved("Survey,March\n0,1,1\n1,0,1\n"), "trace", idle_value=1)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Survey,March\n0,1,1\n1,0,1\n",
+        "2026\nCh #1,Ch #2,tenant\n0,1,1\n1,0,1\n",
+        "#,1,2,3\n1,0,1,1\n2,1,0,1\n",
+    ],
+)
+def test_occupancy_below_any_title_or_header(saved, text):
+    found = spectrum(saved(text), "trace", idle_value=1)
     assert found.idle.tolist() == [[0, 1, 1], [1, 0, 1]]
 
 
@@ -156,6 +164,11 @@ def test_what_pandas_and_numpy_write(saved, text, keys):
 
 def test_a_first_row_that_may_be_pandas_header_is_warned_of(saved):
     assert "header that pandas writes" in network(saved("0,1\n400,10\n460,20\n")).doubts
+
+
+def test_a_damaged_first_node_is_not_taken_as_a_title(saved):
+    with pytest.raises(ScenarioError, match="line 1: the second coordinate is empty"):
+        network(saved("a,1,,2\nb,30,40\nc,60,7\n"))
 
 
 def test_text_among_unnamed_columns_names_the_key(saved):
