@@ -73,6 +73,8 @@ class LeastInterference(CompiledTeam):
     def decide_all(self, observations: Observation) -> Ints:
         seen = self._vectors(observations)
         weights = seen[:, np.newaxis, WEIGHTS - SINGLES : TIME - SINGLES]
+        if (weights == weights[0]).all():  # as within one network; one rule then serves all links
+            weights = weights[:1]
         distances = ((self._preferences - weights) ** 2).sum(axis=2)  # (links, tuned preferences)
         return self.decide_by(self._rules[distances.argmin(axis=1)], seen)
 
