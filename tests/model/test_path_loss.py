@@ -98,6 +98,7 @@ def test_routes_avoid_gaps_and_nodes_cannot_move(saved):
         scenario.replace(mobility={})
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_measured_loss_reaches_batches_observations_agents_and_saved_runs(tmp_path):
     small = Scenario.load("small").replace(slots=2)
     at = np.array([node[1:] for node in small.topology.nodes])

@@ -148,6 +148,7 @@ def test_a_short_trace_says_what_to_do(lab, crgym_command):
     assert crgym_command(*words, "--seeds", 1, "--slots", 6)[0] == 0
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
     lab, tmp_path, crgym_command
 ):

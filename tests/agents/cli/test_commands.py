@@ -16,6 +16,7 @@ from support import json_of, problems
 QUICK = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_agent_that_raises_is_named_and_the_rest_are_kept(crgym_command, tmp_path):
     (tmp_path / "faulty.py").write_text(
         "class Agent:\n def reset(self, *_): pass\n def act(self, _): raise KeyError('[b]oops')\n"

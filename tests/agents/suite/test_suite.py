@@ -107,6 +107,7 @@ def test_only_a_solver_that_needs_the_past_gets_it():
     assert len(seen) == 12 and len(set(seen)) == 11 and seen[-1] == seen[0]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     agents = "greedy,own.py:Boaster,own.py:GreedyAgent,own.py:Broken,anneal(moves=3000)"
@@ -126,6 +127,7 @@ def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
     assert crgym_command("report", "out")[0] == 0 and (tmp_path / "out/report.html").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
     weak = []
     for slot in load_split("small")[:3]:

@@ -35,6 +35,7 @@ def test_each_row_is_the_benchmark_at_that_value(crgym_command):
     assert crgym_command("report", "o")[0] == 0 and Path("o/report.html").read_text("utf-8") == page
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_it_resumes_and_grows_and_its_command_repeats_it(crgym_command):
     words = "sweep", "--scenario", "small", "--set", "noise_dbm=-80", "--agents", "greedy", *QUICK
     assert crgym_command(*words, "--vary", "links=4,6")[0] == 0
@@ -48,6 +49,7 @@ def test_it_resumes_and_grows_and_its_command_repeats_it(crgym_command):
     assert "other settings (vary" in crgym_command(*words, "--vary", "idle_channels=2,4")[1]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_agent_that_fails_at_one_value_keeps_its_others(crgym_command):
     code, output = crgym_command("sweep", "--vary", "links=20,55", "--agents", "ppo", *QUICK)
     assert code == 1 and "ppo at 20 failed" in output
