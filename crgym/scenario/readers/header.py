@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import Notes
 from crgym.scenario.readers.table import Row, is_label_name, to_bit, to_float, to_level
 
@@ -41,6 +42,11 @@ def may_be_index(cells: list[str]) -> bool:
     numbers = np.array(list(map(to_float, cells)), np.float64)
     falls = (numbers < 0).any() or (numbers[1:] < numbers[:-1]).any()
     return not falls and None in map(to_bit, cells)
+
+
+def are_even(steps: Floats) -> bool:
+    """Whether these steps are equal, but for rounding."""
+    return bool(len(steps) > 1 and np.ptp(steps) <= 0.02 * abs(steps[0]))
 
 
 def _is_measurement(cell: str) -> bool:
@@ -97,10 +103,13 @@ def _is_title(
     if len(cells) == width:  # a setting such as "Points,401", above frequencies and levels
         is_setting = width == 2 and words[0] and not cells[1].startswith("-")
         return is_setting and (to_float(last[0]) or 0) > 1
+    if named and not any(values[1:]) and to_float(cells[0]) is None:  # such as "3rd floor"
+        return True
     is_prose = any(words) and not any(map(all, pairwise(values)))
     if named:  # one word is only a name, and an empty cell may be a coordinate that is missing
         return is_prose and (not any(values[:3]) or (sum(words) > 1 and all(cells)))
-    return is_prose or words[0]
+    is_shape = len(cells) <= 2 < width and all((to_float(cell) or 0) > 1 for cell in cells)
+    return is_prose or words[0] or is_shape  # the last gives the numbers of rows and columns
 
 
 def _is_axis(cells: list[str], below: list[str]) -> bool:
@@ -117,9 +126,8 @@ def _is_axis(cells: list[str], below: list[str]) -> bool:
     steps, next_levels = np.diff(numbers), [to_level(cell) or 0 for cell in below[-len(numbers) :]]
     if not (all(steps > 0) or (all(steps < 0) and numbers[-1] > 1)):
         return False
-    is_even = len(steps) > 1 and np.ptp(steps) <= 0.02 * abs(steps[0])
     is_pandas = is_numbered(cells) and len(below) == len(cells) and not {0, 1} & set(next_levels)
-    return bool(is_even or is_pandas or max(next_levels) < numbers.min() / 1.9)
+    return bool(are_even(steps) or is_pandas or max(next_levels) < numbers.min() / 1.9)
 
 
 def _header_among(above: list[Row], sample: list[Row], width: int) -> Row:

@@ -27,6 +27,8 @@ def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> 
         raise error_at(
             path, None, f"a table of path loss is limited to {MAX_MEASURED_NODES:,} nodes"
         )
+    if rows and rows[0].cells == [str(len(all_ids or ids))] and len(rows) > len(all_ids or ids):
+        notes.ignore("the title in line", [str(rows.pop(0).line)])  # the number of nodes
     spell = Speller(all_ids or ids)
     table = split_header(notes, rows, lambda row: _is_header(row, rows, spell), _is_value)
     body = list(table.rows)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import dropwhile
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,8 @@ def read_node_table(notes: Notes, names: Sequence[str] | None, routed: Collectio
     separator, all_rows = read_table(path, MAX_NODES_MB)
     rows = within_limit(path, (_narrow(path, row) for row in all_rows))
     if names:
-        columns, data = _as_named(notes, names, [row for row in rows if not row.is_comment])
+        rows = [row for row in rows if not row.is_comment]
+        columns, data = _as_named(notes, names, rows, separator, routed)
     else:
         columns, data = _as_found(notes, rows, separator, routed)
     if data and is_numbered(data[0].cells) and not columns.names:
@@ -90,13 +92,20 @@ def _lacks(row: Row, axes: tuple[int, ...], separator: str) -> bool:
     return is_whole and all(cell in _UNPLACED for cell in cells)
 
 
-def _as_named(notes: Notes, names: Sequence[str], rows: list[Row]) -> tuple[_Columns, list[Row]]:
+def _as_named(
+    notes: Notes, names: Sequence[str], rows: list[Row], separator: str, routed: Collection[str]
+) -> tuple[_Columns, list[Row]]:
     if (columns := _header(notes, Row(0, list(names)))) is None:
         raise ValueError("columns must name x and y, or latitude and longitude")
-    table = split_header(notes, rows, lambda row: _is_header(row, rows), _is_number)
-    data = list(dropwhile(lambda row: not _has_number(row, columns.axes[:2]), table.rows))
+    table = split_header(notes, rows, lambda row: _is_header(row, rows, routed), _is_number)
+    has_header, axes = _is_header(table.header, rows, routed), columns.axes[:2]
+    # What looks like a title is a node if it has both coordinates.
+    nodes = [row for row in table.above if _count_numbers(row, axes) == 2 and not has_header]
+    data = nodes + list(dropwhile(lambda row: not _count_numbers(row, axes), table.rows))
     if not data:
         raise error_at(notes.path, None, "it has no numbers where columns puts the coordinates")
+    if not has_header:
+        data = _without_numeric_title(notes, data, separator, routed)
     width = max(columns.width, len(data[0].cells))
     return columns._replace(id=id_column(list(names)), width=width, names=()), data
 
@@ -105,7 +114,7 @@ def _as_found(
     notes: Notes, rows: list[Row], separator: str, routed: Collection[str]
 ) -> tuple[_Columns, list[Row]]:
     joined = _names_joined if separator == SPACES else lambda row: row
-    table = split_header(notes, rows, lambda row: _is_header(joined(row), rows), _is_number)
+    table = split_header(notes, rows, lambda row: _is_header(joined(row), rows, routed), _is_number)
     header, data = table.header, list(table.rows)
     if columns := _header(notes, joined(header)):
         return columns, data
@@ -115,25 +124,78 @@ def _as_found(
         data = [row._replace(cells=row.cells[1:] or [""]) for row in data]
     elif header.cells and header.cells[0] and not (header.is_comment or is_numbered(header.cells)):
         raise error_at(notes.path, header.line, f"the columns cannot be told apart; {_HEADER_FIX}")
+    elif not is_numbered(header.cells):
+        data = _without_numeric_title(notes, data, separator, routed)
     return _without_header(notes, data, separator, routed), data
 
 
-def _is_header(row: Row, rows: list[Row]) -> bool:
+def _without_numeric_title(
+    notes: Notes, data: list[Row], separator: str, routed: Collection[str]
+) -> list[Row]:
+    """A first row such as "Range,470,490,80" may be a title or a node, so it gets a warning.
+
+    It is left out only if it cannot be read like the rows below it.
+    """
+    first, rest = data[0], data[1:]
+    if len(rest) < 2:
+        return data
+    name, width = first.cells[0], mode(len(row.cells) for row in rest)
+    if first.cells == [str(len(rest))]:  # the number of nodes
+        notes.ignore("the title in line", [str(first.line)])
+        return rest
+    is_routed = any(map(Speller([name]), routed)) and all(row.cells[0] != name for row in rest)
+    is_word_above_xy = width == 2 and not _is_number(name)
+    is_misfit = len(first.cells) != width and (separator == SPACES or is_word_above_xy)
+    if (is_misfit or len(first.cells) == 1 < width) and not is_routed:
+        fix = 'begin it with "# " if it is one, or else give it as many cells as the other rows'
+        notes.doubt(f"line {first.line} is left out as a title; {fix}")
+        return rest
+    if not is_routed and _may_be_title(first, rest, width):
+        fix = 'begin it with "# " if it is a title, or else put a header above it'
+        message = f"line {first.line} is read as the node {quoted(name)}, but is unlike the rest"
+        notes.doubt(f"{message}; {fix}")
+    return data
+
+
+def _may_be_title(first: Row, rest: list[Row], width: int) -> bool:
+    """Whether it is unusually wide, or begins with a word and lies apart from the other nodes."""
+    if len(first.cells) > width and all(len(row.cells) < len(first.cells) for row in rest[1:]):
+        return True
+    if any(map(str.isdigit, first.cells[0])):
+        return False
+    cells = [[*row.cells, "", ""][1:3] for row in (first, *rest)]
+    at = np.array([list(map(to_float, pair)) for pair in cells], np.float64)
+    others = at[1:][np.isfinite(at[1:]).all(axis=1)]
+    if len(others) < 2:
+        return False
+    outside = np.maximum(others.min(axis=0) - at[0], at[0] - others.max(axis=0)).max()
+    if all(any(map(str.isdigit, row.cells[0])) for row in rest):  # no other id is a plain word
+        return bool(outside > 0 and at[0].any())  # a gateway is often at the origin
+    return bool(outside > 3 * np.ptp(others, axis=0).max())
+
+
+def _is_header(row: Row, rows: list[Row], routed: Collection[str]) -> bool:
     """It names coordinates, or pandas has numbered the columns and it cannot be a node."""
     found = {axis.name for axis in map(axis_named, row.cells) if axis}
     if found >= {"x", "y"} or found >= {"lon", "lat"}:
         return True
     if not is_numbered(row.cells):
         return bool(row.cells) and not row.cells[0] and is_numbered(row.cells[1:])
-    below = [each.cells for each in rows if each.line > row.line and not each.is_comment]
-    repeats_id = len(row.cells) > 2 and any(cells[0] == "0" for cells in below)
+    others = [each for each in rows if not each.is_comment]
+    if any(_count_numbers(each, (0, 1, 2)) > 1 for each in others if each.line < row.line):
+        return False  # the nodes have begun
+    below = [each.cells for each in others if each.line > row.line]
+    if len(row.cells) > 2 and any(cells[0] == "0" for cells in below):
+        return True  # as a node, it would repeat an id
+    if len(row.cells) > 2 and "0" in routed and all(cells[0].isdigit() for cells in below):
+        return False
     # A node would be written like the others: not with whole numbers where they have none.
     columns = zip(*below, strict=False)
-    return repeats_id or any(not any(map(str.isdigit, cells)) for cells in columns)
+    return any(not any(cell.lstrip("-").isdigit() for cell in cells) for cells in columns)
 
 
-def _has_number(row: Row, axes: tuple[int, ...]) -> bool:
-    return any(_is_number(row.cells[axis]) for axis in axes if axis < len(row.cells))
+def _count_numbers(row: Row, axes: tuple[int, ...]) -> int:
+    return sum(_is_number(row.cells[axis]) for axis in axes if axis < len(row.cells))
 
 
 def _is_number(cell: str) -> bool:
@@ -185,7 +247,7 @@ def _without_header(
         message = f'the columns cannot be told apart; {_HEADER_FIX}, where "" skips a column'
         raise error_at(notes.path, first.line, message)
     are_whole = all(cell.lstrip("-").isdigit() for row in data for cell in row.cells[1:])
-    if separator == "," and width > 3 and are_whole:
+    if separator == "," and len(data[-1].cells) > 3 and are_whole:
         message = "these may be decimal commas or further columns; use decimal points, or "
         raise error_at(notes.path, first.line, message + _HEADER_FIX)
     if width == 2:

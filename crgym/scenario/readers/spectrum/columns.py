@@ -6,22 +6,32 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import error_at
-from crgym.scenario.readers.header import Split, may_be_index
+from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.readers.header import Split, are_even, is_numbered, may_be_index
 from crgym.scenario.readers.spectrum.hops import MOST_DB
-from crgym.scenario.readers.table import is_date_or_time, is_label_name, name_words, to_float
+from crgym.scenario.readers.table import (
+    Row,
+    is_date_or_time,
+    is_label_name,
+    name_words,
+    to_bit,
+    to_float,
+)
 
 _CHANNEL_NAMES = ("channel", "chan", "ch")
 
 
 def label_columns(
-    path: Path, table: Split, counts_up: Callable[[Floats], bool], is_name: Callable[[str], object]
+    notes: Notes,
+    table: Split,
+    counts_up: Callable[[Floats], bool],
+    is_name: Callable[[str], object],
 ) -> set[int]:
     """Those with an index or a time: by name anywhere, and by content at the left.
 
     `is_name` tells the last cell of a header from that of a title.
     """
-    _check_filled(path, table, is_name)
+    _check_filled(notes.path, table, is_name)
     labels = set[int]()
     for column, name in enumerate(table.header.cells or [""] * table.width):
         # A comment may be prose that happens to have as many words as there are columns.
@@ -31,12 +41,19 @@ def label_columns(
         elif column < len(labels) + 3 or name.lower().startswith(_CHANNEL_NAMES):
             cells = table.column(column)
             numbers = np.array(list(map(to_float, cells)), np.float64)
-            _check_column(path, table, column, name, numbers)
+            _check_column(notes, table, column, name, numbers)
             is_unnamed = bool(table.header.cells) and not column and not name_words(name)
             is_label = is_unnamed or all(map(is_date_or_time, cells)) or counts_up(numbers)
             if is_label and labels >= set(range(column)) and column < table.width - 1:
                 labels.add(column)
     return labels
+
+
+def check_width(path: Path, row: Row, width: int, fix: str) -> None:
+    """Refuses a row that has more or fewer cells than the table has columns."""
+    if len(row.cells) != width:
+        message = f"the row has {len(row.cells)} filled cells, where others have {width}"
+        raise error_at(path, row.line, f"{message}; {fix}")
 
 
 def _check_filled(path: Path, table: Split, is_name: Callable[[str], object]) -> None:
@@ -50,14 +67,18 @@ def _check_filled(path: Path, table: Split, is_name: Callable[[str], object]) ->
             raise error_at(path, table.header.line, message)
 
 
-def _check_column(path: Path, table: Split, column: int, name: str, numbers: Floats) -> None:
+def _check_column(notes: Notes, table: Split, column: int, name: str, numbers: Floats) -> None:
     if len(numbers) < 2 or not (numbers.min() >= 0 and 1 < numbers.max() < np.inf):
         return
-    if _are_frequencies(name, numbers):
+    is_named = any(word.startswith("freq") or word.endswith("hz") for word in name_words(name))
+    if _are_frequencies(numbers, is_named):
         problem = (
             "suggests that frequencies run down a column; turn the table, so that a row is a "
             'slot, or if it is the time, call it "time" in a header'
         )
+        if not is_named and numbers[0] < numbers[1] and _may_have_times(table):
+            notes.doubt(f"column {column + 1} {problem}")
+            return
     elif _are_channels(name, numbers, table):
         problem = (
             "seems to name each reading's channel; pivot the table, so that each row is a slot "
@@ -65,21 +86,25 @@ def _check_column(path: Path, table: Split, column: int, name: str, numbers: Flo
         )
     else:
         return
-    raise error_at(
-        path, table.header.line or table.sample[0].line, f"column {column + 1} {problem}"
-    )
+    line = table.header.line or table.sample[0].line
+    raise error_at(notes.path, line, f"column {column + 1} {problem}")
 
 
-def _are_frequencies(name: str, numbers: Floats) -> bool:
+def _may_have_times(table: Split) -> bool:
+    """Only instruments' bare tables of levels are likely to have a row for each frequency."""
+    names = [name for name in table.header.cells if name]
+    return (bool(names) and not is_numbered(names)) or None not in map(to_bit, table.column(-1))
+
+
+def _are_frequencies(numbers: Floats, is_named: bool) -> bool:
     """By name, or as even steps far from 0 that are neither a row count nor a Unix time."""
     first, steps = numbers[0], abs(np.diff(numbers))
     if not all(np.diff(numbers) * (numbers[1] - first) > 0):
         return False
-    if any(word.startswith("freq") or word.endswith("hz") for word in name_words(name)):
-        return True
+    if is_named:  # a corner cell "MHz" above a row count gives the unit of the header
+        return not (first <= 1 and all(steps == 1))
     is_unix_time = first > 3e11 or (1e9 < first < 4e9 and steps[0] < 1e4)
-    is_even = len(steps) > 1 and np.ptp(steps) <= 0.02 * steps[0]
-    return bool(is_even and first > 20 * steps[0] and steps[0] != 1 and not is_unix_time)
+    return bool(are_even(steps) and first > 20 * steps[0] and steps[0] != 1 and not is_unix_time)
 
 
 def _are_channels(name: str, numbers: Floats, table: Split) -> bool:

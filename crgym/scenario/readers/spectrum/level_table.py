@@ -8,7 +8,7 @@ import numpy as np
 from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.readers.header import Split
-from crgym.scenario.readers.spectrum.columns import label_columns
+from crgym.scenario.readers.spectrum.columns import check_width, label_columns
 from crgym.scenario.readers.spectrum.frequencies import NUMBER, hz_per_unit, stated_hz, stated_unit
 from crgym.scenario.readers.spectrum.hops import (
     Hop,
@@ -55,7 +55,7 @@ def _unit_bins(count: int) -> Hop:
 def _label_count(notes: Notes, table: Split) -> int:
     """How many columns at the left hold an index or a time."""
     names, top = table.header.cells, table.sample[0].cells
-    labels = label_columns(notes.path, table, _counts_up, _FREQUENCY.fullmatch)
+    labels = label_columns(notes, table, _counts_up, _FREQUENCY.fullmatch)
     first = min(set(range(table.width)) - labels, default=table.width - 1)
     stray = [c for c in labels if first < c < len(top) and not top[c].startswith("-")]
     if stray or any(re.match(r"freq\D*$", name.lower()) for name in names[1:]):
@@ -78,9 +78,7 @@ def _counts_up(numbers: Floats) -> bool:
 
 
 def _levels(path: Path, row: Row, first: int, width: int) -> list[float]:
-    if len(row.cells) != width:
-        message = f"the row has {len(row.cells)} filled cells, where others have {width}"
-        raise error_at(path, row.line, f"{message}; write nan for an unknown level")
+    check_width(path, row, width, "write nan for an unknown level")
     if row.cells[0].lower() in SUMMARIES:
         raise error_at(path, row.line, "this looks like a summary, not a slot; remove it")
     return numbers_from(path, row, first)

@@ -8,7 +8,7 @@ from crgym.kernels.arrays import Flags, Floats
 from crgym.scenario.errors import Notes, error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
 from crgym.scenario.readers.header import split_header
-from crgym.scenario.readers.spectrum.columns import label_columns
+from crgym.scenario.readers.spectrum.columns import check_width, label_columns
 from crgym.scenario.readers.table import SPACES, Row, read_table, to_bit, to_float
 
 _LEVELS_FIX = "for levels in dB, set threshold_db or threshold_above_floor_db, and no idle_value"
@@ -24,7 +24,7 @@ def read_occupancy(notes: Notes, idle_value: int) -> Flags:
         raise error_at(path, None, "it has no row of 0s and 1s; each slot needs one")
     if _holds_levels(data[-1]):
         raise error_at(path, data[-1].line, f"these are not 0s and 1s; {_LEVELS_FIX}")
-    labels = label_columns(path, table, _counts_up, lambda _: separator != SPACES)
+    labels = label_columns(notes, table, _counts_up, lambda _: separator != SPACES)
     channels = [column for column in range(width) if column not in labels]
     if not 1 <= len(channels) <= MAX_CHANNELS:
         raise error_at(
@@ -35,13 +35,7 @@ def read_occupancy(notes: Notes, idle_value: int) -> Flags:
         )
     bits, known = bytearray(), {"0": 0, "1": 1}
     for row in table.rows:
-        if len(row.cells) != width:
-            raise error_at(
-                path,
-                row.line,
-                f"the row has {len(row.cells)} filled cells, where others have {width}; "
-                "fill any empty cell with 0 or 1, or remove the row",
-            )
+        check_width(path, row, width, "fill any empty cell with 0 or 1, or remove the row")
         try:
             bits += bytes([known[row.cells[column]] for column in channels])
         except KeyError:
