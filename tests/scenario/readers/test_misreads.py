@@ -97,6 +97,13 @@ def test_frequencies_down_a_column_are_not_taken_as_time(saved, header, frequenc
         spectrum(saved(text), channel_width_hz=1e6)
 
 
+def test_seconds_of_the_day_are_still_read_as_times_with_a_warning(saved):
+    rows = [[36_000 + 10 * slot, *levels] for slot, levels in enumerate(LEVELS)]
+    found = spectrum(saved(lines(rows)), threshold_db=-90)
+    assert np.shape(found.idle) == np.shape(LEVELS)
+    assert "frequencies run down a column" in found.doubts
+
+
 UNIX = [1_700_000_000, 1_700_000_010, 1_700_000_025]
 TIMED = [[time, *slot] for time, slot in zip(UNIX, LEVELS, strict=True)]
 
@@ -179,6 +186,19 @@ def test_text_among_unnamed_columns_names_the_key(saved):
 def test_an_antenna_height_is_the_height(saved):
     found = network(saved("Site,x,y,Antenna Height (m)\na,0,0,2\nb,10,0,32\n"))
     assert found.nodes == [("a", 0, 0, 2), ("b", 10, 0, 32)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,x,y,antenna height,z\na,0,0,5,2\nb,10,0,6,32\n",
+        json.dumps([{"x": x, "y": 0, "antenna_height": 5, "z": z} for x, z in ((0, 2), (10, 32))]),
+    ],
+)
+def test_z_goes_before_an_antenna_height_which_is_warned_of(saved, text):
+    found = network(saved(text))
+    assert [node[3] for node in found.nodes] == [2, 32]
+    assert "may be a height" in found.doubts
 
 
 def point(longitude, height):

@@ -13,12 +13,13 @@ from crgym.scenario.readers.table import name_words
 Coordinates: TypeAlias = Literal["metres", "lon-lat", "lat-lon"]
 T = TypeVar("T")
 
+_ANTENNA_HEIGHTS = ("antennaheight", "antheight", "mastheight", "towerheight")
 AXES = {
     **dict.fromkeys(("x", "east", "easting", "xpos", "posx", "xcoord", "xloc"), "x"),
     **dict.fromkeys(("y", "north", "northing", "ypos", "posy", "ycoord", "yloc"), "y"),
     **dict.fromkeys(("z", "zpos", "posz", "zcoord", "zloc", "height"), "z"),
     **dict.fromkeys(("alt", "altitude", "elevation", "elev", "ele"), "z"),
-    **dict.fromkeys(("antennaheight", "antheight", "mastheight", "towerheight"), "z"),
+    **dict.fromkeys(_ANTENNA_HEIGHTS, "z"),
     **dict.fromkeys(("lat", "latitude"), "lat"),
     **dict.fromkeys(("lon", "long", "lng", "longitude"), "lon"),
 }
@@ -99,6 +100,11 @@ def axis_named(name: str) -> Axis | None:
         axis = {"x": "lon", "y": "lat"}.get(axis, axis)
     is_survey = rest in ("easting", "northing")
     return Axis(axis, metres[-1] if metres else 1.0 if is_survey else None)
+
+
+def is_antenna_height(name: str) -> bool:
+    """Such a column is the height only if no other is, because it may be measured from that one."""
+    return "".join(word for word in name_words(name) if word not in FILLERS) in _ANTENNA_HEIGHTS
 
 
 def id_column(names: list[str]) -> int | None:

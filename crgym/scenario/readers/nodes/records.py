@@ -14,6 +14,7 @@ from crgym.scenario.readers.nodes.entries import (
     Entry,
     axis_named,
     id_column,
+    is_antenna_height,
     within_limit,
 )
 from crgym.scenario.readers.table import name_words, to_float
@@ -129,7 +130,7 @@ def _as_id(value: Any) -> str:
 
 def _axes(flat: dict[str, Any]) -> dict[str, _Value]:
     axes: dict[str, _Value] = {}
-    for key, value in flat.items():
+    for key, value in sorted(flat.items(), key=lambda field: is_antenna_height(field[0])):
         axis = axis_named(key)
         if axis and not (key.lower() == "height" and "width" in flat):  # of a drawn box
             axes.setdefault(axis.name, _Value(value, axis.metres, key))

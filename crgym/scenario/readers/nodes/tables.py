@@ -22,6 +22,7 @@ from crgym.scenario.readers.nodes.entries import (
     Speller,
     axis_named,
     id_column,
+    is_antenna_height,
     plain_id,
     within_limit,
 )
@@ -225,6 +226,7 @@ def _header(notes: Notes, row: Row) -> _Columns | None:
     if any(len(found[name]) > 1 for name in pair):
         raise error_at(notes.path, row.line, "two columns name the same coordinate; rename one")
     named, heights = id_column(row.cells), found.get("z", [])
+    heights = [each for each in heights if not is_antenna_height(row.cells[each[0]])] or heights
     if named is None and not axis_named(row.cells[0]):
         named = 0
     axes, metres = zip(

@@ -19,6 +19,7 @@ from crgym.scenario.readers.table import (
 )
 
 _CHANNEL_NAMES = ("channel", "chan", "ch")
+_HIGHEST_MHZ = 7_250  # that common scanners reach
 
 
 def label_columns(
@@ -76,7 +77,8 @@ def _check_column(notes: Notes, table: Split, column: int, name: str, numbers: F
             "suggests that frequencies run down a column; turn the table, so that a row is a "
             'slot, or if it is the time, call it "time" in a header'
         )
-        if not is_named and numbers[0] < numbers[1] and _may_have_times(table):
+        is_time_of_day = _HIGHEST_MHZ < numbers[0] <= 24 * 3600  # in seconds
+        if not is_named and numbers[0] < numbers[1] and (is_time_of_day or _may_have_times(table)):
             notes.doubt(f"column {column + 1} {problem}")
             return
     elif _are_channels(name, numbers, table):
