@@ -99,7 +99,7 @@ def test_frequencies_down_a_column_are_not_taken_as_time(saved, header, frequenc
 
 def test_seconds_of_the_day_are_still_read_as_times_with_a_warning(saved):
     rows = [[36_000 + 10 * slot, *levels] for slot, levels in enumerate(LEVELS)]
-    found = spectrum(saved(lines(rows)), threshold_db=-90)
+    found = spectrum(saved(lines(rows)), channel_width_hz=1e6, threshold_db=-90)
     assert np.shape(found.idle) == np.shape(LEVELS)
     assert "frequencies run down a column" in found.doubts
 
