@@ -91,8 +91,7 @@ def plain_id(name: str) -> str:
 
 
 def axis_named(name: str) -> Axis | None:
-    words = name_words(name)
-    rest = "".join(word for word in words if word not in FILLERS)
+    words, rest = name_words(name), _without_fillers(name)
     if rest not in AXES:
         return None
     axis, metres = AXES[rest], [_METRES_IN[word] for word in words if word in _METRES_IN]
@@ -104,7 +103,12 @@ def axis_named(name: str) -> Axis | None:
 
 def is_antenna_height(name: str) -> bool:
     """Such a column is the height only if no other is, because it may be measured from that one."""
-    return "".join(word for word in name_words(name) if word not in FILLERS) in _ANTENNA_HEIGHTS
+    return _without_fillers(name) in _ANTENNA_HEIGHTS
+
+
+def _without_fillers(name: str) -> str:
+    """The name as a key of `AXES`: "Antenna Height (m)" gives "antennaheight"."""
+    return "".join(word for word in name_words(name) if word not in FILLERS)
 
 
 def id_column(names: list[str]) -> int | None:
