@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from studies import row, run, with_interval
 
-from crgym_agents.output.tables import percent
+from crgym_agents.output.tables import format_percent
 
 RULE, POLICY = "least-interference", "local-policy"
 TRAININGS = {
@@ -25,7 +25,7 @@ def cells(entry):
     return (
         with_interval(entry["utility_by_seed"]),
         f"{np.mean(entry['late_utility_by_seed']):.3f}",
-        percent(entry["feasible"]),
+        format_percent(entry["feasible"]),
         f"{entry['outage']:.2%}",
         f"{entry['sum_rate_mbps']:,.0f}",
     )

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.output.tables import span, with_feasible
+from crgym_agents.output.tables import format_interval, with_feasible
 
 SEEDS = {f"Training seed {seed}": f"runs/policy/seed{seed}" for seed in range(3)}
 BUDGETS = [
@@ -40,7 +40,7 @@ def row(*cells):
 
 
 def score(entry):
-    return f"{with_feasible(entry, 'utility')} {span(entry['utility_ci'], 20)}"
+    return f"{with_feasible(entry, 'utility')} {format_interval(entry['utility_ci'], 20)}"
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from crgym import Problem, Scenario
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.intervals import interval
-from crgym_agents.output.tables import percent
+from crgym_agents.output.tables import format_percent
 
 PRESETS = ("random", "mobile", "vehicular", "fading", "retuning", "sensing", "realistic")
 STARTS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}
@@ -37,7 +37,7 @@ def row(*cells):
 
 
 def score(entry):
-    feasible = "" if entry["feasible"] == 1 else f" ({percent(entry['feasible'])})"
+    feasible = "" if entry["feasible"] == 1 else f" ({format_percent(entry['feasible'])})"
     return with_interval(entry["utility_by_seed"]) + feasible
 
 

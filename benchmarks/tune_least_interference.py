@@ -11,7 +11,7 @@ import numpy as np
 from crgym import Scenario
 from crgym_agents.local.least_interference import TUNED, LeastInterference, Rule
 from crgym_agents.runs.preferences import PREFERENCES
-from crgym_agents.training.trials import Trials
+from crgym_agents.training.population import PopulationEvaluator
 
 LOW, HIGH = np.array([Rule(5, 0, 0, 0, 0, 0, -5, 0), Rule(20, 1, 1, 1, 30, 1, 25, 1)], float)
 POPULATION, ELITE, GENERATIONS, WORLDS = 48, 10, 30, 16
@@ -19,7 +19,7 @@ POPULATION, ELITE, GENERATIONS, WORLDS = 48, 10, 30, 16
 
 def tune(index):
     preference, rng = PREFERENCES[index], np.random.default_rng(index)
-    trials = Trials(Scenario.load("random"), preference, WORLDS, LeastInterference())
+    trials = PopulationEvaluator(Scenario.load("random"), preference, WORLDS, LeastInterference())
     middle, spread = (LOW + HIGH) / 2, (HIGH - LOW) / 3
 
     def utility(rule, seeds):

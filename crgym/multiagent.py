@@ -11,13 +11,13 @@ from crgym.envs import spaces
 from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike
 from crgym.envs.callers import is_called_by
 from crgym.envs.local.core import POWER_LEVELS, LocalObsType, RewardKind, is_flat
-from crgym.envs.local.env import LocalWorld
+from crgym.envs.local.env import LocalEnv
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Floats32, Observation
-from crgym.model.misuse import warn_of
+from crgym.model.misuse import warn_misuse
 from crgym.model.problem import Problem
 from crgym.model.reward import Scalarization
-from crgym.scenario.errors import listed
+from crgym.scenario.errors import format_names
 
 try:
     from pettingzoo import ParallelEnv
@@ -85,7 +85,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         obs_type: LocalObsType = "default",
     ) -> None:
         self._is_flat = is_flat(obs_type)
-        world = LocalWorld(scenario, render_mode, reward, preference, scalarization, power_levels)
+        world = LocalEnv(scenario, render_mode, reward, preference, scalarization, power_levels)
         self._world, self.render_mode = world, render_mode
         self.scenario, self.radio = world.scenario, world.links.radio
         self.possible_agents = [f"link_{link}" for link in range(self.scenario.link_count)]
@@ -131,7 +131,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByLink, ByLink]:
         if self._is_unseeded_copy and seed is None:
-            warn_of(_SAME_EPISODES)
+            warn_misuse(_SAME_EPISODES)
         observation, _ = self._world.reset(seed=seed)
         self._is_unseeded_copy = False
         self.agents = list(self.possible_agents)
@@ -185,7 +185,9 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
                     f"{agent}'s action is {action!r}; give an integer from 0 to {most}"
                 )
         if missing := [agent for agent in self.agents if agent not in actions]:
-            raise ValueError(f"every link must act, and there is no action for {listed(missing)}")
+            raise ValueError(
+                f"every link must act, and there is no action for {format_names(missing)}"
+            )
         return [int(actions[agent]) for agent in self.agents]
 
     def _by_link(

@@ -25,7 +25,7 @@ def crgym_command(capsys, tmp_path, monkeypatch):
 
     def execute(jobs, config):
         """Starting a worker takes longer than most tests' runs, and shipped agents need none."""
-        if config.workers == 1 and not config.timeout_s and not any(j.is_own_code for j in jobs):
+        if config.workers == 1 and not config.timeout_s and not any(j.is_user_code for j in jobs):
             config = config._replace(in_process=True)
         return executors.execute(jobs, config)
 

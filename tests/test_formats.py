@@ -67,7 +67,8 @@ def test_a_solution_scores_as_it_says():
     saved = stored("solution/solution.json")
     problem = problems(FORMAT_1 / "solution/solution.json", count=saved["settings"]["slot"])[-1]
     result = problem.evaluate(Allocation(saved["channels"], saved["power_mw"]))
-    assert problem.idle.tolist() == saved["idle"] and result.feasible.all()
+    assert problem.idle.tolist() == saved["idle"]
+    assert result.feasible.all()
     assert result.objectives == pytest.approx(np.array(saved["objectives"]))
 
 
@@ -81,4 +82,5 @@ def test_training_goes_on_from_a_checkpoint(crgym_command, tmp_path):
     )
     assert crgym_command(*command, 3072)[0] == 0
     after = (tmp_path / "old/curve.csv").read_text().splitlines()
-    assert after[:-1] == before and after[-1].startswith("3072,")
+    assert after[:-1] == before
+    assert after[-1].startswith("3072,")

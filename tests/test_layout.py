@@ -29,7 +29,8 @@ def private_names(folder):
 
 def test_no_private_name_of_the_simulator_is_used_by_the_agents():
     (simulator, _), (_, used) = private_names(ROOT / "crgym"), private_names(AGENTS)
-    assert "_rules" in simulator and not used & simulator
+    assert "_rules" in simulator
+    assert not used & simulator
 
 
 def test_greedy_imports_only_public_names():
@@ -67,7 +68,7 @@ def test_a_shipped_solver_takes_one_file_and_one_line(tmp_path, monkeypatch):
     (tmp_path / "loud.py").write_text(SOLVER, "utf-8")
     baselines = importlib.import_module("crgym_agents.baselines")
     monkeypatch.setattr(baselines, "__path__", [*baselines.__path__, str(tmp_path)])
-    names = {"Entry": registry.Entry}
+    names = {"Registration": registry.Registration}
     exec(SOLVER_LINE, names)
-    monkeypatch.setitem(registry.ENTRIES, "loud", names["ENTRIES"]["loud"])
+    monkeypatch.setitem(registry.REGISTRY, "loud", names["REGISTRY"]["loud"])
     assert set(make_solver("loud").solve(problems()[0]).power_mw.ravel()) == {30}

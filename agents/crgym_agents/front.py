@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crgym import Allocation, Problem, utility
-from crgym.kernels.arrays import Floats, Ints, frozen
+from crgym.kernels.arrays import Floats, Ints, read_only
 from crgym.model.problem import ranked
 from crgym.model.radio import ENERGY, SPECTRUM
 
@@ -52,10 +52,10 @@ class Front:
             least = np.argmin(result.outage)
             fallback = Allocation(channels[least], power_mw[least])
         return cls(
-            frozen(channels[kept], np.int64),
-            frozen(power_mw[kept], np.float64),
-            frozen(result.objectives[kept], np.float64),
-            frozen(result.reward[kept], np.float64),
+            read_only(channels[kept], np.int64),
+            read_only(power_mw[kept], np.float64),
+            read_only(result.objectives[kept], np.float64),
+            read_only(result.reward[kept], np.float64),
             fallback,
         )
 

@@ -65,7 +65,7 @@ class LocalAgent(Protocol):
         """This link's action."""
 
 
-class Team(ABC):
+class BatchedLocalAgent(ABC):
     """The agents of all links at once, for speed. A row's action depends on that row alone."""
 
     power_levels = POWER_LEVELS
@@ -85,7 +85,7 @@ class Team(ABC):
         return int(self.decide_all(rows)[0])
 
 
-class EachLink(Team):
+class IndependentAgents(BatchedLocalAgent):
     """`build(seed)` makes one link's `LocalAgent`."""
 
     def __init__(self, build: Callable[[int], LocalAgent]) -> None:

@@ -25,10 +25,10 @@ def interval(values_by_seed: ArrayLike, *means_by_model: ArrayLike) -> list[floa
 
     Where the values stem from several trained models, give each method's means by model too.
     """
-    return bounds_of(resampled_means(values_by_seed), *means_by_model)
+    return percentile_bounds(resampled_means(values_by_seed), *means_by_model)
 
 
-def bounds_of(draws: Floats, *means_by_model: ArrayLike) -> list[float]:
+def percentile_bounds(draws: Floats, *means_by_model: ArrayLike) -> list[float]:
     """Models are too few to resample, so their share of the doubt is drawn from Student's t."""
     rng = np.random.default_rng(1)
     for means in map(np.asarray, means_by_model):

@@ -12,15 +12,22 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from crgym_agents.checks import require_extra
-from crgym_agents.interface import Agent, EachLink, LocalAgent, Solver, SolverAgent, Team
+from crgym_agents.interface import (
+    Agent,
+    BatchedLocalAgent,
+    IndependentAgents,
+    LocalAgent,
+    Solver,
+    SolverAgent,
+)
 from crgym_agents.learned.model_file import ModelFile, read_model
-from crgym_agents.registry import ENTRIES, PLAYERS, check_options, make_agent, make_solver
+from crgym_agents.registry import PLAYERS, REGISTRY, check_options, make_agent, make_solver
 from crgym_agents.sb3.agent import SB3Agent
 from crgym_agents.sb3.shared import SharedPolicy, is_local
 from crgym_agents.specs import split_options
 
 
-class ModelCopy(NamedTuple):
+class ModelSnapshot(NamedTuple):
     """A model as it was when a run began, since training may save over its file meanwhile."""
 
     path: Path
@@ -29,14 +36,14 @@ class ModelCopy(NamedTuple):
     options: dict[str, Any]
 
 
-AgentSpec: TypeAlias = str | Path | ModelCopy | Agent | LocalAgent | Solver | Callable[..., Any]
+AgentSpec: TypeAlias = str | Path | ModelSnapshot | Agent | LocalAgent | Solver | Callable[..., Any]
 
 _ATTRIBUTE = re.compile(r"(.+):([A-Za-z_]\w*)")
 
 
-def load_agent(spec: AgentSpec) -> Agent | Team:
+def load_agent(spec: AgentSpec) -> Agent | BatchedLocalAgent:
     """A fresh agent, which shares no state with any other made from the same spec."""
-    if isinstance(spec := pinned(spec), ModelCopy):
+    if isinstance(spec := snapshot_spec(spec), ModelSnapshot):
         return _play_model(spec)
     if not isinstance(spec, str | Path):
         return _agent_from(spec, {})
@@ -56,7 +63,7 @@ def load_solver(spec: str, seed: int) -> Solver:
     return solver
 
 
-def pinned(spec: AgentSpec) -> AgentSpec:
+def snapshot_spec(spec: AgentSpec) -> AgentSpec:
     """A model's path gives way to a copy of the model. Any other spec stays."""
     if not isinstance(spec, str | Path):
         return spec
@@ -77,14 +84,14 @@ def pinned(spec: AgentSpec) -> AgentSpec:
             )
     content = path.read_bytes()
     arrays = read_model(path, content) if path.suffix == ".npz" else None
-    return ModelCopy(path, content, arrays, options)
+    return ModelSnapshot(path, content, arrays, options)
 
 
-def is_own_code(spec: AgentSpec) -> bool:
+def is_user_code(spec: AgentSpec) -> bool:
     """Return whether a pinned spec is a user's code or object, and not a shipped agent or model."""
     if isinstance(spec, str | Path):
         return module_file(spec) is not None
-    return not isinstance(spec, ModelCopy)
+    return not isinstance(spec, ModelSnapshot)
 
 
 def module_file(spec: AgentSpec) -> str | None:
@@ -104,7 +111,7 @@ def module_file(spec: AgentSpec) -> str | None:
 
 def _model_path(text: str) -> Path | None:
     path = Path(text)
-    if text in ENTRIES or _ATTRIBUTE.fullmatch(text):
+    if text in REGISTRY or _ATTRIBUTE.fullmatch(text):
         return None
     if path.is_dir():
         path = path / "model.npz"
@@ -119,14 +126,14 @@ def _model_path(text: str) -> Path | None:
     return None
 
 
-def _play_model(model: ModelCopy) -> Agent | Team:
+def _play_model(model: ModelSnapshot) -> Agent | BatchedLocalAgent:
     if model.arrays is None:
         from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
         return _agent_from(load_sb3_agent(model.path, model.content, **model.options), {})
     try:
-        kind = model.arrays.about["kind"]
-        if extra := ENTRIES[kind].extra:
+        kind = model.arrays.metadata["kind"]
+        if extra := REGISTRY[kind].extra:
             require_extra(extra, f"A {kind} model")
         player = pkgutil.resolve_name(f"crgym_agents.{PLAYERS[kind]}")
         check_options(str(model.path), partial(player, model.arrays), model.options)
@@ -175,14 +182,14 @@ def _instantiate(source: Any, options: dict[str, Any], seed: int) -> Any:
     return source(**seeded, **copy.deepcopy(options))
 
 
-def _agent_from(source: Any, options: dict[str, Any]) -> Agent | Team:
+def _agent_from(source: Any, options: dict[str, Any]) -> Agent | BatchedLocalAgent:
     built = _instantiate(source, options, 0)
     if isinstance(built, SB3Agent) and is_local(built._policy):
         return SharedPolicy(built)
-    if isinstance(built, Agent | Team):
+    if isinstance(built, Agent | BatchedLocalAgent):
         return built
     if isinstance(built, LocalAgent):
-        return EachLink(partial(_instantiate, source, options))
+        return IndependentAgents(partial(_instantiate, source, options))
     if isinstance(built, Solver):
         return SolverAgent(partial(_instantiate, source, options))
     raise ValueError(

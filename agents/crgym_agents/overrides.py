@@ -7,11 +7,11 @@ from dataclasses import fields
 from typing import Any
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
-from crgym.scenario.errors import suggestion
+from crgym.scenario.errors import did_you_mean
 from crgym.scenario.inputs import FILE_KEYS
 from crgym.scenario.sections import SECTIONS, rates_for
 
-Changes = dict[str, Any]
+Overrides = dict[str, Any]
 """By a field's full name, such as `radio.noise_dbm`."""
 
 _FIELDS = [
@@ -35,7 +35,7 @@ _ORDERED = [
 ]
 
 
-def split_setting(text: str, flag: str) -> tuple[str, str]:
+def split_override(text: str, flag: str) -> tuple[str, str]:
     """A field's full name, and what follows the `=`. The section may be left out."""
     key, _, value = (part.strip() for part in text.partition("="))
     if not key or not value:
@@ -48,7 +48,7 @@ def split_setting(text: str, flag: str) -> tuple[str, str]:
         raise ValueError(f"{key} could be {' or '.join(found)}; name the section too")
     if not found:
         known = _FIELDS if "." in key else [name.rpartition(".")[2] for name in _FIELDS]
-        hint = suggestion(key.lower(), known)
+        hint = did_you_mean(key.lower(), known)
         raise ValueError(f"{key} is not a field of a scenario; {hint}")
     return found[0], value
 
@@ -61,21 +61,21 @@ def read_value(text: str) -> Any:
         return _WORDS.get(text.lower(), text)
 
 
-def with_settings(name_or_path: str, settings: Sequence[str] | None) -> Scenario:
+def load_with_overrides(name_or_path: str, settings: Sequence[str] | None) -> Scenario:
     """Its name tells of the changes, so that no table passes it off as the original."""
     scenario = Scenario.load(name_or_path)
     texts: dict[str, str] = {}
-    for key, text in (split_setting(each, "--set") for each in settings or ()):
+    for key, text in (split_override(each, "--set") for each in settings or ()):
         if texts.setdefault(key, text) != text:
             raise ValueError(f"--set gives {key} two values; keep one")
     if not texts:
         return scenario
     listed = ", ".join(f"{key}={text}" for key, text in sorted(texts.items()))
     changes = {key: read_value(text) for key, text in texts.items()}
-    return changed(scenario, {"name": f"{scenario.name} ({listed})", **changes})
+    return apply_overrides(scenario, {"name": f"{scenario.name} ({listed})", **changes})
 
 
-def changed(scenario: Scenario, changes: Changes) -> Scenario:
+def apply_overrides(scenario: Scenario, changes: Overrides) -> Scenario:
     """Fields that would rule the changes out follow them, with a warning."""
     followers, given = _followers(scenario, changes), _with_routes(scenario, changes)
     try:
@@ -95,7 +95,7 @@ def changed(scenario: Scenario, changes: Changes) -> Scenario:
     return result
 
 
-def _listed(changes: Changes) -> str:
+def _listed(changes: Overrides) -> str:
     return ", ".join(
         f"{key}={value:g}" if is_number(value) else f"{key}={value}"
         for key, value in changes.items()
@@ -106,13 +106,13 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _value(scenario: Scenario, changes: Changes, key: str) -> Any:
+def _value(scenario: Scenario, changes: Overrides, key: str) -> Any:
     section, _, field = key.partition(".")
     return changes.get(key, getattr(getattr(scenario, section) or SECTIONS[section], field, None))
 
 
-def _followers(scenario: Scenario, changes: Changes) -> Changes:
-    found: Changes = {
+def _followers(scenario: Scenario, changes: Overrides) -> Overrides:
+    found: Overrides = {
         ruling: None
         for key, ruling in _OVERRULED_BY.items()
         if key in changes and ruling not in changes and _value(scenario, {}, ruling) is not None
@@ -125,7 +125,7 @@ def _followers(scenario: Scenario, changes: Changes) -> Changes:
     return found
 
 
-def _with_routes(scenario: Scenario, changes: Changes) -> Changes:
+def _with_routes(scenario: Scenario, changes: Overrides) -> Overrides:
     """Where routes are given, a number of flows stands for the first so many."""
     count, routes = changes.get("topology.flows"), scenario.topology.flows
     if not isinstance(count, int) or isinstance(routes, int) or "topology.nodes" in changes:
@@ -138,7 +138,7 @@ def _with_routes(scenario: Scenario, changes: Changes) -> Changes:
     return changes | {"topology.flows": routes[:count]}
 
 
-def _rates_within_bounds(scenario: Scenario, changes: Changes) -> Changes:
+def _rates_within_bounds(scenario: Scenario, changes: Overrides) -> Overrides:
     """For when the Markov chains would almost never have an allowed number of idle channels."""
     keys = [f"spectrum.{key}" for key in ("min_idle", "max_idle", "channels")]
     low, high, channels = values = [_value(scenario, changes, key) for key in keys]
@@ -151,7 +151,7 @@ def _rates_within_bounds(scenario: Scenario, changes: Changes) -> Changes:
     return {f"spectrum.{key}": value for key, value in rates.items()}
 
 
-def _replaced(scenario: Scenario, changes: Changes) -> Scenario:
+def _replaced(scenario: Scenario, changes: Overrides) -> Scenario:
     nested: dict[str, Any] = {key: value for key, value in changes.items() if "." not in key}
     for key, value in changes.items():
         section, _, field = key.partition(".")

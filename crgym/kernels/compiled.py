@@ -26,7 +26,7 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
-def reordered(function: F) -> F:
+def fast_math_kernel(function: F) -> F:
     """A `kernel` whose sums may be reordered, so that they vectorise. Last bits vary by CPU."""
     return _compile(function, fastmath={"reassoc", "contract"})
 

@@ -70,12 +70,12 @@ def fill_normal(stream: Stream, out: Floats) -> None:
 
 
 @inlined
-def between(stream: Stream, low: float, high: float) -> float:
+def uniform_between(stream: Stream, low: float, high: float) -> float:
     return low + (high - low) * uniform(stream)
 
 
 @inlined
-def below(stream: Stream, count: int) -> int:
+def random_index(stream: Stream, count: int) -> int:
     """An integer in [0, count)."""
     return int(np.int64(next_bits(stream) >> np.uint64(33)) * count >> 31)
 
@@ -83,5 +83,5 @@ def below(stream: Stream, count: int) -> int:
 @inlined
 def shuffle(stream: Stream, values: Ints) -> None:
     for last in range(len(values) - 1, 0, -1):
-        other = below(stream, last + 1)
+        other = random_index(stream, last + 1)
         values[last], values[other] = values[other], values[last]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.model.misuse import warn_of
+from crgym.model.misuse import warn_misuse
 from crgym.model.radio import NO_CHANNEL, Radio
 
 NOT_FINITE = "the action holds NaN or infinity; every gene must be a finite number"
@@ -40,7 +40,7 @@ def note_physical_units(genes: Floats32, radio: Radio) -> None:
         (last > 1) & (last >= 0.999 * radio.min_power_mw) & (last <= 1.001 * radio.max_power_mw)
     )
     if last.min() >= 0 and 2 * are_powers.sum() >= len(last):
-        warn_of(
+        warn_misuse(
             "the action seems to hold channel ids and milliwatts, but genes run from -1 to 1 and "
             "are clipped; use problem.encode(Allocation(channels, power_mw)), or "
             "crgym.wrappers.PhysicalAction"

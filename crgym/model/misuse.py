@@ -7,5 +7,5 @@ class MisuseWarning(UserWarning):
     """The benchmark collects these from its workers, under the agent's name."""
 
 
-def warn_of(message: str) -> None:
+def warn_misuse(message: str) -> None:
     warnings.warn(message, MisuseWarning, stacklevel=2)  # from one line, so Python shows it once

@@ -9,7 +9,7 @@ from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2, log2
 from crgym.model.topology import Topology
 
-UNHEARD_DB = 300.0
+NO_SIGNAL_LOSS_DB = 300.0
 """The loss between nodes that cannot hear each other. Gains have to stay positive."""
 
 
@@ -23,7 +23,7 @@ class PathLoss(NamedTuple):
     measured: Floats  # (N, N) the gain from the row's node to the column's
 
 
-def curve_through(points: Floats, min_distance_m: float) -> Floats:
+def loss_curve(points: Floats, min_distance_m: float) -> Floats:
     """From rows of distance in metres and loss in dB. It begins at the least distance.
 
     Beyond its ends it keeps their slopes, but never rises towards the sender or falls below 0 dB.
@@ -88,7 +88,7 @@ def _on_curve(curve: Floats, squared_m: float) -> float:
         low, high = (middle, high) if curve[middle, 0] <= at else (low, middle)
     slope = (curve[high, 1] - curve[low, 1]) / (curve[high, 0] - curve[low, 0])
     octaves = curve[low, 1] + slope * (at - curve[low, 0])
-    return exp2(min(max(octaves, -UNHEARD_DB / DB_PER_OCTAVE), 0.0))
+    return exp2(min(max(octaves, -NO_SIGNAL_LOSS_DB / DB_PER_OCTAVE), 0.0))
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.kernels.arrays import Floats, Floats32, Ints, Observation, frozen, frozen_indices
+from crgym.kernels.arrays import Floats, Floats32, Ints, Observation, read_only, read_only_indices
 from crgym.model import scoring
 from crgym.model.genes import NOT_FINITE, as_genes, decode_all, encode_genes, note_physical_units
 from crgym.model.path_loss import PathLoss, path_gain
@@ -42,13 +42,13 @@ class Allocation:
     power_mw: Floats
 
     def __init__(self, channels: ArrayLike, power_mw: ArrayLike) -> None:
-        ids = frozen_indices(channels, "channels")
+        ids = read_only_indices(channels, "channels")
         if np.shape(power_mw) not in ((), ids.shape[-1:], ids.shape):
             raise ValueError(
                 f"channels has shape {ids.shape} but power_mw has {np.shape(power_mw)}; "
                 "give one power per link"
             )
-        power = frozen(np.broadcast_to(power_mw, ids.shape), np.float64)
+        power = read_only(np.broadcast_to(power_mw, ids.shape), np.float64)
         vars(self).update(channels=ids, power_mw=power)
 
 
@@ -100,7 +100,7 @@ class Problem:
         gain: ArrayLike | None = None,
         last_channels: ArrayLike | None = None,
     ) -> None:
-        ids = np.sort(frozen_indices(idle, "idle"), axis=None)
+        ids = np.sort(read_only_indices(idle, "idle"), axis=None)
         if len(ids) and (ids[0] < 0 or (ids[1:] == ids[:-1]).any()):
             raise ValueError("idle must list channel ids, each once and none negative")
         ids.flags.writeable = False
@@ -109,7 +109,7 @@ class Problem:
         vars(self).update(
             topology=topology,
             idle=ids,
-            last_channels=frozen_indices(last, "last_channels"),
+            last_channels=read_only_indices(last, "last_channels"),
             _radio=scenario._radio,
             _path_loss=scenario._path_loss,
         )
@@ -127,7 +127,7 @@ class Problem:
 
     @property
     def gain(self) -> Floats:
-        return frozen(self._gain, np.float64)
+        return read_only(self._gain, np.float64)
 
     @property
     def power_range_mw(self) -> tuple[float, float]:
@@ -170,7 +170,7 @@ class Problem:
         It takes the links weakest first, and puts each where the worst SINR is then highest.
         Several counts give a batch. With no idle channel, its channels are -1.
         """
-        counts = frozen_indices(channel_count, "channel_count")
+        counts = read_only_indices(channel_count, "channel_count")
         if counts.min(initial=1) < 1:
             raise ValueError("channel_count must be at least 1")
         slot = self._ranked

@@ -105,7 +105,7 @@ def count_below(sinr: Floats, threshold: float) -> int:
 
 
 @inlined
-def width_mhz(network: Network, link: int, channel: int) -> float:
+def effective_bandwidth_mhz(network: Network, link: int, channel: int) -> float:
     """q B of (9), less what retuning to `channel` costs."""
     last, radio = network.last_channel[link], network.radio
     kept = 1.0 if (last == NO_CHANNEL) | (last == channel) else radio.retuning_keep
@@ -116,7 +116,7 @@ def width_mhz(network: Network, link: int, channel: int) -> float:
 def fill_rates(network: Network, channels: Ints, work: Workspace) -> None:
     """Equation (9), from `work.sinr` into `work.rate_mbps`."""
     for link in range(len(channels)):
-        work.rate_mbps[link] = width_mhz(network, link, channels[link]) * log2(
+        work.rate_mbps[link] = effective_bandwidth_mhz(network, link, channels[link]) * log2(
             1.0 + work.sinr[link]
         )
 

@@ -5,7 +5,7 @@ One row per allocation keeps an environment step to a single array allocation.
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
 from crgym.model.radio import (
@@ -75,7 +75,7 @@ def score_all(
 
 @entry_point
 def collide(
-    network: Network, truly_idle: Flags, channels: Ints, power_mw: Floats, rows: Floats
+    network: Network, truly_idle: Bools, channels: Ints, power_mw: Floats, rows: Floats
 ) -> None:
     """Take away what links on busy channels would have delivered.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.kernels.arrays import Floats, Ints, frozen, frozen_indices
+from crgym.kernels.arrays import Floats, Ints, read_only, read_only_indices
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -36,10 +36,10 @@ class Topology:
         heights_m: ArrayLike | None = None,
     ) -> None:
         vars(self).update(
-            positions=frozen(positions, np.float64),
-            links=frozen_indices(links, "links"),
-            flows=tuple(tuple(frozen_indices(flow, "flows").tolist()) for flow in flows),
-            heights_m=frozen(
+            positions=read_only(positions, np.float64),
+            links=read_only_indices(links, "links"),
+            flows=tuple(tuple(read_only_indices(flow, "flows").tolist()) for flow in flows),
+            heights_m=read_only(
                 np.zeros(np.shape(positions)[:1]) if heights_m is None else heights_m, np.float64
             ),
         )
@@ -61,7 +61,7 @@ class Topology:
     def airtime(self) -> Floats:
         """(L,) the transmission opportunity q of (7) and (8)."""
         links_at_node = np.bincount(self.links.ravel())
-        return frozen(1.0 / links_at_node[self.links].max(axis=1), np.float64)
+        return read_only(1.0 / links_at_node[self.links].max(axis=1), np.float64)
 
     @cached_property
     def _flow_arrays(self) -> tuple[Ints, Ints]:
@@ -78,7 +78,7 @@ class Topology:
         moved = object.__new__(Topology)
         vars(moved).update(
             vars(self),
-            positions=frozen(positions, np.float64),
+            positions=read_only(positions, np.float64),
             airtime=self.airtime,
             _flow_arrays=self._flow_arrays,
         )

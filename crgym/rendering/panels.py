@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.model.topology import Topology
 from crgym.scenario import Scenario
 
@@ -51,7 +51,7 @@ def draw_plain_links(axes: Axes, topology: Topology) -> None:
 
 
 def draw_allocated_links(
-    axes: Axes, scenario: Scenario, topology: Topology, channels: Ints, power_mw: Floats, out: Flags
+    axes: Axes, scenario: Scenario, topology: Topology, channels: Ints, power_mw: Floats, out: Bools
 ) -> None:
     """Colour is the channel, width the power, and a cross marks a link that is `out`."""
     low_mw, high_mw = scenario.radio.min_power_mw, scenario.radio.max_power_mw
@@ -70,12 +70,12 @@ def draw_allocated_links(
     _key_above(axes, key, "Links, coloured by channel")
 
 
-def draw_collisions(axes: Axes, topology: Topology, collided: Flags) -> None:
+def draw_collisions(axes: Axes, topology: Topology, collided: Bools) -> None:
     xs_m, ys_m = topology.positions[topology.links[collided]].mean(axis=1).T
     axes.scatter(xs_m, ys_m, s=130, facecolors="none", edgecolors=OUTAGE, linewidths=1.5, zorder=4)
 
 
-def draw_occupancy(axes: Axes, idle: Flags, used: Flags | None, first_slot: int, span: int) -> None:
+def draw_occupancy(axes: Axes, idle: Bools, used: Bools | None, first_slot: int, span: int) -> None:
     """`idle` and `used` are (slots, channels); the axis leaves room for `span` slots."""
     image = np.where(idle[..., None], to_rgb(IDLE), to_rgb(BUSY))
     if used is not None:
@@ -91,7 +91,7 @@ def draw_occupancy(axes: Axes, idle: Flags, used: Flags | None, first_slot: int,
     _key_above(axes, key, "Spectrum" if used is None else "Spectrum, in colour where used")
 
 
-def draw_objective(axes: Axes, label: str, slots: Ints, values: Floats, feasible: Flags) -> None:
+def draw_objective(axes: Axes, label: str, slots: Ints, values: Floats, feasible: Bools) -> None:
     axes.plot(slots, np.where(feasible, values, np.nan), ".-", color="#0072b2", markersize=4)
     axes.plot(slots[~feasible], values[~feasible], "x", color=OUTAGE, markersize=4)
     latest = f": {values[-1]:,.{0 if values[-1] >= 100 else 2}f}" if len(values) else ""

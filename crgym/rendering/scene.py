@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.model import scoring
 from crgym.model.problem import evaluation_of
 from crgym.model.topology import Topology
@@ -21,7 +21,7 @@ class Played(NamedTuple):
     channels: Ints
     power_mw: Floats
     sinr_db: Floats
-    collided: Flags
+    collided: Bools
 
 
 class Scene(NamedTuple):
@@ -30,10 +30,10 @@ class Scene(NamedTuple):
     topology: Topology
     played: Played | None  # in the last of them
     numbers: Ints  # (T,) counted from 1
-    idle: Flags  # (T, channels)
-    used: Flags  # (T, channels)
+    idle: Bools  # (T, channels)
+    used: Bools  # (T, channels)
     objectives: Floats  # (T, 3)
-    feasible: Flags  # (T,)
+    feasible: Bools  # (T,)
 
 
 class Notes:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.model.path_loss import UNHEARD_DB, PathLoss, curve_through
+from crgym.model.path_loss import NO_SIGNAL_LOSS_DB, PathLoss, loss_curve
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
 from crgym.scenario import recording
@@ -19,11 +19,11 @@ from crgym.scenario.sections import (
     TopologySection,
     rates_for,
 )
+from crgym.world.base_rules import BaseRules
 from crgym.world.effect import Stage
 from crgym.world.layout import LayoutRules
 from crgym.world.rules import WorldRules
-from crgym.world.setting import Setting
-from crgym.world.spectrum import AT_START, Chain, Replay
+from crgym.world.spectrum import AT_START, MarkovSpectrum, RecordedSpectrum
 
 _RANDOM_AREA_M = 1000.0
 
@@ -39,7 +39,7 @@ def build_rules(scenario: Sections) -> WorldRules:
     return WorldRules(**vars(setting), effects=effects)
 
 
-def _setting(scenario: Sections) -> Setting:
+def _setting(scenario: Sections) -> BaseRules:
     section = scenario.topology
     if isinstance(section.flows, int):
         topology, layout = _random_routes(section, section.flows)
@@ -47,7 +47,7 @@ def _setting(scenario: Sections) -> Setting:
     else:
         topology, layout = _given_routes(section, section.flows), None
         origin_m, area_m = _area_around(topology.positions, section.area_m)
-    return Setting(
+    return BaseRules(
         radio=_radio(scenario),
         path_loss=_path_loss(scenario, topology),
         topology=topology,
@@ -81,7 +81,7 @@ def _path_loss(scenario: Sections, topology: Topology) -> PathLoss:
     antenna_gain = 10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10)
     curve, measured = np.empty((0, 2)), np.empty((0, 0))
     if radio.path_loss_db:
-        curve = curve_through(np.array(radio.path_loss_db), radio.min_distance_m)
+        curve = loss_curve(np.array(radio.path_loss_db), radio.min_distance_m)
     if section.path_loss_db is not None:
         if radio.path_loss_db or radio.path_loss_exponent != RadioSection.path_loss_exponent:
             key = "path_loss_db" if radio.path_loss_db else "path_loss_exponent"
@@ -89,7 +89,7 @@ def _path_loss(scenario: Sections, topology: Topology) -> PathLoss:
         loss_db = recording.unpack_loss(section.path_loss_db, len(topology.positions))
         ids = [node[0] for node in section.nodes or ()]
         for sender, receiver in topology.links:
-            if loss_db[sender, receiver] >= UNHEARD_DB:
+            if loss_db[sender, receiver] >= NO_SIGNAL_LOSS_DB:
                 raise ValueError(
                     f"flows has a hop from {ids[sender]!r} to {ids[receiver]!r}, where the "
                     "measured loss has a gap; route around it, or fill it in"
@@ -149,7 +149,7 @@ def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float
     return np.minimum((low + high - area_m) / 2, low), area_m
 
 
-def _replay(section: SpectrumSection) -> Replay | None:
+def _replay(section: SpectrumSection) -> RecordedSpectrum | None:
     if section.idle_bits is None:
         return None
     idle = recording.unpack(section.idle_bits, section.channels)
@@ -157,13 +157,13 @@ def _replay(section: SpectrumSection) -> Replay | None:
         raise ValueError(
             f"start is {section.start}, but the recording's rows run from 0 to {len(idle) - 1}"
         )
-    return Replay(idle, section.start)
+    return RecordedSpectrum(idle, section.start)
 
 
-def _chain(section: SpectrumSection) -> Chain:
+def _chain(section: SpectrumSection) -> MarkovSpectrum:
     if (count := section.idle_channels) is not None:
         section = replace(section, min_idle=count, max_idle=count, **rates_for(section, count))
-    chain = Chain(
+    chain = MarkovSpectrum(
         np.full(section.channels, section.busy_rate_hz),
         np.full(section.channels, section.idle_rate_hz),
         section.slot_s,

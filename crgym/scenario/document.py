@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from crgym.scenario.complaints import explained, refuse_unknown_keys
-from crgym.scenario.errors import ScenarioError, error_at, suggestion
+from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
 from crgym.scenario.inputs import FILE_KEYS, resolve_spectrum, resolve_topology
 from crgym.scenario.limits import MAX_SCENARIO_MB
 from crgym.scenario.readers.text import parse_json, read_text
+from crgym.scenario.validation_errors import explained, refuse_unknown_keys
 
 FORMAT = 1
 PRESETS = (
@@ -80,7 +80,7 @@ def _locate(name_or_path: str | os.PathLike[str]) -> Path:
     if isinstance(name_or_path, str) and name_or_path.lower() in PRESETS:
         return _PRESET_FOLDER / f"{name_or_path.lower()}.toml"
     if not Path(name_or_path).is_file():
-        hint = suggestion(str(name_or_path), PRESETS)
+        hint = did_you_mean(str(name_or_path), PRESETS)
         raise ScenarioError(f"{name_or_path} is neither a preset nor a file; {hint}")
     return Path(name_or_path)
 
@@ -105,7 +105,7 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
         _check_format(own)
         base_name = own.pop("base", None)
         if base_name is not None and str(base_name).strip().lower() not in PRESETS:
-            raise ValueError(f"base must be a preset; {suggestion(str(base_name), PRESETS)}")
+            raise ValueError(f"base must be a preset; {did_you_mean(str(base_name), PRESETS)}")
     base = _read(_locate(base_name.strip()))[1] if base_name else {}
     values = merge({**base, "name": path.stem, "description": ""}, own)
     for section, resolve in _RESOLVERS.items():

@@ -27,7 +27,7 @@ class Notes:
     def ignore(self, what: str, names: Sequence[str]) -> None:
         """Notes the parts of the file that have no effect, if there are any."""
         if names:
-            self.ignored.append(f"{self.path.name}: {what} {listed(names, 20)}")
+            self.ignored.append(f"{self.path.name}: {what} {format_names(names, 20)}")
 
     def doubt(self, message: str) -> None:
         self.doubts.append(f"{self.path.name}: {message}")
@@ -50,11 +50,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
+def format_names(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """The nearest known word, or failing that the first few of them."""
     choices = list(known)
     by_lower = {choice.lower(): choice for choice in choices}

@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from crgym.kernels.arrays import Flags, Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym.scenario import recording
-from crgym.scenario.errors import Notes, listed, quoted, section_fields, suggestion
+from crgym.scenario.errors import Notes, did_you_mean, format_names, quoted, section_fields
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.readers.loss_table import read_path_loss
 from crgym.scenario.readers.nodes.entries import Coordinates, Speller
@@ -63,7 +63,7 @@ def _file_at(folder: Path, key: str, name: str) -> Path:
     path = folder / Path(name.strip().replace("\\", "/")).expanduser()
     if not path.is_file():
         nearby = sorted(each.name for each in path.parent.iterdir()) if path.parent.is_dir() else []
-        hint = suggestion(path.name, nearby) if nearby else "paths are relative to this file"
+        hint = did_you_mean(path.name, nearby) if nearby else "paths are relative to this file"
         raise ValueError(f"{key} names {str(path)!r}, which is not a file; {hint}")
     return path
 
@@ -157,7 +157,7 @@ def _radio_graph(ids: list[str], positions: Floats, found: NodeFile, notes: Note
     graph = routing.edge_graph(ids, positions, [(edge.first, edge.second) for edge in kept])
     if len(kept) < len(found.edges):
         media = Counter(edge.medium for edge in found.edges if edge.medium)
-        counts = listed([f"{count:,} {quoted(name)}" for name, count in media.items()])
+        counts = format_names([f"{count:,} {quoted(name)}" for name, count in media.items()])
         left_out = f"links that are not radio links ({counts}) are left out of routes"
         notes.doubt(left_out)
         graph.graph["fix"] = f"{left_out}, so pick other nodes, or set range_m"
@@ -172,7 +172,7 @@ def _doubted_if_wired(
     wired -= {frozenset(edge[:2]) for edge in found.edges if not edge.medium}
     hops = [f"{a!r} to {b!r}" for each in routes for a, b in pairwise(each) if {a, b} in wired]
     if hops:
-        notes[0].doubt(f"routes use tunnels or cables as radio links: {listed(hops)}")
+        notes[0].doubt(f"routes use tunnels or cables as radio links: {format_names(hops)}")
     return routes
 
 
@@ -187,7 +187,9 @@ def _spelt_as_in(
         if Speller(all_ids)(name):
             raise ValueError(f"{key} names the node {name!r}, which has no place; give it one")
         garbled = "" if name.isascii() else " (if ids look garbled, save both files as UTF-8)"
-        raise ValueError(f"{key} names the unknown node {name!r}; {suggestion(name, ids)}{garbled}")
+        raise ValueError(
+            f"{key} names the unknown node {name!r}; {did_you_mean(name, ids)}{garbled}"
+        )
 
     return [[spelt(name) for name in route] for route in flows]
 
@@ -221,7 +223,7 @@ def resolve_spectrum(
     return {**own, **found, **section_fields([notes])}
 
 
-def _read_trace(notes: Notes, keys: RecordingKeys) -> Flags:
+def _read_trace(notes: Notes, keys: RecordingKeys) -> Bools:
     if any(getattr(keys, key) is not None for key in _LEVEL_KEYS):
         if keys.idle_value is not None:
             notes.doubt("idle_value has no effect on levels, as low ones are idle; remove it")

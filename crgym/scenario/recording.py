@@ -5,17 +5,17 @@ import base64
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.kernels.arrays import Flags, Floats
-from crgym.model.path_loss import UNHEARD_DB
+from crgym.kernels.arrays import Bools, Floats
+from crgym.model.path_loss import NO_SIGNAL_LOSS_DB
 from crgym.scenario.limits import MAX_TRACE_CELLS
 
 
-def pack(idle: Flags) -> str:
+def pack(idle: Bools) -> str:
     """Base64 of each slot's flags, first channel in the highest bit, padded to whole bytes."""
     return base64.b64encode(np.packbits(idle, axis=1).tobytes()).decode()
 
 
-def unpack(text: str, channel_count: int) -> Flags:
+def unpack(text: str, channel_count: int) -> Bools:
     try:
         rows = np.frombuffer(base64.b64decode(text, validate=True), np.uint8)
         rows = rows.reshape(-1, (channel_count + 7) // 8)
@@ -37,7 +37,7 @@ def pack_loss(loss_db: ArrayLike) -> str:
     np.fill_diagonal(table, 0)
     if (table < 0).any():
         raise ValueError("must be losses, which are not negative")
-    micro_db = np.rint(np.fmin(table, UNHEARD_DB) * 1e6)  # a gap is None, NaN or infinity
+    micro_db = np.rint(np.fmin(table, NO_SIGNAL_LOSS_DB) * 1e6)  # a gap is None, NaN or infinity
     return base64.b64encode(micro_db.astype("<i4").tobytes()).decode()
 
 

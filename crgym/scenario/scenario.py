@@ -14,8 +14,8 @@ from crgym.model.path_loss import PathLoss
 from crgym.model.radio import Radio
 from crgym.scenario import document
 from crgym.scenario.build import build_rules
-from crgym.scenario.doubts import doubts_about
 from crgym.scenario.errors import ScenarioError, ScenarioWarning
+from crgym.scenario.plausibility import doubts_about
 from crgym.scenario.sections import Sections
 from crgym.world.fields import CONFIG
 from crgym.world.observation import read_slot
@@ -58,7 +58,7 @@ class Scenario(Sections):
         old, new = self.spectrum, changed.spectrum
         if old.idle_bits and old.idle_bits == new.idle_bits and old.channels != new.channels:
             raise ScenarioError(f"[spectrum] channels is set by the recording, at {old.channels}")
-        return changed._announced(known=doubts_of(self))
+        return changed._announced(known=warnings_of(self))
 
     @property
     def link_count(self) -> int:
@@ -82,7 +82,7 @@ class Scenario(Sections):
         return self._rules.path_loss
 
     def _announced(self, known: Collection[str] = ()) -> "Scenario":
-        for doubt in doubts_of(self):
+        for doubt in warnings_of(self):
             if doubt not in known:
                 warnings.warn(doubt, ScenarioWarning, stacklevel=3)
         return self
@@ -100,7 +100,7 @@ class Scenario(Sections):
         )
 
 
-def doubts_of(scenario: Scenario) -> list[str]:
+def warnings_of(scenario: Scenario) -> list[str]:
     return doubts_about(scenario, scenario._rules.topology)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args, get_type_hints
 from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
-from crgym.scenario.errors import suggestion
+from crgym.scenario.errors import did_you_mean
 from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES, MAX_SLOTS
 from crgym.scenario.recording import pack_loss
 from crgym.world.effect import Effect
@@ -127,7 +127,7 @@ class TopologySection:
             if unknown := [name for name in route if name not in ids]:
                 raise ValueError(
                     f"flows: route {number} names the unknown node {unknown[0]!r}; "
-                    + suggestion(unknown[0], ids)
+                    + did_you_mean(unknown[0], ids)
                 )
             if len(route) < 2:
                 raise ValueError(f"flows: route {number} needs at least two nodes")

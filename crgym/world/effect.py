@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from crgym.kernels.arrays import Floats32, Observation
 from crgym.kernels.streams import Stream
-from crgym.world.setting import Setting
+from crgym.world.base_rules import BaseRules
 from crgym.world.state import WorldState
 
 
@@ -31,10 +31,10 @@ class Effect(ABC):
 
     stage: ClassVar[Stage]
 
-    def __init__(self, section: Any, setting: Setting) -> None:
+    def __init__(self, section: Any, setting: BaseRules) -> None:
         self.section = section
 
-    def amend(self, setting: Setting) -> Setting:
+    def amend(self, setting: BaseRules) -> BaseRules:
         """The setting with any constants that the effect changes."""
         return setting
 

@@ -10,9 +10,9 @@ from crgym.kernels.streams import Stream
 from crgym.model.constructive import new_construction
 from crgym.model.path_loss import PathLoss, fill_path_gain, path_gain
 from crgym.model.radio import Radio
+from crgym.world.base_rules import BaseRules
 from crgym.world.layout import LayoutRules, draw_layout
 from crgym.world.observation import fill_link_codes
-from crgym.world.setting import Setting
 
 
 class Geometry(NamedTuple):
@@ -26,7 +26,7 @@ class Geometry(NamedTuple):
     gain: Floats  # (B, L, L), likewise
 
 
-def new_geometry(setting: Setting, count: int) -> Geometry:
+def new_geometry(setting: BaseRules, count: int) -> Geometry:
     topology = setting.topology
     return Geometry(
         setting.path_loss,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, between
+from crgym.kernels.streams import Stream, uniform_between
 from crgym.model.constructive import Construction, construct, sort_weakest_first
 from crgym.model.path_loss import PathLoss, fill_path_gain
 from crgym.model.radio import SAFETY_MARGIN, Radio
@@ -27,8 +27,8 @@ class LayoutRules(NamedTuple):
 
 @inlined
 def _try_route(stream: Stream, rules: LayoutRules, positions: Floats, first: int) -> bool:
-    x, y = between(stream, 0.0, rules.area_m), between(stream, 0.0, rules.area_m)
-    heading = between(stream, -math.pi, math.pi)
+    x, y = uniform_between(stream, 0.0, rules.area_m), uniform_between(stream, 0.0, rules.area_m)
+    heading = uniform_between(stream, -math.pi, math.pi)
     for node in range(first, first + rules.nodes_per_flow):
         if not (0 <= x <= rules.area_m and 0 <= y <= rules.area_m):
             return False
@@ -37,9 +37,9 @@ def _try_route(stream: Stream, rules: LayoutRules, positions: Floats, first: int
             if dx * dx + dy * dy < rules.min_separation_m * rules.min_separation_m:
                 return False
         positions[node, 0], positions[node, 1] = x, y
-        hop_m = between(stream, rules.min_hop_m, rules.max_hop_m)
+        hop_m = uniform_between(stream, rules.min_hop_m, rules.max_hop_m)
         x, y = x + hop_m * math.cos(heading), y + hop_m * math.sin(heading)
-        heading += between(stream, -rules.max_turn_rad, rules.max_turn_rad)
+        heading += uniform_between(stream, -rules.max_turn_rad, rules.max_turn_rad)
     return True
 
 

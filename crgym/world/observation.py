@@ -8,7 +8,7 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import entry_point, kernel
 from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
-from crgym.model.misuse import warn_of
+from crgym.model.misuse import warn_misuse
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.topology import Topology
 from crgym.world.effect import Stage
@@ -113,4 +113,6 @@ def _check(rules: WorldRules, observation: Observation) -> None:
         for key in observation_sizes(rules):
             if not np.isfinite(observation[key]).all():
                 raise ValueError(f"the observation's {key!r} holds NaN or infinity")
-        warn_of("the observation lies outside [0, 1]; pass it as the env gave it, not normalised")
+        warn_misuse(
+            "the observation lies outside [0, 1]; pass it as the env gave it, not normalised"
+        )

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Protocol
 
 from crgym.model.problem import SlotSource
+from crgym.world.base_rules import BaseRules
 from crgym.world.effect import Effect, Stage
-from crgym.world.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
-class WorldRules(Setting):
+class WorldRules(BaseRules):
     effects: dict[int, Effect]  # those switched on, by their place among all that exist
 
     @cached_property
@@ -18,14 +18,14 @@ class WorldRules(Setting):
         return frozenset(effect.stage for effect in self.effects.values())
 
     @property
-    def gains_change(self) -> bool:
+    def gains_change_per_slot(self) -> bool:
         """From one slot to the next."""
         return not self.stages.isdisjoint((Stage.POSITIONS, Stage.GAINS))
 
     @property
     def gains_vary(self) -> bool:
         """Between episodes or between slots."""
-        return self.layout is not None or self.gains_change
+        return self.layout is not None or self.gains_change_per_slot
 
     @property
     def can_collide(self) -> bool:
@@ -33,7 +33,7 @@ class WorldRules(Setting):
         return Stage.SENSING in self.stages
 
     @property
-    def actions_linger(self) -> bool:
+    def has_action_history(self) -> bool:
         """Whether what is played shapes later slots."""
         return Stage.HISTORY in self.stages
 

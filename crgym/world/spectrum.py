@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.kernels.compiled import entry_point
-from crgym.kernels.streams import Stream, below, uniform
+from crgym.kernels.streams import Stream, random_index, uniform
 
 AFTER_BUSY, AFTER_IDLE, AT_START = 0, 1, 2
 
@@ -21,7 +21,7 @@ class Transitions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class MarkovSpectrum:
     busy_rate_hz: Floats  # (channels,) μ
     idle_rate_hz: Floats  # (channels,) λ
     slot_s: float
@@ -39,7 +39,7 @@ class Chain:
         chances = np.stack([after_busy, after_busy + memory, stationary])
         return Transitions(chances, self.min_idle, self.max_idle)
 
-    def paced(self, pace: Floats) -> "Chain":
+    def paced(self, pace: Floats) -> "MarkovSpectrum":
         """With each channel switching `pace` times as often, and idle as much as before."""
         busy_rate_hz, idle_rate_hz = self.busy_rate_hz * pace, self.idle_rate_hz * pace
         return replace(self, busy_rate_hz=busy_rate_hz, idle_rate_hz=idle_rate_hz)
@@ -56,8 +56,8 @@ class Chain:
         return float(counts[self.min_idle : self.max_idle + 1].sum())
 
 
-class Replay(NamedTuple):
-    idle: Flags  # (rows, channels)
+class RecordedSpectrum(NamedTuple):
+    idle: Bools  # (rows, channels)
     start: int | None  # the first row played; None lets the seed pick it
 
     @property
@@ -71,7 +71,7 @@ class Replay(NamedTuple):
     def first_rows(self, streams: Stream, slots: int) -> Ints:
         if self.start is not None:
             return np.full(len(streams), self.start)
-        return np.array([below(stream, len(self.idle) - slots + 1) for stream in streams])
+        return np.array([random_index(stream, len(self.idle) - slots + 1) for stream in streams])
 
     def check_length(self, slots: int) -> None:
         """For an env, not a scenario, which may be loaded first and shortened afterwards."""
@@ -86,7 +86,7 @@ class Replay(NamedTuple):
 
 @entry_point
 def step_chains(
-    streams: Stream, chain: Transitions, start: bool, drawn: Flags, idle: Flags
+    streams: Stream, chain: Transitions, start: bool, drawn: Bools, idle: Bools
 ) -> None:
     """Move each row of `idle` on by a slot, drawing again while its count is out of bounds."""
     for world in range(len(idle)):

@@ -24,8 +24,8 @@ from crgym.world.effect import Effect, Stage
 from crgym.world.geometry import draw_layouts, follow_positions, new_geometry
 from crgym.world.observation import first_values, observation_sizes, show_gains
 from crgym.world.rules import HasRules, WorldRules, rules_of
-from crgym.world.spectrum import Chain, Replay, step_chains
-from crgym.world.state import Slots, WorldState, network_in
+from crgym.world.spectrum import MarkovSpectrum, RecordedSpectrum, step_chains
+from crgym.world.state import SlotArrays, WorldState, network_of_world
 
 # Each process has a stream of its own, so that switching one on leaves the others as they were.
 _SPECTRUM, _LAYOUT, _PREFERENCE, _FIRST_EFFECT = range(4)
@@ -42,11 +42,11 @@ class Worlds(WorldState):
         self.scenario, self.count = scenario, count
         self.rules = rules = rules_of(scenario)
         check_memory(rules, count)
-        if isinstance(rules.spectrum, Replay):
+        if isinstance(rules.spectrum, RecordedSpectrum):
             rules.spectrum.check_length(rules.slots)
         links, channels = rules.link_count, rules.channel_count
         self._geometry = new_geometry(rules, count if rules.gains_vary else 1)
-        slots = Slots(
+        slots = SlotArrays(
             self._geometry.gain,
             np.zeros((count, channels), np.bool_),
             np.full((count, links), NO_CHANNEL, np.int64),
@@ -147,7 +147,7 @@ class Worlds(WorldState):
 
     def _make_spectrum(self) -> None:
         spectrum, streams, starting = self.rules.spectrum, self._streams[_SPECTRUM], self.slot == 0
-        if isinstance(spectrum, Chain):
+        if isinstance(spectrum, MarkovSpectrum):
             step_chains(streams, spectrum.transitions, starting, self._drawn, self.truly_idle)
         else:
             if starting:
@@ -189,20 +189,25 @@ def _split_keys(keys: Stream, streams: Stream) -> None:
 
 
 @inlined
-def _play_one(shared: Network, slots: Slots, world: int, work: Workspace, row: Floats) -> None:
-    network = network_in(shared, slots, world)
+def _play_one(shared: Network, slots: SlotArrays, world: int, work: Workspace, row: Floats) -> None:
+    network = network_of_world(shared, slots, world)
     score(network, slots.channels[world], slots.power_mw[world], work, row)
 
 
 @kernel
-def _play(shared: Network, slots: Slots, work: Workspace, rows: Floats) -> None:
+def _play(shared: Network, slots: SlotArrays, work: Workspace, rows: Floats) -> None:
     for world in range(len(rows)):
         _play_one(shared, slots, world, work, rows[world])
 
 
 @entry_point
 def _play_genes(
-    shared: Network, slots: Slots, genes: Floats32, idle_ids: Ints, work: Workspace, rows: Floats
+    shared: Network,
+    slots: SlotArrays,
+    genes: Floats32,
+    idle_ids: Ints,
+    work: Workspace,
+    rows: Floats,
 ) -> bool:
     if not all_finite(genes):
         return False

@@ -17,8 +17,11 @@ def test_any_label_stays_within_its_cell(label, title):
     lines = tabular(Table(title, ["Agent", "x"], [[label, "1"]])).splitlines()
     *_, row, _, _ = code = [line for line in lines if not line.startswith("%")]
     bare = re.sub(r"\\[&%$#_{}]", "", row.removesuffix(r" & 1 \\"))
-    assert len(code) == 7 and not set(bare) & set("&%#_~") and row[0] not in "[*"
-    assert bare.count("{") == bare.count("}") and "\\\\" not in bare
+    assert len(code) == 7
+    assert not set(bare) & set("&%#_~")
+    assert row[0] not in "[*"
+    assert bare.count("{") == bare.count("}")
+    assert "\\\\" not in bare
 
 
 def test_commands_are_text_and_numbers_get_a_minus_sign():

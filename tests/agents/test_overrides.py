@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crgym import Scenario, ScenarioWarning
-from crgym_agents.overrides import with_settings
+from crgym_agents.overrides import load_with_overrides
 from support import json_of, problems
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -14,18 +14,19 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 def quietly(name, *settings):
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-        return with_settings(name, settings)
+        return load_with_overrides(name, settings)
 
 
 def test_it_changes_what_it_names_and_nothing_else():
     settings = "Radio.Noise_dBm = -90", "shadowing_db=6", "slots=3", "mobility=off", "sensing=on"
     with warnings.catch_warnings(action="error"):
-        found = with_settings("mobile", settings)
+        found = load_with_overrides("mobile", settings)
     changes = {"radio": {"noise_dbm": -90}, "fading": {"shadowing_db": 6}, "sensing": {}}
     assert found == Scenario.load("mobile").replace(
         **changes, slots=3, mobility=None, name=found.name
     )
-    assert found.name.startswith("mobile (") and "radio.noise_dbm=-90" in found.name
+    assert found.name.startswith("mobile (")
+    assert "radio.noise_dbm=-90" in found.name
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_it_changes_what_it_names_and_nothing_else():
 )
 def test_one_power_limit_takes_the_other_along(setting, limits):
     with pytest.warns(ScenarioWarning, match="this changes too: radio.m.._power_mw"):
-        assert problems(with_settings("paper", [setting]))[0].power_range_mw == limits
+        assert problems(load_with_overrides("paper", [setting]))[0].power_range_mw == limits
 
 
 @given(st.sampled_from(["idle_channels", "min_idle", "max_idle", "channels"]), st.integers(1, 120))

@@ -8,7 +8,7 @@ from crgym.model.problem import ranked
 from crgym_agents import make_solver
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.episodes import play_seed
-from crgym_agents.registry import ENTRIES
+from crgym_agents.registry import REGISTRY
 from support import problems
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -18,14 +18,14 @@ QUICK = {
     "anneal": "anneal(moves=30000)",
     "policy-untrained": "policy-untrained(rollouts=1)",
     **{name: name for name in ("random", "greedy", "policy", "graph-ppo")},
-    **{name: name for name, entry in ENTRIES.items() if entry.kind == "local"},
+    **{name: name for name, entry in REGISTRY.items() if entry.kind == "local"},
 }
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
     scenario = Scenario.load(preset).replace(slots=2)
-    for name in set(ENTRIES) - {"ppo"}:
+    for name in set(REGISTRY) - {"ppo"}:
         played = play_seed(QUICK.get(name, f"{name}(generations=1,population=8)"), 0, scenario)
         assert np.isfinite(played["reward"]).all()
         assert name not in ("greedy", "anneal", "policy", "moea") or not played["outage"].any()
@@ -35,9 +35,8 @@ def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
 def test_a_changed_slot_is_never_answered_from_memory(preset):
     scenario = Scenario.load(preset).replace(spectrum={"min_idle": 17, "max_idle": 17})
     first, second = problems(scenario, count=2)
-    assert ranked(first).same_up_to_channel_names(ranked(first)) and not ranked(
-        first
-    ).same_up_to_channel_names(ranked(second))
+    assert ranked(first).same_up_to_channel_names(ranked(first))
+    assert not ranked(first).same_up_to_channel_names(ranked(second))
 
 
 def test_renaming_undoes_a_shuffle_of_channel_names():

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from crgym import Allocation, Problem
 from crgym_agents import Front, make_solver
 from crgym_agents.front import knee_index
-from crgym_agents.registry import ENTRIES
+from crgym_agents.registry import REGISTRY
 from support import PAPER, dominates, problems, tangled_problems
 
-every_solver = pytest.mark.parametrize("name", [n for n, e in ENTRIES.items() if e.is_solver])
+every_solver = pytest.mark.parametrize("name", [n for n, e in REGISTRY.items() if e.is_solver])
 
 
 def quick(name, seed=0):
@@ -50,7 +50,8 @@ def test_too_few_channels_give_an_empty_front_with_a_playable_fallback(name):
     for count in (0, 2, 1, 0):
         problem = Problem(topology, range(count), PAPER)
         front = solver.solve(problem)
-        assert len(front) == 0 and front.hypervolume() == 0
+        assert len(front) == 0
+        assert front.hypervolume() == 0
         assert problem.encode(front.fallback).shape == (110,)
     with pytest.raises(ValueError, match="empty"):
         front.knee()
@@ -60,5 +61,6 @@ def test_knee_best_and_hypervolume_by_hand():
     assert knee_index(np.array([[10, 100, 4], [8, 20, 4], [0, 0, 4]])) == 1
     rewards = np.array([[1, 0.5, 1], [0.5, 1, 1]])
     front = Front(np.array([[7], [8]]), np.full((2, 1), 10.0), rewards, rewards)
-    assert front.best((1, 2, 1)).channels == [8] and front.best((2, 1, 1)).channels == [7]
+    assert front.best((1, 2, 1)).channels == [8]
+    assert front.best((2, 1, 1)).channels == [7]
     assert front.hypervolume() == pytest.approx(0.75)

@@ -19,7 +19,8 @@ VALUES = st.recursive(
 def test_what_is_written_is_read(label, target, options):
     spec = f"{target}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
     assert split_specs(f"a, {label}={spec},{spec}") == ["a", f"{label}={spec}", spec]
-    assert split_label(f"{label} = {spec}") == (label, spec) and split_label(spec) == (spec, spec)
+    assert split_label(f"{label} = {spec}") == (label, spec)
+    assert split_label(spec) == (spec, spec)
     assert split_options(spec) == (target, options)
 
 
@@ -27,8 +28,10 @@ def test_what_is_written_is_read(label, target, options):
 def test_a_path_is_a_path_whatever_is_in_it(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).mkdir()
-    assert split_specs(name) == [name] and split_label(name) == (name, name)
-    assert split_specs(f"x={name}") == [f"x={name}"] and split_label(f"x={name}") == ("x", name)
+    assert split_specs(name) == [name]
+    assert split_label(name) == (name, name)
+    assert split_specs(f"x={name}") == [f"x={name}"]
+    assert split_label(f"x={name}") == ("x", name)
     assert split_options(name) == (name, {})
     assert split_options(f"{name}(k=1)") == (name, {"k": 1})
 

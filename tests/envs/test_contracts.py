@@ -26,7 +26,9 @@ def test_wrappers_see_the_episodes_length(env_id):
     for _ in range(LENGTHS[env_id]):
         action = timed.action_space.sample()
         (seen, *_, truncated, _), remaining = timed.step(action), left.step(action)[0][-1]
-    assert truncated and seen["time"] == timed.max_timesteps and remaining == 0
+    assert truncated
+    assert seen["time"] == timed.max_timesteps
+    assert remaining == 0
 
 
 @pytest.mark.parametrize("env_id", LENGTHS)
@@ -39,7 +41,9 @@ def test_a_batch_is_cut_short_as_a_single_env_is(env_id, most):
         cuts = [
             batch.step(batch.action_space.sample())[3][0] for _ in range(min(most, LENGTHS[env_id]))
         ]
-        assert cuts[-1] and not any(cuts[:-1]) and batch.spec.max_episode_steps == len(cuts)
+        assert cuts[-1]
+        assert not any(cuts[:-1])
+        assert batch.spec.max_episode_steps == len(cuts)
         first = batch.step(batch.action_space.sample())[0]
         np.testing.assert_equal({key: part[0] for key, part in first.items()}, single.reset()[0])
 

@@ -62,7 +62,8 @@ def test_kernel_agrees_with_the_slow_equations(problem, seed, exponent):
 def test_rewards_keep_the_pareto_order_and_rank_infeasible_last(problem, preference):
     result = problem.evaluate(random_allocation(problem, 0, 24))
     good, bad = result.reward[result.feasible], result.reward[~result.feasible]
-    assert (good > 0).all() and (bad < 0).all()
+    assert (good > 0).all()
+    assert (bad < 0).all()
     for kind in ("chebyshev", "sum"):
         assert utility(bad, preference, kind).max(initial=-1) < 0
         assert utility(good, preference, kind).min(initial=1) > 0

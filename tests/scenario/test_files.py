@@ -9,7 +9,7 @@ import pytest
 
 from crgym import Scenario, ScenarioError
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.registry import ENTRIES
+from crgym_agents.registry import REGISTRY
 from support import PAPER, ROOT, problems, without_timings
 
 NODES = "id x y\n1 0 0\n2 50 0\n3 100 0\n4 100 0\n5 50 45\nGate 150 0\n"
@@ -154,8 +154,8 @@ def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
 ):
     plain = ("random", "greedy", "anneal", "policy", "policy-untrained", "graph-ppo")
     agents = [
-        n if n in plain or ENTRIES[n].kind == "local" else f"{n}(generations=2)"
-        for n in ENTRIES
+        n if n in plain or REGISTRY[n].kind == "local" else f"{n}(generations=2)"
+        for n in REGISTRY
         if n != "ppo"
     ]
     summary = run_benchmark(agents, lab(), seeds=1, out="run", workers=1)
@@ -171,7 +171,8 @@ def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
 
 def test_check_says_what_it_understood(lab, crgym_command, tmp_path):
     code, output = crgym_command("scenario", "check", lab())
-    assert code == 0 and (tmp_path / "lab-check.png").exists()
+    assert code == 0
+    assert (tmp_path / "lab-check.png").exists()
     for fact in ("4 on 2 flows", "0 to 5 channels", "the fewest channels are 4", "66.7% of slots"):
         assert fact in output
     assert (

@@ -70,7 +70,8 @@ def test_fading_is_reciprocal_and_scored_by_the_equations():
 def test_flows_move_at_their_speed_keep_their_shape_and_stay_inside(name, slowest, fastest):
     scenario = Scenario.load(name)
     positions = history(scenario, lambda w: w.positions)
-    assert positions.min() >= 0 and positions.max() <= 1000
+    assert positions.min() >= 0
+    assert positions.max() <= 1000
     flows = positions.reshape(200, 40, 5, 12, 2)
     speeds = np.median(np.linalg.norm(np.diff(flows.mean(axis=3), axis=0), axis=-1), axis=0)
     assert stats.kstest(speeds.ravel(), "uniform", (slowest, fastest - slowest)).pvalue > 0.01
@@ -106,9 +107,8 @@ def test_a_link_that_changes_channel_loses_its_share():
         _, rates, objectives = slow_evaluation(
             problem.topology, played.channels, played.power_mw, rate_share=share
         )
-        assert info["rate_mbps"] == pytest.approx(rates) and info["objectives"] == pytest.approx(
-            objectives
-        )
+        assert info["rate_mbps"] == pytest.approx(rates)
+        assert info["objectives"] == pytest.approx(objectives)
         last = played.channels
         assert np.array_equal(
             Problem.from_observation(observation, env.scenario).last_channels, last
@@ -121,7 +121,8 @@ def test_channels_keep_their_own_pace_as_the_observation_says():
     idle = history(scenario, lambda w: w.truly_idle, 200)
     stayed = (idle[:-1] & idle[1:]).sum(axis=(0, 1)) / idle[:-1].sum(axis=(0, 1))
     shown = gym.make("CRAlloc-v0", scenario=scenario).reset()[0]["stay_idle"]
-    assert stayed == pytest.approx(shown, abs=0.012) and np.ptp(shown) > 0.2
+    assert stayed == pytest.approx(shown, abs=0.012)
+    assert np.ptp(shown) > 0.2
 
 
 def test_sensing_errs_at_its_rates_and_independently_in_time():
@@ -151,7 +152,8 @@ def test_collisions_deliver_nothing_and_never_pay(seed, preference):
     allocation = make_solver("greedy").solve(problem).knee()
     planned, collided = problem.evaluate(allocation), ~truly_idle[allocation.channels]
     _, reward, _, _, info = env.step(problem.encode(allocation))
-    assert info["feasible"] and info["collisions"] == collided.mean()
+    assert info["feasible"]
+    assert info["collisions"] == collided.mean()
     assert np.array_equal(info["rate_mbps"], np.where(collided, 0, planned.rate_mbps))
     assert reward[0] == pytest.approx(info["rate_mbps"].sum() / 0.55 / 2000)
     assert (reward <= planned.reward).all()

@@ -40,11 +40,14 @@ def test_paper_spectrum_keeps_its_bounds_and_exact_correlation():
 @pytest.mark.parametrize(("name", "seed"), [("paper", 0), *(("random", s) for s in range(8))])
 def test_topologies_follow_the_rules(name, seed):
     topology = problems(name, seed)[0].topology
-    assert topology.positions.shape == (60, 2) and [len(f) for f in topology.flows] == [11] * 5
-    assert topology.positions.min() >= 0 and topology.positions.max() <= 1000
+    assert topology.positions.shape == (60, 2)
+    assert [len(f) for f in topology.flows] == [11] * 5
+    assert topology.positions.min() >= 0
+    assert topology.positions.max() <= 1000
     distance = np.linalg.norm(topology.positions[:, None] - topology.positions, axis=2)
     hops = distance[tuple(topology.links.T)]
-    assert hops.min() >= 39.9 and hops.max() <= 90.1
+    assert hops.min() >= 39.9
+    assert hops.max() <= 90.1
     flow = np.arange(60) // 12
     assert distance[flow[:, None] != flow].min() >= 39.9
     assert len(make_solver("greedy").solve(Problem(topology, range(10), PAPER)))

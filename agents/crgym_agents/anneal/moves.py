@@ -4,7 +4,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.model.radio import width_mhz
+from crgym.model.radio import effective_bandwidth_mhz
 from crgym_agents.anneal.state import (
     AIM_SINR,
     COST,
@@ -27,10 +27,10 @@ _LIKELY_RELIEF = 0.25
 
 @inlined
 def _own_change(
-    state: State, outage: Outage, link: int, channel: int, power_mw: float, heard_mw: float
+    state: State, outage: Outage, link: int, channel: int, power_mw: float, interference_mw: float
 ) -> float:
-    terms, mhz = state.terms, width_mhz(state.network, link, channel)
-    cost = link_cost(state, outage, link, mhz, terms[link, DIRECT_GAIN] * power_mw, heard_mw)
+    terms, mhz = state.terms, effective_bandwidth_mhz(state.network, link, channel)
+    cost = link_cost(state, outage, link, mhz, terms[link, DIRECT_GAIN] * power_mw, interference_mw)
     return cost - terms[link, COST] + terms[link, POWER_PRICE] * (power_mw - state.power_mw[link])
 
 
@@ -48,15 +48,17 @@ def _others_change(
     change = 0.0
     for at in range(state.load[channel]):
         link = np.uint64(state.members[channel, at])
-        heard_mw = state.heard_mw[channel, link] + state.cross_gain[comer, link] * comer_mw
-        heard_mw -= state.cross_gain[leaver, link] * leaver_mw
+        interference_mw = (
+            state.interference_mw[channel, link] + state.cross_gain[comer, link] * comer_mw
+        )
+        interference_mw -= state.cross_gain[leaver, link] * leaver_mw
         cost = link_cost(
             state,
             outage,
             link,
             state.terms[link, WIDTH_MHZ],
             state.terms[link, SIGNAL_MW],
-            heard_mw,
+            interference_mw,
         )
         change += cost - state.terms[link, COST] if link != np.uint64(leaver) else 0.0
     return change
@@ -69,10 +71,10 @@ def _within_range(state: State, power_mw: float) -> float:
 
 
 @inlined
-def _power_for(state: State, link: int, heard_mw: float, power_share: float) -> float:
+def _power_for(state: State, link: int, interference_mw: float, power_share: float) -> float:
     """A share of the power at which the link would get its flow's mean rate."""
     wanted_mw = (
-        power_share * state.terms[link, AIM_SINR] * heard_mw / state.terms[link, DIRECT_GAIN]
+        power_share * state.terms[link, AIM_SINR] * interference_mw / state.terms[link, DIRECT_GAIN]
     )
     return _within_range(state, wanted_mw)
 
@@ -83,7 +85,9 @@ def try_power(state: State, outage: Outage, link: int, factor: float, allowance:
     power_mw = _within_range(state, factor * old_mw)
     if power_mw == old_mw:
         return
-    change = _own_change(state, outage, link, channel, power_mw, state.heard_mw[channel, link])
+    change = _own_change(
+        state, outage, link, channel, power_mw, state.interference_mw[channel, link]
+    )
     if change + _others_change(state, outage, channel, link, old_mw, link, power_mw) >= allowance:
         return
     set_power(state, link, power_mw)
@@ -94,9 +98,9 @@ def try_power(state: State, outage: Outage, link: int, factor: float, allowance:
 def try_channel(
     state: State, outage: Outage, link: int, target: int, power_share: float, allowance: float
 ) -> None:
-    source, heard_mw = state.ranks[link], state.heard_mw[target, link]
-    power_mw = _power_for(state, link, heard_mw, power_share)
-    change = _own_change(state, outage, link, target, power_mw, heard_mw)
+    source, interference_mw = state.ranks[link], state.interference_mw[target, link]
+    power_mw = _power_for(state, link, interference_mw, power_share)
+    change = _own_change(state, outage, link, target, power_mw, interference_mw)
     if change >= allowance + _LIKELY_RELIEF:
         return
     change += _others_change(state, outage, target, link, 0.0, link, power_mw)
@@ -117,8 +121,12 @@ def try_swap(
 ) -> None:
     here, there = state.ranks[first], state.ranks[second]
     first_old_mw, second_old_mw = state.power_mw[first], state.power_mw[second]
-    first_heard_mw = state.heard_mw[there, first] - state.cross_gain[second, first] * second_old_mw
-    second_heard_mw = state.heard_mw[here, second] - state.cross_gain[first, second] * first_old_mw
+    first_heard_mw = (
+        state.interference_mw[there, first] - state.cross_gain[second, first] * second_old_mw
+    )
+    second_heard_mw = (
+        state.interference_mw[here, second] - state.cross_gain[first, second] * first_old_mw
+    )
     first_mw = _power_for(state, first, first_heard_mw, power_share)
     second_mw = _power_for(state, second, second_heard_mw, power_share)
     change = _own_change(state, outage, first, there, first_mw, first_heard_mw)
@@ -155,7 +163,7 @@ def keep_fullest_channels(state: State, wanted: Ints) -> None:
         quietest, stays = wanted[0], False
         for channel in wanted:
             stays |= channel == state.ranks[link]
-            if state.heard_mw[channel, link] < state.heard_mw[quietest, link]:
+            if state.interference_mw[channel, link] < state.interference_mw[quietest, link]:
                 quietest = channel
         if not stays:
             lift(state, link)

@@ -13,15 +13,15 @@ from crgym_agents.anneal.state import ROUGH_MARGIN, State, load_point, new_state
 from crgym_agents.anneal.warm_start import Points, fit_to
 from crgym_agents.checks import check_count
 from crgym_agents.front import Front, front_of_ranks, silent_front
-from crgym_agents.packing.easing import ease
-from crgym_agents.packing.sharing import SAFE, demands_of
-from crgym_agents.packing.squeezing import (
+from crgym_agents.packing.ejection_search import (
     fill_least_powers,
     fullest_first,
     load_packing,
     new_packing,
-    squeeze,
+    place_waiting_links,
 )
+from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
+from crgym_agents.packing.power_minimisation import minimise_total_power
 
 MOVES_PER_LINK = 8_000
 _POINTS_PER_CHANNEL_COUNT = 16
@@ -110,7 +110,10 @@ class _Search:
 
     def _squeeze(self, steps: int) -> int:
         """Empty one channel after another, under exact power control. Returns the steps spent."""
-        demands, links = demands_of(self._network, SAFE * ROUGH_MARGIN), len(self._network.gain)
+        constraints, links = (
+            power_constraints(self._network, STRICT_MARGIN * ROUGH_MARGIN),
+            len(self._network.gain),
+        )
         packing, power_mw = new_packing(links, self._most), np.empty(links)
         ranks, count = self.attempt[0], self._most
         if len(held := np.flatnonzero(self.archive.size)):
@@ -118,18 +121,20 @@ class _Search:
             count = int(held[0]) - 1
         tightest = None
         while count:
-            load_packing(demands, packing, fullest_first(ranks), count)
+            load_packing(constraints, packing, fullest_first(ranks), count)
             allowed = steps if self.archive.size.any() else 4 * steps  # feasibility comes first
-            if not squeeze(self._stream, demands, packing, count, allowed - packing.work[0]):
+            if not place_waiting_links(
+                self._stream, constraints, packing, count, allowed - packing.work[0]
+            ):
                 break
-            fill_least_powers(demands, packing, count, power_mw)
+            fill_least_powers(constraints, packing, count, power_mw)
             ranks = tightest = packing.ranks.copy()
             self._offer(ranks[np.newaxis], power_mw[np.newaxis])
             count -= 1
         if tightest is not None:
-            load_packing(demands, packing, tightest, count + 1)
-            ease(self._stream, demands, packing, np.empty(count + 1), steps)
-            fill_least_powers(demands, packing, count + 1, power_mw)
+            load_packing(constraints, packing, tightest, count + 1)
+            minimise_total_power(self._stream, constraints, packing, np.empty(count + 1), steps)
+            fill_least_powers(constraints, packing, count + 1, power_mw)
             self._offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
         return int(packing.work[0])
 

@@ -13,7 +13,7 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import exp2, log2
-from crgym.model.radio import SAFETY_MARGIN, Network, width_mhz
+from crgym.model.radio import SAFETY_MARGIN, Network, effective_bandwidth_mhz
 
 _NEIGHBOURS = 16
 _TABLE_BITS = 11
@@ -30,7 +30,9 @@ class State(NamedTuple):
     ranks: Ints  # (L,)
     power_mw: Floats  # (L,)
     cross_gain: Floats32  # (L, L) with a zero diagonal
-    heard_mw: Floats  # (idle, L) noise and interference that each link would meet on each channel
+    interference_mw: (
+        Floats  # (idle, L) noise and interference that each link would meet on each channel
+    )
     members: Ints  # (idle, L) the links on each channel
     load: Ints  # (idle,) how many those are
     terms: Floats  # (L, 8)
@@ -91,11 +93,11 @@ def link_cost(
     link: int | np.uint64,
     mhz: float,
     signal_mw: float,
-    heard_mw: float,
+    interference_mw: float,
 ) -> float:
     """What a link's rate costs. Its power is priced apart."""
     at = np.uint64(link)  # unsigned, which spares the check for a negative index
-    bits = rough_log2(signal_mw + heard_mw) - rough_log2(heard_mw)
+    bits = rough_log2(signal_mw + interference_mw) - rough_log2(interference_mw)
     off_mbps = mhz * bits - state.terms[at, TARGET_MBPS]
     lacking = outage.min_bits - bits
     penalty = outage.price * (1.0 + lacking) if lacking > 0 else 0.0
@@ -106,24 +108,27 @@ def link_cost(
 def reprice_channel(state: State, outage: Outage, channel: int) -> None:
     for place in range(state.load[channel]):
         link = np.uint64(state.members[channel, place])
-        signal_mw, heard_mw = state.terms[link, SIGNAL_MW], state.heard_mw[channel, link]
+        signal_mw, interference_mw = (
+            state.terms[link, SIGNAL_MW],
+            state.interference_mw[channel, link],
+        )
         state.terms[link, COST] = link_cost(
-            state, outage, link, state.terms[link, WIDTH_MHZ], signal_mw, heard_mw
+            state, outage, link, state.terms[link, WIDTH_MHZ], signal_mw, interference_mw
         )
 
 
 @inlined
 def _radiate(state: State, link: int, channel: int, power_mw: float) -> None:
-    heard_mw, gain = state.heard_mw[channel], state.cross_gain[link]
+    interference_mw, gain = state.interference_mw[channel], state.cross_gain[link]
     for other in range(len(gain)):
-        heard_mw[other] += gain[other] * power_mw
+        interference_mw[other] += gain[other] * power_mw
 
 
 @inlined
 def place(state: State, link: int, channel: int, power_mw: float) -> None:
     state.ranks[link], state.power_mw[link] = channel, power_mw
     state.terms[link, SIGNAL_MW] = state.terms[link, DIRECT_GAIN] * power_mw
-    state.terms[link, WIDTH_MHZ] = width_mhz(state.network, link, channel)
+    state.terms[link, WIDTH_MHZ] = effective_bandwidth_mhz(state.network, link, channel)
     state.members[channel, state.load[channel]] = link
     state.load[channel] += 1
     _radiate(state, link, channel, power_mw)
@@ -152,7 +157,7 @@ def load_point(state: State, ranks: Ints, power_mw: Floats) -> None:
     for channel in range(len(state.load)):
         state.load[channel] = 0
         for link in range(len(ranks)):
-            state.heard_mw[channel, link] = state.network.radio.noise_mw
+            state.interference_mw[channel, link] = state.network.radio.noise_mw
     for link in range(len(ranks)):
         place(state, link, ranks[link], power_mw[link])
 

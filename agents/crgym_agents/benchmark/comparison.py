@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from crgym.scenario.errors import suggestion
+from crgym.scenario.errors import did_you_mean
 from crgym_agents.benchmark.runner import Benchmark, check_baseline
 from crgym_agents.output.files import read_json, write_json
 from crgym_agents.runs.experiment import FORMAT
-from crgym_agents.runs.folder import OUTPUTS, claim, default_folder, locked
+from crgym_agents.runs.folder import OUTPUTS, claim_folder, default_folder, locked
 
 Summary = dict[str, Any]
 
@@ -36,7 +36,7 @@ def compare(
     summary["command"] = shlex.join(["crgym", "report", *map(str, folders), *flags])
     folder = out or default_folder("report", summary["command"])
     with locked(folder):
-        claim(folder, "report", {}, (RESULTS, *OUTPUTS), any_release=True)
+        claim_folder(folder, "report", {}, (RESULTS, *OUTPUTS), any_release=True)
         write_json(folder / RESULTS, summary)
         return summary, Benchmark.write_report(folder)
 
@@ -47,7 +47,7 @@ def _selected(
     summary = _merged(folders, [_read(folder) for folder in folders])
     for label in labels or ():
         if label not in summary["agents"]:
-            raise ValueError(f"no run has {label!r}; {suggestion(label, summary['agents'])}")
+            raise ValueError(f"no run has {label!r}; {did_you_mean(label, summary['agents'])}")
     if labels:
         summary["agents"] = {label: summary["agents"][label] for label in labels}
     if baseline is not None:

@@ -9,7 +9,7 @@ from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats
 from crgym.world.rules import rules_of
-from crgym_agents.interface import SolverAgent, Team, best_action
+from crgym_agents.interface import BatchedLocalAgent, SolverAgent, best_action
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.experiment import Condition
@@ -31,7 +31,7 @@ def play_seed(
     """Each array has the shape (preferences, slots, ...), or is a single value."""
     warmed_up = warm_up(spec, scenario)
     agent = load_agent(spec)
-    if type(agent) is SolverAgent and not rules_of(scenario).actions_linger:
+    if type(agent) is SolverAgent and not rules_of(scenario).has_action_history:
         episodes = _play_sharing_fronts(agent, scenario, preferences, seed)
     else:
         episodes = []
@@ -43,7 +43,7 @@ def play_seed(
     return {
         key: np.array([[slot[key] for slot in episode] for episode in episodes])
         for key in episodes[0][0]
-    } | {"is_local": np.array(isinstance(agent, Team)), **warmed_up}
+    } | {"is_local": np.array(isinstance(agent, BatchedLocalAgent)), **warmed_up}
 
 
 def _play_sharing_fronts(

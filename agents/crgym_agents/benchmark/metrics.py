@@ -8,7 +8,7 @@ import numpy as np
 from crgym import utility
 from crgym.kernels.arrays import Floats
 from crgym_agents.front import reward_hypervolume
-from crgym_agents.intervals import bounds_of, interval, resampled_means
+from crgym_agents.intervals import interval, percentile_bounds, resampled_means
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.entries import Rows
 from crgym_agents.runs.experiment import ByModel
@@ -49,7 +49,7 @@ def _mean_interval(values: Floats, counts: Any = True, most: float = np.inf) -> 
     draws, models = resampled_means(totals.sum(axis=0)), totals.sum(axis=1)
     seeds = counted.any(axis=(0, 2, 3)).sum()
     means = [np.divide(*each[each[:, 1] > 0].T) for each in (draws, models)]
-    return np.clip(bounds_of(*means), 0, most).tolist() if seeds > 1 else None
+    return np.clip(percentile_bounds(*means), 0, most).tolist() if seeds > 1 else None
 
 
 def _ms_per_decision(ms: Floats) -> float:

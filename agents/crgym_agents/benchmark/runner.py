@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import suggestion
-from crgym.scenario.scenario import doubts_of
+from crgym.scenario.errors import did_you_mean
+from crgym.scenario.scenario import warnings_of
 from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.episodes import condition_for
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
@@ -23,7 +23,7 @@ from crgym_agents.runs.entries import Agents, Rows, rows_of
 from crgym_agents.runs.executors import ExecutorConfig
 from crgym_agents.runs.experiment import ByModel, Experiment
 from crgym_agents.runs.preferences import checked_preferences
-from crgym_agents.runs.scenarios import playable
+from crgym_agents.runs.scenarios import with_episode_length
 from crgym_agents.runs.seeds import evaluation_seeds
 
 DEFAULT_SEEDS = 20
@@ -102,13 +102,13 @@ class Benchmark(Experiment):
         baseline: str | None = None,
     ) -> "Benchmark":
         """Check the arguments of `run_benchmark` before any file is written."""
-        loaded, weights = playable(scenario, slots), checked_preferences(preferences)
+        loaded, weights = with_episode_length(scenario, slots), checked_preferences(preferences)
         rows = rows_of(default_agents(loaded) if agents is None else agents)
         check_size(rows, seeds, len(weights) * loaded.slots)
         settings = {**episode_settings(loaded, seeds, weights), "baseline": baseline}
         benchmark = cls(rows, [condition_for(loaded, weights, seeds)], settings, out)
         check_baseline(baseline, benchmark.labels())
-        benchmark.warnings += doubts_of(loaded)
+        benchmark.warnings += warnings_of(loaded)
         return benchmark
 
     def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
@@ -133,7 +133,7 @@ def check_size(rows: Rows, seeds: int, decisions_per_seed: int) -> None:
 
 def check_baseline(baseline: str | None, labels: Collection[str]) -> None:
     if baseline is not None and baseline not in labels:
-        hint = suggestion(baseline, list(labels))
+        hint = did_you_mean(baseline, list(labels))
         raise ValueError(f"the baseline {baseline!r} is not among the agents; {hint}")
 
 

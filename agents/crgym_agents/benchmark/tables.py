@@ -9,7 +9,7 @@ from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import Stage
 from crgym_agents.intervals import interval
-from crgym_agents.output.tables import Table, percent, significant, span
+from crgym_agents.output.tables import Table, format_interval, format_percent, format_significant
 
 Entries = dict[str, dict[str, Any]]
 Cell = Callable[[dict[str, Any]], str]
@@ -23,7 +23,9 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
     sections = [name for name in EFFECTS if name in settings["scenario"]]
 
     def objective(index: int) -> Cell:
-        return lambda entry: significant(entry["objectives"][index]) if entry["objectives"] else "-"
+        return lambda entry: (
+            format_significant(entry["objectives"][index]) if entry["objectives"] else "-"
+        )
 
     columns: list[tuple[str, Cell, bool, str]] = [
         (
@@ -39,14 +41,19 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
             "Models: training seeds, which the interval covers too.",
         ),
         ("Utility", lambda entry: f"{entry['utility']:.3f}", True, ""),
-        ("95% interval", lambda entry: span(entry["utility_ci"], settings["seeds"]), True, ""),
+        (
+            "95% interval",
+            lambda entry: format_interval(entry["utility_ci"], settings["seeds"]),
+            True,
+            "",
+        ),
         (
             "HV",
             lambda entry: f"{entry['hypervolume']:.3f}",
             True,
             "HV: hypervolume of the preferences' mean rewards.",
         ),
-        ("Feasible", lambda entry: percent(entry["feasible"]), True, ""),
+        ("Feasible", lambda entry: format_percent(entry["feasible"]), True, ""),
         (
             "Outage",
             lambda entry: _share(entry["outage"]),
@@ -55,7 +62,7 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
         ),
         (
             "Mbit/s",
-            lambda entry: significant(entry["sum_rate_mbps"]),
+            lambda entry: format_significant(entry["sum_rate_mbps"]),
             has_rates,
             "Mbit/s: what the other links deliver together.",
         ),
@@ -64,13 +71,13 @@ def benchmark_table(summary: dict[str, Any]) -> Table:
         ("Spec", objective(SPECTRUM), True, "and Spec in links per channel."),
         (
             "ms",
-            lambda entry: significant(round(entry["ms_per_decision"], 3)),
+            lambda entry: format_significant(round(entry["ms_per_decision"], 3)),
             True,
             "ms: time to decide a slot.",
         ),
         (
             "Collide",
-            lambda entry: percent(entry["collisions"]),
+            lambda entry: format_percent(entry["collisions"]),
             any(EFFECTS[name].stage is Stage.SENSING for name in sections),
             "Collide: the share of links on a channel that was really busy.",
         ),
@@ -92,8 +99,8 @@ def settling_table(agents: Entries, seeds: int, slots: int) -> Table:
         reached = np.flatnonzero(feasible >= _SETTLED)
         cells = (
             f"{np.mean(late):.3f}",
-            span(interval(late, entry["late_utility_by_model"]), seeds),
-            percent(feasible[slots // 2 :].mean()),
+            format_interval(interval(late, entry["late_utility_by_model"]), seeds),
+            format_percent(feasible[slots // 2 :].mean()),
         )
         rows.append([name, str(reached[0] + 1) if len(reached) else "never", *cells])
     return Table(
@@ -124,7 +131,7 @@ def paired_table(agents: Entries, seeds: int, baseline: str | None = None) -> Ta
         if name != base:
             gap = np.subtract(entry["utility_by_seed"], agents[base]["utility_by_seed"])
             models = [each.get("utility_by_model", ()) for each in (entry, agents[base])]
-            bounds = span(interval(gap, *models), seeds, "+.3f")
+            bounds = format_interval(interval(gap, *models), seeds, "+.3f")
             rows.append([name, f"{gap.mean():+.3f}", bounds, f"{(gap > 0).sum()} of {seeds}"])
     return Table(
         f"Paired differences from {base}",

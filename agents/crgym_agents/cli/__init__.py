@@ -9,11 +9,11 @@ import typer
 
 import crgym
 from crgym.kernels.compiled import on_compiling
-from crgym.model.misuse import warn_of
+from crgym.model.misuse import warn_misuse
 from crgym_agents.checks import MissingExtraError
 from crgym_agents.cli import compare, play, scenario, train
 from crgym_agents.cli.output import complain, plain_warnings, print_in_any_encoding
-from crgym_agents.output.progress import say_compiling
+from crgym_agents.output.progress import announce_compiling
 
 app = typer.Typer(
     help="Benchmark channel and power allocation in cognitive radio networks.",
@@ -45,13 +45,13 @@ def _warn_of_repeats(words: list[str]) -> None:
     options = Counter(word.partition("=")[0] for word in words if word.startswith("--"))
     for option, count in options.items():
         if count > 1 and option not in ("--agents", "--set", "--preferences", "--vary"):
-            warn_of(f"{option} is given {count} times, and only the last one counts")
+            warn_misuse(f"{option} is given {count} times, and only the last one counts")
 
 
 def main(arguments: list[str] | None = None) -> None:
     print_in_any_encoding()
     try:
-        with on_compiling(say_compiling), plain_warnings():
+        with on_compiling(announce_compiling), plain_warnings():
             _warn_of_repeats(sys.argv[1:] if arguments is None else arguments)
             app(arguments, prog_name="crgym")
     except Exception as error:

@@ -24,7 +24,7 @@ from crgym_agents.cli.options import (
     parse_preferences,
 )
 from crgym_agents.cli.output import complain, resumable, say, show
-from crgym_agents.overrides import with_settings
+from crgym_agents.overrides import load_with_overrides
 from crgym_agents.reproduction import experiment
 from crgym_agents.reproduction.tables import all_tables
 from crgym_agents.runs.executors import ExecutorConfig
@@ -60,7 +60,7 @@ def benchmark(
     baseline: Baseline = None,
 ) -> None:
     """Compare agents on the same episodes."""
-    loaded, weights = with_settings(scenario, settings), parse_preferences(preferences)
+    loaded, weights = load_with_overrides(scenario, settings), parse_preferences(preferences)
     plan = Benchmark.plan(_specs(agents), loaded, seeds, slots, out, weights, baseline)
     with resumable(plan.folder):
         summary = plan.run(ExecutorConfig(workers, scheduler, progress=True, timeout_s=timeout))
@@ -96,7 +96,7 @@ def sweep(
     """Compare agents at each value of one of the scenario's fields."""
     if len(vary) > 1:
         raise ValueError("a sweep varies one field; fix the other with --set, in a run for each")
-    base, weights = with_settings(scenario, settings), parse_preferences(preferences)
+    base, weights = load_with_overrides(scenario, settings), parse_preferences(preferences)
     plan = sweep_runner.Sweep.plan(
         vary[0], _specs(agents), base, seeds, slots, out, weights, baseline
     )

@@ -31,9 +31,9 @@ from crgym_agents.inspection.solution import (
 )
 from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
-from crgym_agents.overrides import with_settings
+from crgym_agents.overrides import load_with_overrides
 from crgym_agents.packing.fewest import fewest_channels
-from crgym_agents.runs.scenarios import longest_episode, playable
+from crgym_agents.runs.scenarios import longest_episode, with_episode_length
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.specs import split_label, split_specs
 
@@ -59,8 +59,8 @@ def solve(
     """Print one slot's Pareto front and the allocation at its knee, or compare solvers' fronts."""
     specs = _by_label(solver)
     solvers = {label: load_solver(spec, agent_seed(seed)) for label, spec in specs.items()}
-    loaded = with_settings(scenario, settings)
-    env = CRAllocEnv(playable(loaded, max(slot, longest_episode(loaded))))
+    loaded = load_with_overrides(scenario, settings)
+    env = CRAllocEnv(with_episode_length(loaded, max(slot, longest_episode(loaded))))
     env.reset(seed=seed)
     for _ in range(slot - 1):
         env.step(np.zeros(2 * env.scenario.link_count))
@@ -116,7 +116,7 @@ def render(
 ) -> None:
     """Draw an agent playing an episode."""
     weights = np.array(parse_preference(preference))
-    loaded = playable(with_settings(scenario, settings), slots)
+    loaded = with_episode_length(load_with_overrides(scenario, settings), slots)
     save_episode(load_agent(agent), loaded, weights, seed, out)
     say(f"Wrote {out}")
 
@@ -125,7 +125,7 @@ def list_names() -> None:
     """Show the shipped agents and scenarios."""
     agents = [
         [name, entry.kind, entry.extra or "", entry.summary]
-        for name, entry in registry.ENTRIES.items()
+        for name, entry in registry.REGISTRY.items()
     ]
     show(Table("Agents", ["Name", "Kind", "Extra", "What"], agents), numeric=False)
     scenarios = [[name, Scenario.load(name).description] for name in PRESETS]

@@ -9,8 +9,8 @@ from crgym_agents.cli.options import Settings
 from crgym_agents.cli.output import say
 from crgym_agents.inspection import scenario_check
 from crgym_agents.output.files import write_text
-from crgym_agents.overrides import with_settings
-from crgym_agents.runs.scenarios import playable
+from crgym_agents.overrides import load_with_overrides
+from crgym_agents.runs.scenarios import with_episode_length
 
 app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)
 
@@ -39,10 +39,10 @@ def check(
     picture = out or Path(f"{Path(file).stem}-check.png")
     if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"cannot write {picture}; the name must end in .png, .pdf or .svg")
-    scenario = with_settings(file, settings)
+    scenario = load_with_overrides(file, settings)
     findings = scenario_check.examine(scenario)
     for label, text in scenario_check.describe(findings):
         say(f"{label:<9} {text}")
     scenario_check.draw(findings, picture)
     say(f"Wrote {picture}")
-    playable(scenario, None)
+    with_episode_length(scenario, None)

@@ -11,11 +11,11 @@ from crgym import Scenario
 from crgym_agents.checks import require_extra
 from crgym_agents.cli.options import Folder, Preference, ScenarioName, Settings, parse_preference
 from crgym_agents.cli.output import resumable, say
-from crgym_agents.overrides import with_settings
+from crgym_agents.overrides import load_with_overrides
 from crgym_agents.runs.folder import default_folder, locked, saved_settings
-from crgym_agents.runs.scenarios import playable
+from crgym_agents.runs.scenarios import with_episode_length
 from crgym_agents.training.evolution import CHECKPOINT, Evolution
-from crgym_agents.training.loop import Learner, claim_for, train
+from crgym_agents.training.loop import Learner, claim_training_folder, train
 
 app = typer.Typer(
     help="Train a policy. After Ctrl-C, the same command resumes.",
@@ -152,7 +152,7 @@ def local_policy(
     folder = out or default_folder(Evolution.kind, [loaded.to_dict(), method, myopic, seed])
     learner = Evolution(loaded, myopic, folder / "ppo/model.npz" if method is Method.BOTH else None)
     with locked(folder):
-        claim_for(learner, seed, folder)
+        claim_training_folder(learner, seed, folder)
     if method is Method.BOTH and not (folder / CHECKPOINT).exists():
         first_steps = max(steps * _PPO_STEPS // _EVOLUTION_STEPS, 1)
         _run(first, named, ["--method", "ppo", *flags], first_steps, seed, folder / "ppo")
@@ -162,7 +162,11 @@ def local_policy(
 def _load(scenario: str, settings: list[str] | None) -> tuple[Scenario, list[str]]:
     """With the words that name it."""
     words = [word for each in settings or () for word in ("--set", each)]
-    return playable(with_settings(scenario, settings), None), ["--scenario", scenario, *words]
+    return with_episode_length(load_with_overrides(scenario, settings), None), [
+        "--scenario",
+        scenario,
+        *words,
+    ]
 
 
 def _with_sb3(recipe: Any, tensorboard: bool) -> Learner:

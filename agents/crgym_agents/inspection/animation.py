@@ -6,8 +6,8 @@ from PIL import Image
 
 from crgym import Scenario
 from crgym.kernels.arrays import Floats
-from crgym_agents.interface import Agent, Team
-from crgym_agents.output.files import replacing
+from crgym_agents.interface import Agent, BatchedLocalAgent
+from crgym_agents.output.files import atomic_path
 from crgym_agents.output.progress import progress_bar
 from crgym_agents.runs.rollout import env_for, play
 
@@ -15,7 +15,7 @@ MAX_FRAMES = 1_000
 
 
 def save_episode(
-    agent: Agent | Team, scenario: Scenario, preference: Floats, seed: int, path: Path
+    agent: Agent | BatchedLocalAgent, scenario: Scenario, preference: Floats, seed: int, path: Path
 ) -> None:
     """A GIF of every slot, or a PNG of the last."""
     if path.suffix.lower() not in (".gif", ".png"):
@@ -30,7 +30,7 @@ def save_episode(
             if animated or slot == scenario.slots:
                 frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]
             advance(1)
-    with replacing(path) as temporary:
+    with atomic_path(path) as temporary:
         if animated:
             frame_ms = 1000 // env.metadata["render_fps"]
             frames[0].save(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Problem, utility
-from crgym.kernels.arrays import Flags, Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym.model.problem import ranked
 from crgym.model.radio import Radio
 from crgym.model.reward import rewards_of
@@ -21,7 +21,7 @@ _NEAR = 1.02  # a front is a set of points, so two rewards that both bind differ
 
 
 class Balance(NamedTuple):
-    slack: Flags  # (3,) rewards that vary along the front, and yet never set the utility
+    slack: Bools  # (3,) rewards that vary along the front, and yet never set the utility
     distinct: int  # points that the seven preferences pick
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Allocation, Problem, Scenario
-from crgym.kernels.arrays import Flags, Ints
+from crgym.kernels.arrays import Bools, Ints
 from crgym.model.topology import link_lengths_m
 from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import Stage
 from crgym.world.rules import rules_of
-from crgym.world.spectrum import Replay
+from crgym.world.spectrum import RecordedSpectrum
 from crgym.world.worlds import Worlds
 from crgym_agents.anneal.solver import MOVES_PER_LINK
 from crgym_agents.inspection.reward_scales import NAMES, balance_of, balanced_scales
 from crgym_agents.inspection.solution import describe_bounds
-from crgym_agents.output.tables import percent
+from crgym_agents.output.tables import format_percent
 from crgym_agents.packing.fewest import fewest_channels
 from crgym_agents.registry import make_solver
 from crgym_agents.runs.scenarios import longest_episode
@@ -33,14 +33,14 @@ _GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITI
 class Findings(NamedTuple):
     scenario: Scenario
     problem: Problem  # the first slot of seed 0
-    idle: Flags  # (slots, channels): the whole recording, or a simulation
+    idle: Bools  # (slots, channels): the whole recording, or a simulation
 
 
 def examine(scenario: Scenario) -> Findings:
     worlds = Worlds(scenario.replace(slots=longest_episode(scenario)), 1)
     worlds.reset([np.random.default_rng(0)])
     problem, spectrum = worlds.problem(0), rules_of(scenario).spectrum
-    if isinstance(spectrum, Replay):
+    if isinstance(spectrum, RecordedSpectrum):
         return Findings(scenario, problem, spectrum.idle)
     still = Worlds(scenario.replace(**dict.fromkeys(_GAIN_EFFECTS)), 1)
     still.reset([np.random.default_rng(0)])
@@ -123,9 +123,9 @@ def _feasibility(findings: Findings) -> list[tuple[str, str]]:
     ]
 
 
-def _some_slots(slots: Flags, counts: Ints, verdict: str) -> str:
+def _some_slots(slots: Bools, counts: Ints, verdict: str) -> str:
     idle = " to ".join(map(str, dict.fromkeys([counts[slots].min(), counts[slots].max()])))
-    return f"{percent(slots.mean())} of slots, those with {idle} idle, {verdict}"
+    return f"{format_percent(slots.mean())} of slots, those with {idle} idle, {verdict}"
 
 
 def _rewards(findings: Findings, idle_count: int) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from typing import Any
 from crgym import Problem
 from crgym_agents.front import Front, knee_index
 from crgym_agents.output.files import write_csv, write_json
-from crgym_agents.output.tables import Table, significant
+from crgym_agents.output.tables import Table, format_significant
 from crgym_agents.packing.fewest import ChannelBounds
 
 FORMAT = 1
@@ -45,7 +45,7 @@ def front_table(problem: Problem, front: Front) -> Table:
         f"hypervolume {front.hypervolume():.3f}",
         ["Point", "EE (Mbit/J)", "Fair ((Mbit/s)²)", "Spec", "Channels", ""],
         [
-            [str(point), *map(significant, objectives), str(used), "knee" * is_knee]
+            [str(point), *map(format_significant, objectives), str(used), "knee" * is_knee]
             for point, *objectives, used, is_knee in _front_rows(front)
         ],
     )
@@ -66,7 +66,7 @@ def solvers_table(problem: Problem, fronts: dict[str, Front]) -> Table:
     rows = [
         [label, str(len(front)), f"{front.hypervolume():.3f}"]
         + (
-            [*map(significant, front.objectives[knee_index(front.objectives)])]
+            [*map(format_significant, front.objectives[knee_index(front.objectives)])]
             if front
             else ["-"] * 3
         )

@@ -14,11 +14,11 @@ SHIPPED = Path(__file__).parent / "weights"
 
 class ModelFile(NamedTuple):
     arrays: Arrays
-    about: dict[str, Any]  # its "kind" says which agent plays it
+    metadata: dict[str, Any]  # its "kind" says which agent plays it
 
 
 def write_model(path: Path, model: ModelFile) -> None:
-    write_json(path.with_suffix(".json"), {"format": FORMAT, **model.about})
+    write_json(path.with_suffix(".json"), {"format": FORMAT, **model.metadata})
     write_arrays(path, model.arrays)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Problem, Scenario
-from crgym.envs.sequential.placement import Task
+from crgym.envs.sequential.placement import PlacementTask
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.streams import new_stream
 from crgym.model.genes import encode_genes, power_levels
@@ -15,13 +15,20 @@ from crgym.model.renaming import keep_tuning
 from crgym.model.reward import scaled_preference
 from crgym.world.rules import rules_of
 from crgym_agents.checks import check_count
-from crgym_agents.learned.decoder import decode
+from crgym_agents.learned.incumbents import (
+    NO_PLAN,
+    Draft,
+    Plans,
+    least_outage,
+    new_draft,
+    new_plans,
+)
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, read_model
-from crgym_agents.learned.plans import NO_PLAN, Draft, Plans, least_outage, new_draft, new_plans
-from crgym_agents.learned.scorer import LEVELS, SHAPES, Weights
+from crgym_agents.learned.policy_network import LEVELS, SHAPES, Weights
+from crgym_agents.learned.rollouts import decode
 from crgym_agents.learned.search import Goal, Search, new_search, search
-from crgym_agents.packing.sharing import SAFE, Demands, demands_of
-from crgym_agents.packing.squeezing import fullest_first
+from crgym_agents.packing.ejection_search import fullest_first
+from crgym_agents.packing.power_control import STRICT_MARGIN, PowerConstraints, power_constraints
 
 TRAINED_PASSES = 2
 _PASSES, _PLAIN_PASSES = 8, 3
@@ -74,55 +81,57 @@ class LinkPolicy:
         ranks, power_mw = decide(slot, task, self._spaces[idle_count])
         return encode_genes(ranks, idle_count, power_mw, network.radio)
 
-    def _roll_out(self, slot: RankedSlot, task: Task, space: Search) -> tuple[Ints, Floats]:
+    def _roll_out(
+        self, slot: RankedSlot, task: PlacementTask, space: Search
+    ) -> tuple[Ints, Floats]:
         rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // self._scenario.link_count))
         decode(self._stream, slot.network, task, self._weights, rollouts, space.decoding)
         return space.decoding.best_ranks, space.decoding.best_power_mw
 
-    def _search(self, slot: RankedSlot, task: Task, space: Search) -> tuple[Ints, Floats]:
+    def _search(self, slot: RankedSlot, task: PlacementTask, space: Search) -> tuple[Ints, Floats]:
         """While the network stays as it is, so do all plans. Otherwise the last one played does."""
         last, network = self._last, slot.network
         links, idle_count = len(network.gain), len(slot.idle)
         carried = new_draft(0)
         if last and not len(task.stay_idle) and np.array_equal(last.gain, network.gain):
-            demands, plans = last.demands, last.plans
+            constraints, plans = last.constraints, last.plans
         else:
-            demands = demands_of(network, SAFE)
+            constraints = power_constraints(network, STRICT_MARGIN)
             plans = new_plans(links, self._scenario.channel_count)
             if last and 0 < last.row <= idle_count:
                 ranks = fullest_first(last.plans.ranks[last.row])
                 ranks = keep_tuning(network.last_channel, idle_count, ranks)
                 carried = Draft(ranks, last.plans.power_mw[last.row])
                 plans.energy_weight[NO_PLAN] = last.plans.energy_weight[last.row]
-        goal, rollouts = Goal(network, demands, task), self._rollouts or 1
+        goal, rollouts = Goal(network, constraints, task), self._rollouts or 1
         budget = int(rollouts * self._passes * (links + _SPARE_LINKS))
         row = search(
             self._stream, goal, self._weights, plans, space, carried, int(rollouts), budget
         )
-        self._last = _Decision(network.gain, demands, plans, row)
+        self._last = _Decision(network.gain, constraints, plans, row)
         return (plans.ranks[row], plans.power_mw[row]) if row else least_outage(slot, plans)
 
 
 class _Decision(NamedTuple):
     gain: Floats
-    demands: Demands
+    constraints: PowerConstraints
     plans: Plans
     row: int
 
 
 def _suits_search(model: ModelFile) -> bool:
     """Models of 0.1.0 play as they did, and a search of one slot would undo any foresight."""
-    is_old = model.about.get("versions", {}).get("crgym") == "0.1.0"
-    return not (is_old or model.about.get("across_slots"))
+    is_old = model.metadata.get("versions", {}).get("crgym") == "0.1.0"
+    return not (is_old or model.metadata.get("across_slots"))
 
 
 def task_by_rank(
     problem: Problem, observation: Observation, preference: Floats, levels_mw: Floats, passes: int
-) -> Task:
+) -> PlacementTask:
     """With channels numbered by their rank among the idle ones, as in `ranked(problem)`."""
     stay_idle = observation["stay_idle"][problem.idle] if "stay_idle" in observation else ()
     idle = np.ones(len(problem.idle), np.bool_)
-    return Task(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))
+    return PlacementTask(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))
 
 
 def shipped_policy(

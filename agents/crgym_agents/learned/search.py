@@ -7,15 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.envs.sequential.placement import Placement, Task, clear, placement_in, put, survey
+from crgym.envs.sequential.placement import (
+    Placement,
+    PlacementTask,
+    assign_link,
+    clear_placement,
+    placement_at,
+    prepare_slot,
+)
 from crgym.kernels.arrays import Floats
 from crgym.kernels.compiled import entry_point, inlined
 from crgym.kernels.streams import Stream
 from crgym.model.radio import Network
-from crgym_agents.learned.decoder import Decoding, new_decoding, take_steps
-from crgym_agents.learned.judging import LINKS_PER_STEP, Goal, Judging, judge, new_judging
-from crgym_agents.learned.lifting import lift_from
-from crgym_agents.learned.plans import (
+from crgym_agents.learned.accept import LINKS_PER_STEP, Goal, Judging, judge, new_judging
+from crgym_agents.learned.destroy import lift_from
+from crgym_agents.learned.incumbents import (
     NO_PLAN,
     STUCK,
     UNTRIED,
@@ -25,7 +31,8 @@ from crgym_agents.learned.plans import (
     next_plan,
     store,
 )
-from crgym_agents.learned.scorer import Weights
+from crgym_agents.learned.policy_network import Weights
+from crgym_agents.learned.rollouts import Decoding, new_decoding, take_steps
 
 _NOISE = 0.7
 _OVERTIME = 4  # times the budget, while nothing is feasible
@@ -53,7 +60,7 @@ def _note_attempt(network: Network, placement: Placement, plans: Plans, draft: D
     for link, channel in enumerate(placement.channels):
         draft.ranks[link], draft.power_mw[link] = channel, placement.power_mw[link]
         signal_mw = network.gain[link, link] * placement.power_mw[link]
-        served += signal_mw >= network.radio.min_sinr * placement.heard_mw[channel, link]
+        served += signal_mw >= network.radio.min_sinr * placement.interference_mw[channel, link]
     if served / links >= plans.value[NO_PLAN]:
         store(plans, NO_PLAN, draft, served / links)
 
@@ -75,10 +82,10 @@ def search(
     scorer likes. If `carried` is not empty, that allocation and one more pass over it come first.
     """
     network, task, (decoding, judging, counted) = goal.network, goal.task, space
-    placement, draft = placement_in(decoding.placements, 0), judging.draft
+    placement, draft = placement_at(decoding.placements, 0), judging.draft
     links, preference = len(draft.ranks), task.preference
     most = min(links, len(task.idle))
-    survey(network, placement)
+    prepare_slot(network, placement)
     for place in range(links):
         judging.lifting.weakest_first[place] = placement.order[place]
     plans.value[NO_PLAN], work, is_carried = UNTRIED, 0.0, len(carried.ranks) > 0
@@ -97,18 +104,18 @@ def search(
                 )
         elif is_carried and turn < 2:
             first, end = links, (1 + turn) * links
-            clear(network, placement)
+            clear_placement(network, placement)
             for link in range(links):
-                put(network, placement, link, carried.ranks[link], carried.power_mw[link])
+                assign_link(network, placement, link, carried.ranks[link], carried.power_mw[link])
         else:
-            clear(network, placement)
+            clear_placement(network, placement)
             noise = _NOISE * (turn > 0)
         if plans.value[source] == STUCK:
             for link in range(links):
                 draft.ranks[link] = plans.ranks[source, link]
         else:
             aims = preference if turn < openings else counted
-            turns = Task(task.idle, task.stay_idle, aims, task.levels_mw, task.passes)
+            turns = PlacementTask(task.idle, task.stay_idle, aims, task.levels_mw, task.passes)
             take_steps(stream, network, turns, weights, decoding, (first, end), noise)
             _note_attempt(network, placement, plans, draft)
         work += 1 + end - first + links / LINKS_PER_STEP

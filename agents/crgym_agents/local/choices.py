@@ -8,24 +8,24 @@ import numpy as np
 from crgym import LocalRadio
 from crgym.envs.local.observation import (
     ACKNOWLEDGED,
-    BLOCKS,
+    CHANNEL_BLOCK_COUNT,
     DB_PER_UNIT,
-    HEARD,
     HOP,
     HOPS,
     HOPS_PER_UNIT,
     IDLE,
+    INTERFERENCE,
     OWN,
     POWER,
-    SINGLES,
+    SCALAR_COUNT,
     SINR,
-    find_sources,
+    match_channels,
 )
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import inlined
 from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
-from crgym.kernels.streams import Stream, below
-from crgym_agents.interface import Team
+from crgym.kernels.streams import Stream, random_index
+from crgym_agents.interface import BatchedLocalAgent
 
 NONE = -1
 
@@ -80,12 +80,20 @@ class Situation(NamedTuple):
 def survey(seen: Floats32, constants: Constants, choices: Choices) -> Situation:
     """List the idle channels, with the last slot's links as `LinkView.carried_over` moves them."""
     width = len(choices.used)
-    idle, heard, own = seen[IDLE * width :][:width], seen[HEARD * width :], seen[OWN * width :]
-    acknowledged, singles, last = seen[ACKNOWLEDGED * width :], seen[BLOCKS * width :], NONE
+    idle, heard, own = (
+        seen[IDLE * width :][:width],
+        seen[INTERFERENCE * width :],
+        seen[OWN * width :],
+    )
+    acknowledged, singles, last = (
+        seen[ACKNOWLEDGED * width :],
+        seen[CHANNEL_BLOCK_COUNT * width :],
+        NONE,
+    )
     for channel in range(width):
         choices.used[channel] = heard[channel] + own[channel]
         last = max(last, channel if own[channel] > 0 else NONE)
-    find_sources(idle, choices.used, choices.sources)
+    match_channels(idle, choices.used, choices.sources)
     count, own_place = 0, NONE
     for channel in range(width):
         choices.channel[np.uint64(count)] = channel
@@ -112,7 +120,7 @@ def survey(seen: Floats32, constants: Constants, choices: Choices) -> Situation:
 def place_by_hop(stream: Stream, now: Situation, count: int) -> int:
     """One of `count` places, such that the links of a flow share as few as they can."""
     laps = (count - now.hop + now.hops - 1) // now.hops
-    return now.hop + now.hops * below(stream, laps) if laps > 1 else now.hop % count
+    return now.hop + now.hops * random_index(stream, laps) if laps > 1 else now.hop % count
 
 
 def streams_for(seeds: Sequence[int]) -> Stream:
@@ -120,7 +128,7 @@ def streams_for(seeds: Sequence[int]) -> Stream:
     return np.array(seeds, np.uint64).reshape(-1, 1) * np.uint64(0xD1342543DE82EF95)
 
 
-class CompiledTeam(Team):
+class CompiledTeam(BatchedLocalAgent):
     """Its kernel takes rows of parameters, each for an equal share of the links."""
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
@@ -130,7 +138,7 @@ class CompiledTeam(Team):
     def _vectors(self, observations: Observation) -> Floats32:
         """Kernels check no bounds."""
         seen = np.require(observations["observation"], np.float32, ["C", "W"])
-        shape = len(self._streams), BLOCKS * len(self._choices.used) + SINGLES
+        shape = len(self._streams), CHANNEL_BLOCK_COUNT * len(self._choices.used) + SCALAR_COUNT
         if seen.shape != shape:
             raise ValueError(f"the observations have the shape {seen.shape}, and not {shape}")
         return seen

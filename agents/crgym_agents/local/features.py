@@ -9,7 +9,7 @@ from crgym.envs.local.observation import (
     AIRTIME,
     BITS_PER_UNIT,
     FLOW_RATE,
-    SINGLES,
+    SCALAR_COUNT,
     TIME,
     WEIGHTS,
 )
@@ -42,7 +42,7 @@ def describe(
     rows: Floats32,
 ) -> int:
     """Fill `link`, and a row for each channel in use and for one empty one. Returns how many."""
-    singles, own = seen[len(seen) - SINGLES :], max(now.own, 0)
+    singles, own = seen[len(seen) - SCALAR_COUNT :], max(now.own, 0)
     weights = singles[WEIGHTS:TIME]
     count = min(now.idle, now.in_use + 1)
     spare_db = f32(now.alone_db - constants.threshold_db)  # the interference that it can bear

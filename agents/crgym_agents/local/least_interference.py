@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crgym.envs.local.observation import SINGLES, TIME, WEIGHTS
+from crgym.envs.local.observation import SCALAR_COUNT, TIME, WEIGHTS
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, below, uniform
+from crgym.kernels.streams import Stream, random_index, uniform
 from crgym_agents.checks import check_number
 from crgym_agents.local.choices import (
     NONE,
@@ -72,7 +72,7 @@ class LeastInterference(CompiledTeam):
 
     def decide_all(self, observations: Observation) -> Ints:
         seen = self._vectors(observations)
-        weights = seen[:, np.newaxis, WEIGHTS - SINGLES : TIME - SINGLES]
+        weights = seen[:, np.newaxis, WEIGHTS - SCALAR_COUNT : TIME - SCALAR_COUNT]
         if (weights == weights[0]).all():  # as within one network; one rule then serves all links
             weights = weights[:1]
         distances = ((self._preferences - weights) ** 2).sum(axis=2)  # (links, tuned preferences)
@@ -97,7 +97,7 @@ def _pick(
     if not now.in_use:
         count = min(int(rule.channels + 0.5), now.idle)
         by_hop = uniform(stream) < rule.by_hop
-        return place_by_hop(stream, now, count) if by_hop else below(stream, count)
+        return place_by_hop(stream, now, count) if by_hop else random_index(stream, count)
     quietest = 0
     for place in range(now.in_use):
         if _noise_db(rule, choices, place) < _noise_db(rule, choices, quietest):

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from crgym import LocalRadio
-from crgym.envs.local.observation import SINGLES, WEIGHTS
+from crgym.envs.local.observation import SCALAR_COUNT, WEIGHTS
 from crgym.kernels.arrays import Floats32, Ints, Observation
-from crgym.kernels.compiled import inlined, reordered
-from crgym.kernels.streams import Stream, below
+from crgym.kernels.compiled import fast_math_kernel, inlined
+from crgym.kernels.streams import Stream, random_index
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, read_model
-from crgym_agents.learned.scorer import GUMBEL, layer
+from crgym_agents.learned.policy_network import GUMBEL, layer
 from crgym_agents.local.choices import (
     Choices,
     CompiledTeam,
@@ -100,7 +100,7 @@ def _dot(first: Floats32, second: Floats32, count: int) -> np.float32:
 @inlined
 def _noisy(stream: Stream, score: float | np.float32) -> float:
     """The greatest of these is a sample from the softmax."""
-    return SHARPNESS * score + GUMBEL[np.uint64(below(stream, len(GUMBEL)))]
+    return SHARPNESS * score + GUMBEL[np.uint64(random_index(stream, len(GUMBEL)))]
 
 
 @inlined
@@ -108,7 +108,7 @@ def starting_channel(
     stream: Stream, weights: Floats32, seen: Floats32, now: Situation, choices: Choices
 ) -> int:
     """With nothing measured yet, the hops of a flow take the first few idle channels in turn."""
-    start, preference = weights[_START:], seen[len(seen) - SINGLES + WEIGHTS :]
+    start, preference = weights[_START:], seen[len(seen) - SCALAR_COUNT + WEIGHTS :]
     more = start[6]
     for part in range(3):
         own, next_one = 4 * preference[part] - 3, 4 * preference[(part + 1) % 3] - 3
@@ -117,7 +117,7 @@ def starting_channel(
     return choices.channel[place_by_hop(stream, now, count)]
 
 
-@reordered
+@fast_math_kernel
 def _decide(
     streams: Stream,
     all_weights: Floats32,

@@ -6,10 +6,10 @@ import numpy as np
 
 from crgym import LocalRadio
 from crgym.kernels.arrays import Ints, Observation
-from crgym_agents.interface import Team
+from crgym_agents.interface import BatchedLocalAgent
 
 
-class LocalRandom(Team):
+class LocalRandom(BatchedLocalAgent):
     """Any idle channel at any power, anew in each slot."""
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:

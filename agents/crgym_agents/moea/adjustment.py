@@ -6,7 +6,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, below, shuffle
+from crgym.kernels.streams import Stream, random_index, shuffle
 from crgym.model.constructive import Construction, construct, new_construction, sort_weakest_first
 from crgym.model.radio import (
     ENERGY,
@@ -69,7 +69,7 @@ def reassign(stream: Stream, threshold: float, ranks: Ints, space: AdjustmentSpa
             choices[count] = channel
             count += (load[channel] >= 1) & (load[channel] < load[own])
         if count:
-            ranks[link] = choices[below(stream, count)]
+            ranks[link] = choices[random_index(stream, count)]
             load[own] -= 1
             load[ranks[link]] += 1
             moved = True
@@ -81,12 +81,12 @@ def swap_equal_channels(stream: Stream, ranks: Ints, space: AdjustmentSpace) -> 
     """Step 4: two channels with equally many links trade them, which leaves every SINR alone."""
     load, choices = space.load, space.choices
     _count_load(ranks, load)
-    first, count = ranks[below(stream, len(ranks))], 0
+    first, count = ranks[random_index(stream, len(ranks))], 0
     for channel in range(len(load)):
         choices[count] = channel
         count += (load[channel] == load[first]) & (channel != first)
     if count:
-        second = choices[below(stream, count)]
+        second = choices[random_index(stream, count)]
         for link in range(len(ranks)):
             rank = ranks[link]
             ranks[link] = second if rank == first else first if rank == second else rank
@@ -145,7 +145,7 @@ def replace_infeasible(
         return count
     for point in range(count):
         if population.violations[point]:
-            copy_point(population, space.choices[below(stream, feasible)], point)
+            copy_point(population, space.choices[random_index(stream, feasible)], point)
     return 0
 
 

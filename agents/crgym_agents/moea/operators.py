@@ -8,7 +8,7 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import log2
-from crgym.kernels.streams import Stream, below, fill_uniform, next_bits
+from crgym.kernels.streams import Stream, fill_uniform, next_bits, random_index
 from crgym.model.radio import Radio
 
 Point: TypeAlias = tuple[Ints, Floats]
@@ -59,9 +59,9 @@ def mutate(
         ranks[link] = parent[0][link]
     for chosen in range((count + 1) // 2):
         # Draw the next link, then shuffle its channel in among those of the links drawn so far.
-        pick = chosen + below(stream, count - chosen)
+        pick = chosen + random_index(stream, count - chosen)
         links[chosen], links[pick] = links[pick], links[chosen]
-        link, other = links[chosen], links[below(stream, chosen + 1)]
+        link, other = links[chosen], links[random_index(stream, chosen + 1)]
         ranks[link], ranks[other] = ranks[other], ranks[link]
     fill_uniform(stream, power_mw)
     fill_uniform(stream, draws)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crgym.kernels.arrays import Floats, Floats32, Ints
-from crgym.kernels.compiled import inlined, reordered
+from crgym.kernels.compiled import fast_math_kernel, inlined
 from crgym.model.radio import Network
 from crgym_agents.moea.operators import Point
 
@@ -86,7 +86,7 @@ def _follow_moves(screen: Screen, ranks: Ints, power_mw: Floats) -> None:
                 screen.heard[other] += _unpacked(screen.coupling[other, link]) * power_mw[link]
 
 
-@reordered
+@fast_math_kernel
 def fill_rough_sinr(
     network: Network, screen: Screen, point: Point, is_new: bool, threshold: float, sinr: Floats
 ) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, below
+from crgym.kernels.streams import Stream, random_index
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym_agents.moea.population import Population, copy_point
 
@@ -24,7 +24,7 @@ def _no_worse(costs: Floats, first: int, second: int) -> bool:
 @inlined
 def tournament(stream: Stream, population: Population, size: int) -> int:
     """The better of two random points: by dominance, or else by merit."""
-    first, second = below(stream, size), below(stream, size)
+    first, second = random_index(stream, size), random_index(stream, size)
     if population.violations[first] == 0:
         first_wins = _no_worse(population.costs, first, second)
         if first_wins != _no_worse(population.costs, second, first):

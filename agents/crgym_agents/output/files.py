@@ -17,7 +17,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` if the block succeeds."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder; give a file's name")
@@ -38,7 +38,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
+    with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
@@ -63,7 +63,7 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(header)
         writer.writerows([_as_text(cell) for cell in row] for row in rows)
@@ -83,7 +83,7 @@ def _as_text(cell: object) -> object:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with replacing(path) as temporary:
+    with atomic_path(path) as temporary:
         np.savez_compressed(temporary, **arrays)
 
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from crgym_agents.output.files import replacing
+from crgym_agents.output.files import atomic_path
 
 PAGE_WIDTH_IN = 7.2  # two columns of a journal page
 OBJECTIVE_LABELS = ("EE (Mbit/J) ↑", "Fair ((Mbit/s)²) ↓", "Spec (links per channel) ↑")
@@ -88,7 +88,7 @@ def saved_figure(width_in: float, height_in: float, *paths: Path) -> Iterator[Fi
         figure = new_figure(width_in, height_in)
         yield figure
         for path in paths:
-            with replacing(path) as temporary:
+            with atomic_path(path) as temporary:
                 figure.savefig(temporary, dpi=200)
 
 

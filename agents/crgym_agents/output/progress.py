@@ -33,7 +33,7 @@ def print_error(text: Text) -> None:
     _CONSOLE.print(text, soft_wrap=True)
 
 
-def say_compiling() -> None:
+def announce_compiling() -> None:
     """Once in a process, because a bar that stands still looks like a hang."""
     if not _SAID_COMPILING.is_set():
         _SAID_COMPILING.set()

@@ -12,18 +12,18 @@ class Table(NamedTuple):
     note: str = ""
 
 
-def significant(value: float) -> str:
+def format_significant(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def percent(share: float) -> str:
+def format_percent(share: float) -> str:
     """Rounds to 100% only when it is."""
     return "100%" if share == 1 else f"{min(share, 0.999):.1%}"
 
 
-def span(bounds: list[float], seeds: int, pattern: str = ".3f") -> str:
+def format_interval(bounds: list[float], seeds: int, pattern: str = ".3f") -> str:
     return f"[{bounds[0]:{pattern}}, {bounds[1]:{pattern}}]" if seeds > 1 else "n/a"
 
 
 def with_feasible(entry: dict[str, Any], key: str) -> str:
-    return f"{entry[key]:.3f}" + f" ({percent(entry['feasible'])})" * (entry["feasible"] < 1)
+    return f"{entry[key]:.3f}" + f" ({format_percent(entry['feasible'])})" * (entry["feasible"] < 1)

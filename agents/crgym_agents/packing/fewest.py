@@ -12,8 +12,13 @@ from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
 from crgym.model.scoring import OUTAGE
 from crgym_agents.checks import check_number
-from crgym_agents.packing import squeezing
-from crgym_agents.packing.sharing import LENIENT, SAFE, Demands, demands_of
+from crgym_agents.packing import ejection_search
+from crgym_agents.packing.power_control import (
+    LENIENT_MARGIN,
+    STRICT_MARGIN,
+    PowerConstraints,
+    power_constraints,
+)
 
 _FIRST_STEPS = 100_000
 _STEPS_PER_LOOK = 200_000  # between looks at the clock
@@ -40,11 +45,11 @@ def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
     It returns when they meet, or soon after `seconds`. Less time may loosen them, and never makes
     them wrong. If `lower` is more than the idle channels, the slot has no solution.
     """
-    from crgym_agents.packing.covering import Covering  # HiGHS is slow to import
+    from crgym_agents.packing.column_generation import Covering  # HiGHS is slow to import
 
     check_number("seconds", seconds, 0, math.inf)
     deadline_s, rng = time.monotonic() + seconds, np.random.default_rng(0)
-    lenient = demands_of(ranked(problem).network, LENIENT)
+    lenient = power_constraints(ranked(problem).network, LENIENT_MARGIN)
     if lenient.floor_mw.max() > lenient.max_mw:
         return ChannelBounds(math.inf, math.inf, None)
     best = _Best(problem, rng)
@@ -69,24 +74,29 @@ class _Best:
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self._problem, self._stream = problem, new_stream(rng)
-        self._demands, links = demands_of(ranked(problem).network, SAFE), len(problem.gain)
-        self.packing = squeezing.new_packing(links, links)
+        self._demands, links = (
+            power_constraints(ranked(problem).network, STRICT_MARGIN),
+            len(problem.gain),
+        )
+        self.packing = ejection_search.new_packing(links, links)
         # A link may reach γ without the margin that solvers keep, so start from a channel for each.
         self._ranks, self._power_mw = np.arange(links), np.full(links, self._demands.max_mw)
-        self.count = squeezing.first_fit(self._demands, self.packing) or links
+        self.count = ejection_search.first_fit(self._demands, self.packing) or links
         self._is_movable = self._demands.floor_mw.max() <= self._demands.max_mw
         if self._is_movable:
             self._keep()
 
     def squeeze(self, lower: int, steps: int, deadline_s: float) -> None:
-        demands, packing = self._demands, self.packing
+        constraints, packing = self._demands, self.packing
         while self._is_movable and self.count > lower:
-            squeezing.load_packing(demands, packing, self._ranks, self.count - 1)
+            ejection_search.load_packing(constraints, packing, self._ranks, self.count - 1)
             for spent in range(0, steps, _STEPS_PER_LOOK):
                 if time.monotonic() > deadline_s:
                     return
                 batch = min(steps - spent, _STEPS_PER_LOOK)
-                if squeezing.squeeze(self._stream, demands, packing, self.count - 1, batch):
+                if ejection_search.place_waiting_links(
+                    self._stream, constraints, packing, self.count - 1, batch
+                ):
                     break
             else:
                 return
@@ -103,26 +113,28 @@ class _Best:
         return ChannelBounds(lower, count, allocation)
 
     def _keep(self) -> None:
-        squeezing.fill_least_powers(self._demands, self.packing, self.count, self._power_mw)
-        self._ranks = squeezing.fullest_first(self.packing.ranks)
+        ejection_search.fill_least_powers(self._demands, self.packing, self.count, self._power_mw)
+        self._ranks = ejection_search.fullest_first(self.packing.ranks)
 
 
-def _core(demands: Demands, hardness: Floats, size: int) -> Ints:
+def _core(constraints: PowerConstraints, hardness: Floats, size: int) -> Ints:
     """The links around the one that was hardest to place. What they need, the network needs."""
     if len(hardness) <= 1.2 * size:
         return np.arange(len(hardness))
     core, pull = [int(hardness.argmax())], np.zeros(len(hardness))
     while len(core) < size:
-        pull += demands.coupling[core[-1]].clip(max=1) + demands.coupling[:, core[-1]].clip(max=1)
+        pull += constraints.coupling[core[-1]].clip(max=1) + constraints.coupling[:, core[-1]].clip(
+            max=1
+        )
         pull[core] = -np.inf
         core.append(int((pull * np.sqrt(hardness)).argmax()))
     return np.sort(core)
 
 
-def _part(demands: Demands, links: Ints) -> Demands:
+def _part(constraints: PowerConstraints, links: Ints) -> PowerConstraints:
     pairs = np.ix_(links, links)
-    return demands._replace(
-        coupling=demands.coupling[pairs],
-        floor_mw=demands.floor_mw[links],
-        clash=demands.clash[pairs],
+    return constraints._replace(
+        coupling=constraints.coupling[pairs],
+        floor_mw=constraints.floor_mw[links],
+        clash=constraints.clash[pairs],
     )

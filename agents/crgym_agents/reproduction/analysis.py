@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crgym.kernels.arrays import Flags, Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym_agents.front import COST_SIGN
 from crgym_agents.intervals import interval, resampled_means
 from crgym_agents.moea.solver import MEMORY
@@ -116,7 +116,7 @@ def _convergence(runs: Runs) -> dict[str, Any]:
     return result
 
 
-def _mean_curve(curves: Floats, chosen: Flags, evolved: Flags) -> list[float | None]:
+def _mean_curve(curves: Floats, chosen: Bools, evolved: Bools) -> list[float | None]:
     """Over the chosen slots that were evolved, where at least half of them have a value."""
     rows = curves[chosen & evolved if (chosen & evolved).any() else chosen]
     enough = np.isfinite(rows).mean(axis=0) >= 0.5

@@ -12,7 +12,7 @@ from crgym_agents.reproduction import analysis, methods
 from crgym_agents.reproduction.recording import record_episode
 from crgym_agents.runs.entries import rows_of
 from crgym_agents.runs.experiment import FORMAT, ByModel, Condition, Experiment
-from crgym_agents.runs.scenarios import playable
+from crgym_agents.runs.scenarios import with_episode_length
 from crgym_agents.runs.seeds import evaluation_seeds
 
 DEFAULT_SEEDS = 5
@@ -31,7 +31,7 @@ class Reproduction(Experiment):
     def plan(cls, seeds: int, slots: int | None, out: Path | None) -> "Reproduction":
         """Check everything that can be checked before a file is written."""
         require_extra("pymoo", "The paper's experiment")
-        scenario = playable("paper", slots)
+        scenario = with_episode_length("paper", slots)
         if seeds * scenario.slots > MAX_SEED_SLOTS:
             raise ValueError(f"seeds × slots is limited to {MAX_SEED_SLOTS:,}; lower one of them")
         settings = {

@@ -3,7 +3,7 @@
 from typing import Any
 
 from crgym_agents.moea.solver import MEMORY
-from crgym_agents.output.tables import Table, percent, span
+from crgym_agents.output.tables import Table, format_interval, format_percent
 from crgym_agents.reproduction import methods
 from crgym_agents.reproduction.analysis import TARGET_SHARE
 
@@ -12,7 +12,7 @@ def _percent_cell(entry: dict[str, Any], objective: int, seeds: int) -> str:
     value = entry["percent"][objective]
     if value is None:
         return "-"
-    bounds = span(entry["percent_ci"][objective], seeds, "+.1f")
+    bounds = format_interval(entry["percent_ci"][objective], seeds, "+.1f")
     return f"{value:+.1f}\n{bounds}" if seeds > 1 else f"{value:+.1f}"
 
 
@@ -21,14 +21,16 @@ def table_two(findings: dict[str, Any]) -> Table:
     for name, paper in methods.PAPER_TABLE.items():
         entry = findings["methods"][name]
         pairs = [(_percent_cell(entry, i, seeds), f"{paper[i]:+.1f}") for i in range(3)]
-        rows.append([name, *(cell for pair in pairs for cell in pair), percent(entry["feasible"])])
+        rows.append(
+            [name, *(cell for pair in pairs for cell in pair), format_percent(entry["feasible"])]
+        )
     reference = findings["methods"][methods.REFERENCE]
     return Table(
         "Table II: the knee's objectives, in percent above or below those of moea (δ = 0.5)",
         ["Method", "EE", "paper", "Fair", "paper", "Spec", "paper", "Feasible"],
         rows,
         "Lower Fair is better. Brackets are 95% intervals over seeds. Only slots where both "
-        f"methods are feasible count; moea is feasible in {percent(reference['feasible'])}.",
+        f"methods are feasible count; moea is feasible in {format_percent(reference['feasible'])}.",
     )
 
 
@@ -57,8 +59,8 @@ def power_table(findings: dict[str, Any]) -> Table:
     for name in (methods.REFERENCE, *methods.POWER_ABLATION):
         entry = findings["methods"][name]
         cells = [_percent_cell(entry, objective, seeds) for objective in range(3)]
-        volume = f"{entry['hypervolume']:.3f}\n{span(entry['hypervolume_ci'], seeds)}"
-        rows.append([name, *cells, volume, percent(entry["feasible"])])
+        volume = f"{entry['hypervolume']:.3f}\n{format_interval(entry['hypervolume_ci'], seeds)}"
+        rows.append([name, *cells, volume, format_percent(entry["feasible"])])
     return Table(
         "How much of the energy gain is just low power?",
         ["Method", "EE", "Fair", "Spec", "Hypervolume", "Feasible"],
@@ -72,7 +74,7 @@ def start_table(findings: dict[str, Any]) -> Table:
     seeds = findings["settings"]["seeds"]
 
     def cells(entry: dict[str, Any], key: str, digits: int) -> tuple[str, str]:
-        bounds = span(entry[f"{key}_difference_ci"], seeds, f"+.{digits}f")
+        bounds = format_interval(entry[f"{key}_difference_ci"], seeds, f"+.{digits}f")
         return f"{entry[key]:.{digits}f}", f"{entry[f'{key}_difference']:+.{digits}f}\n{bounds}"
 
     return Table(

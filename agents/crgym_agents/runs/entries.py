@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crgym_agents.loading import AgentSpec, ModelCopy, is_own_code, module_file, pinned
+from crgym_agents.loading import AgentSpec, ModelSnapshot, is_user_code, module_file, snapshot_spec
 from crgym_agents.runs.fingerprint import fingerprint
 from crgym_agents.runs.folder import default_folder
 from crgym_agents.runs.inputs import Inputs, common_inputs, file_inputs, loaded_files
@@ -28,7 +28,7 @@ class AgentEntry(NamedTuple):
     text: str | None  # for `--agents`, unless it exists only as an object
     fingerprint: str
     spec: Any = None  # with a model read, so that saving over its file changes nothing
-    is_own_code: bool = False
+    is_user_code: bool = False
     inputs: Inputs | None = None  # those known before it plays; see inputs.py
 
     def saved(self) -> list[str | None]:
@@ -45,15 +45,15 @@ def rows_of(agents: Agents) -> Rows:
     rows: Rows = {}
     common = common_inputs()
     for label, spec in _labelled(agents):
-        copy, is_text = pinned(spec), isinstance(spec, str | Path)
+        copy, is_text = snapshot_spec(spec), isinstance(spec, str | Path)
         description = _describe(spec)
         row = rows.setdefault(label, [])
         key = description if is_text else f"{label} ({description} {len(row) + 1})"
         if any(entry.key == key for entry in row):
             raise ValueError(f"the agent {description} is listed twice; list each once")
         saved = key, description, _as_text(spec), fingerprint(copy)
-        file = copy.path if isinstance(copy, ModelCopy) else module_file(copy)
-        row.append(AgentEntry(*saved, copy, is_own_code(copy), common | file_inputs(file)))
+        file = copy.path if isinstance(copy, ModelSnapshot) else module_file(copy)
+        row.append(AgentEntry(*saved, copy, is_user_code(copy), common | file_inputs(file)))
     if not rows:
         raise ValueError("no agent was given; `crgym list` shows the shipped ones")
     return rows
@@ -66,7 +66,7 @@ def in_callers_process(rows: Rows) -> Rows:
     def marked(entry: AgentEntry) -> AgentEntry:
         return entry._replace(fingerprint=unique, inputs=helpers | (entry.inputs or {}))
 
-    return {k: [marked(e) if e.is_own_code else e for e in row] for k, row in rows.items()}
+    return {k: [marked(e) if e.is_user_code else e for e in row] for k, row in rows.items()}
 
 
 def settings_of(rows: Rows) -> dict[str, list[str]]:

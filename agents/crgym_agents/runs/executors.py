@@ -15,7 +15,7 @@ import loky
 
 from crgym_agents.checks import check_count, check_number
 from crgym_agents.output.files import Arrays
-from crgym_agents.output.progress import say_compiling
+from crgym_agents.output.progress import announce_compiling
 from crgym_agents.runs.cluster import dask_pool
 from crgym_agents.runs.jobs import Failure, Job, attempt
 from crgym_agents.runs.server import Task
@@ -63,7 +63,7 @@ def execute(
     with dask_pool(config.scheduler) if config.scheduler else _local_pool(config) as submit:
         waiting, finished = {}, SimpleQueue[Any]()
         for job in (job for job in jobs if job.name in pickled):
-            task = Task(job.name, job.seed, pickled[job.name], job.is_own_code, config.timeout_s)
+            task = Task(job.name, job.seed, pickled[job.name], job.is_user_code, config.timeout_s)
             waiting[future := submit(task)] = job
             future.add_done_callback(finished.put)
         while waiting:
@@ -92,7 +92,7 @@ def _local_pool(config: ExecutorConfig) -> Iterator[Callable[[Task], Any]]:
         if has_ended.is_set():
             raise CancelledError
         if is_compiling and config.progress:
-            say_compiling()
+            announce_compiling()
         if message := stall_warning(task, taken_s, patience_s):
             logging.getLogger("crgym").warning(message)
 

@@ -13,7 +13,7 @@ from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.output.progress import progress_bar
 from crgym_agents.runs.entries import AgentEntry, Rows, folder_for, in_callers_process, settings_of
 from crgym_agents.runs.executors import ExecutorConfig, execute
-from crgym_agents.runs.folder import OUTPUTS, claim, locked, saved_settings
+from crgym_agents.runs.folder import OUTPUTS, claim_folder, locked, saved_settings
 from crgym_agents.runs.inputs import MISSING, Inputs
 from crgym_agents.runs.jobs import Failure, Job
 from crgym_agents.runs.store import EpisodeStore, inputs_of
@@ -36,7 +36,7 @@ class Condition(NamedTuple):
     def jobs(self, entry: AgentEntry) -> list[Job]:
         """Return one agent's job for each seed."""
         name, run = f"{entry.key} {self.name}".strip(), partial(self.run, entry.spec)
-        known = entry.is_own_code, entry.fingerprint, entry.inputs
+        known = entry.is_user_code, entry.fingerprint, entry.inputs
         return [Job(name, seed, run, *known) for seed in self.seeds]
 
 
@@ -76,7 +76,9 @@ class Experiment(ABC):
         config.check()
         with locked(self.folder):
             fixed = {key: value for key, value in self.settings.items() if key not in _GROWING}
-            claim(self.folder, self.kind, fixed, (self.results_file, *self.other_files, *OUTPUTS))
+            claim_folder(
+                self.folder, self.kind, fixed, (self.results_file, *self.other_files, *OUTPUTS)
+            )
             results = self._play(config)
             summary = {
                 "format": FORMAT,

@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from crgym_agents.loading import AgentSpec, ModelCopy, load_agent, module_file
+from crgym_agents.loading import AgentSpec, ModelSnapshot, load_agent, module_file
 from crgym_agents.runs.inputs import digest, state_of
 
 
@@ -19,10 +19,10 @@ def fingerprint(spec: AgentSpec) -> str:
     Raises:
         ValueError: if `spec` names no agent, or has options that the agent does not take.
     """
-    if isinstance(spec, ModelCopy):
+    if isinstance(spec, ModelSnapshot):
         if spec.options:
             load_agent(spec)
-        about = spec.arrays.about if spec.arrays else {}
+        about = spec.arrays.metadata if spec.arrays else {}
         return digest(spec.content + json.dumps(about).encode())
     if not isinstance(spec, str | os.PathLike):
         source = f"{_object_digest(spec)} {sorted(map(str, sys.path))}"  # a script may extend that

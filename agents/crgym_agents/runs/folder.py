@@ -45,7 +45,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def claim(
+def claim_folder(
     folder: Path,
     kind: str,
     settings: dict[str, Any],

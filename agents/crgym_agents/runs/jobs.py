@@ -18,7 +18,7 @@ class Job(NamedTuple):
     name: str
     seed: int
     run: Callable[[int], Arrays]  # takes the seed
-    is_own_code: bool = False  # whether it runs a user's code, and so needs a fresh process
+    is_user_code: bool = False  # whether it runs a user's code, and so needs a fresh process
     fingerprint: str = ""
     inputs: dict[str, str] | None = None  # those known before it runs; see inputs.py
 

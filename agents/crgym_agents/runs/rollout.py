@@ -8,13 +8,13 @@ import numpy as np
 
 from crgym import Scenario
 from crgym.envs.base import WorldEnv
-from crgym.envs.local.env import LocalWorld
+from crgym.envs.local.env import LocalEnv
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats, Observation
 from crgym.model.topology import flows_per_link
 from crgym.world.rules import rules_of
-from crgym_agents.interface import Agent, Team
-from crgym_agents.loading import AgentSpec, is_own_code, load_agent
+from crgym_agents.interface import Agent, BatchedLocalAgent
+from crgym_agents.loading import AgentSpec, is_user_code, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import agent_seed, link_seeds
@@ -25,16 +25,21 @@ _WARM_UP_SEED = 0  # not an evaluation seed
 
 
 def env_for(
-    agent: Agent | Team, scenario: Scenario, preference: Floats, render_mode: str | None = None
+    agent: Agent | BatchedLocalAgent,
+    scenario: Scenario,
+    preference: Floats,
+    render_mode: str | None = None,
 ) -> WorldEnv:
-    if isinstance(agent, Team):
-        return LocalWorld(
+    if isinstance(agent, BatchedLocalAgent):
+        return LocalEnv(
             scenario, render_mode, preference=preference, power_levels=agent.power_levels
         )
     return CRAllocEnv(scenario, render_mode)
 
 
-def play(agent: Agent | Team, env: WorldEnv, preference: Floats, seed: int) -> Iterator[Record]:
+def play(
+    agent: Agent | BatchedLocalAgent, env: WorldEnv, preference: Floats, seed: int
+) -> Iterator[Record]:
     """Play one episode of `env_for(agent)`, and yield a record of each slot.
 
     Each slot's time includes an equal share of the time that the agent's `reset` took.
@@ -42,8 +47,8 @@ def play(agent: Agent | Team, env: WorldEnv, preference: Floats, seed: int) -> I
     observation, _ = env.reset(seed=seed)
     channel_count, own_seed = env.scenario.channel_count, agent_seed(seed)
     began = time.perf_counter()
-    if isinstance(agent, Team):
-        assert isinstance(env, LocalWorld)
+    if isinstance(agent, BatchedLocalAgent):
+        assert isinstance(env, LocalEnv)
         agent.reset_all(env.links.radio, link_seeds(seed, env.scenario.link_count))
     else:
         agent.reset(env.scenario, preference.copy(), own_seed)
@@ -52,7 +57,9 @@ def play(agent: Agent | Team, env: WorldEnv, preference: Floats, seed: int) -> I
         idle = observation["idle"] if "idle" in observation else observation["observation"][0]
         idle_count, began = int(idle[:channel_count].sum()), time.perf_counter()
         action = (
-            agent.decide_all(observation) if isinstance(agent, Team) else agent.act(observation)
+            agent.decide_all(observation)
+            if isinstance(agent, BatchedLocalAgent)
+            else agent.act(observation)
         )
         seconds = reset_share_s + time.perf_counter() - began
         observation, record = recorded_step(env, action, idle_count, seconds)
@@ -65,8 +72,8 @@ def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
     Returns:
         Its scores under "warm_up", and under "repeats" whether a second copy scored the same.
     """
-    if not is_own_code(spec):
-        _first_scores(spec, scenario, 2 if rules_of(scenario).actions_linger else 1)
+    if not is_user_code(spec):
+        _first_scores(spec, scenario, 2 if rules_of(scenario).has_action_history else 1)
         return {}
     first, second = (_first_scores(spec, scenario, 2) for _ in range(2))
     return {"warm_up": np.array(first), "repeats": np.array(first == second)}

@@ -10,7 +10,7 @@ from crgym.world.rules import rules_of
 from crgym.world.worlds import Worlds
 
 
-def playable(scenario: ScenarioLike, slots: int | None) -> Scenario:
+def with_episode_length(scenario: ScenarioLike, slots: int | None) -> Scenario:
     """The scenario with `slots` slots, or the error that an env would raise for it."""
     loaded = Scenario.load(scenario)
     if slots is not None:

@@ -36,7 +36,7 @@ class Task(NamedTuple):
     name: str
     seed: int
     pickled_run: bytes
-    is_own_code: bool
+    is_user_code: bool
     timeout_s: float | None
 
 
@@ -69,7 +69,7 @@ def serve(parent_pid: int) -> None:
         while tasks.peek(1):
             task = pickle.load(tasks)
             play = partial(_play, task, results, environment)
-            if task.is_own_code and CAN_FORK:
+            if task.is_user_code and CAN_FORK:
                 _preload(libraries)
                 libraries = _in_a_fork(play)
             else:
@@ -78,8 +78,8 @@ def serve(parent_pid: int) -> None:
 
 def _play(task: Task, results: Any, environment: dict[str, str]) -> None:
     send(results, Message.STARTED)
-    inputs = record_inputs(environment) if task.is_own_code else {}
-    if task.is_own_code and os.name == "posix":
+    inputs = record_inputs(environment) if task.is_user_code else {}
+    if task.is_user_code and os.name == "posix":
         # A process that the agent forks must not keep the pipe open, or it would hide a death.
         os.register_at_fork(after_in_child=lambda: os.dup2(0, results.fileno()))
     result = attempt(lambda seed: pickle.loads(task.pickled_run)(seed), task.seed)

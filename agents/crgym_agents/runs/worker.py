@@ -49,7 +49,7 @@ class Worker:
             try:
                 result = self._wait(self._send(task), task, on_tick)
             finally:
-                is_used_up = task.is_own_code and not server.CAN_FORK
+                is_used_up = task.is_user_code and not server.CAN_FORK
                 code = self.stop() if is_used_up or not isinstance(result, dict) else 0
             if result is not None:
                 return result

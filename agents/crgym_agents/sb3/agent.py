@@ -14,11 +14,11 @@ from crgym import Allocation, Problem, Scenario, utility
 from crgym.envs.graph import GraphObserver
 from crgym.envs.sequential import CRAllocSequentialEnv
 from crgym.envs.single import CRAllocScalarEnv
-from crgym.kernels.arrays import Flags, Floats, Observation
+from crgym.kernels.arrays import Bools, Floats, Observation
 from crgym.model.reward import scaled_preference
 from crgym.wrappers import IdleCountObservation
 from crgym_agents.checks import check_count
-from crgym_agents.sb3.fit import (
+from crgym_agents.sb3.compatibility import (
     Env,
     Wrap,
     check_not_normalised,
@@ -26,7 +26,7 @@ from crgym_agents.sb3.fit import (
     passes_of,
 )
 from crgym_agents.sb3.predictor import Predictor, check_can_sample
-from crgym_agents.sb3.relay import Relay, Turn
+from crgym_agents.sb3.proxy_env import Relay, Turn
 from crgym_agents.sb3.sequential import LinkByLink
 
 _RECOGNISED: tuple[Wrap, ...] = (lambda env: env, FlattenObservation, IdleCountObservation)
@@ -169,7 +169,7 @@ class _Episode:
     def act(self, observation: Observation) -> Any:
         problem = cache(partial(Problem.from_observation, observation, self._scenario))
 
-        def choose(seen: Observation, mask: Flags | None = None, link: int | None = None) -> Any:
+        def choose(seen: Observation, mask: Bools | None = None, link: int | None = None) -> Any:
             turn, self._outcome = Turn(seen, problem, self._outcome, mask, link), _no_outcome
             return self._relay.action_for(turn)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags
+from crgym.kernels.arrays import Bools
 
 # Their `predict` ignores `deterministic`. They are named, as importing them would load torch.
 _WITHOUT_DISTRIBUTION = {"ARSPolicy", "DQNPolicy", "QRDQNPolicy", "TD3Policy"}
@@ -45,7 +45,7 @@ class Predictor:
         self._memory: Any = None
         self.takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
 
-    def predict(self, observation: Any, masks: Flags | None) -> Any:
+    def predict(self, observation: Any, masks: Bools | None) -> Any:
         """Choose the next action.
 
         Args:

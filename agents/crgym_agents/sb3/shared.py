@@ -6,11 +6,11 @@ from typing import Any
 from gymnasium import spaces
 
 from crgym import LocalRadio
-from crgym.envs.local.observation import BLOCKS, SINGLES, observation_space
+from crgym.envs.local.observation import CHANNEL_BLOCK_COUNT, SCALAR_COUNT, observation_space
 from crgym.kernels.arrays import Ints, Observation
-from crgym_agents.interface import Team
+from crgym_agents.interface import BatchedLocalAgent
 from crgym_agents.sb3.agent import SB3Agent
-from crgym_agents.sb3.fit import are_alike
+from crgym_agents.sb3.compatibility import are_alike
 from crgym_agents.sb3.predictor import Predictor
 
 
@@ -24,11 +24,11 @@ def is_local(policy: Any) -> bool:
     vector = _vector_space(policy)
     if not (isinstance(policy.action_space, spaces.Discrete) and isinstance(vector, spaces.Box)):
         return False
-    channel_count = max((vector.shape[-1] - SINGLES) // BLOCKS, 1)
+    channel_count = max((vector.shape[-1] - SCALAR_COUNT) // CHANNEL_BLOCK_COUNT, 1)
     return are_alike(vector, observation_space(channel_count, 1)["observation"])
 
 
-class SharedPolicy(Team):
+class SharedPolicy(BatchedLocalAgent):
     def __init__(self, agent: SB3Agent) -> None:
         if agent._wrap:
             raise ValueError(
@@ -37,7 +37,9 @@ class SharedPolicy(Team):
             )
         self._policy, self._normalize = agent._policy, agent._normalize
         self._deterministic = agent._deterministic
-        self._channel_count = (_vector_space(self._policy).shape[0] - SINGLES) // BLOCKS
+        self._channel_count = (
+            _vector_space(self._policy).shape[0] - SCALAR_COUNT
+        ) // CHANNEL_BLOCK_COUNT
         self.power_levels, rest = divmod(int(self._policy.action_space.n) - 1, self._channel_count)
         if rest:
             raise ValueError(f"the model's {self._policy.action_space} is not the local task's")

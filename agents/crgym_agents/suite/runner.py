@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from crgym.scenario.errors import suggestion
+from crgym.scenario.errors import did_you_mean
 from crgym_agents.intervals import interval
 from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.runs.entries import Agents, agent_flags, rows_of
@@ -46,7 +46,9 @@ class Suite(Experiment):
         splits = SPLITS if splits is None else splits
         for split in splits or [""]:
             if split not in SPLITS:
-                raise ValueError(f"there is no split named {split!r}; {suggestion(split, SPLITS)}")
+                raise ValueError(
+                    f"there is no split named {split!r}; {did_you_mean(split, SPLITS)}"
+                )
         rows = rows_of(DEFAULT_AGENTS if agents is None else agents)
         for label, row in rows.items():
             for entry in row:

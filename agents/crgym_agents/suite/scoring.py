@@ -9,7 +9,7 @@ import numpy as np
 from crgym import Allocation, Problem, utility
 from crgym.kernels.arrays import Floats, Ints
 from crgym_agents.front import reward_hypervolume
-from crgym_agents.interface import Agent, SolverAgent, Team
+from crgym_agents.interface import Agent, BatchedLocalAgent, SolverAgent
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.rollout import warm_up
@@ -33,7 +33,7 @@ def score_slots(spec: AgentSpec, first: int, split: str, count: int) -> Arrays:
 
 
 def refuse_local(name: str, spec: AgentSpec) -> None:
-    if isinstance(load_agent(spec), Team):
+    if isinstance(load_agent(spec), BatchedLocalAgent):
         raise ValueError(
             f"{name} is a local agent, and links cannot settle in the suite's single slots; "
             "score it with `crgym benchmark`"

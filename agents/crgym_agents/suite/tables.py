@@ -5,9 +5,9 @@ from typing import Any
 from crgym_agents.output.tables import (
     FEASIBLE_NOTE,
     Table,
-    percent,
-    significant,
-    span,
+    format_interval,
+    format_percent,
+    format_significant,
     with_feasible,
 )
 
@@ -49,14 +49,14 @@ def _table(name: str, split: dict[str, Any]) -> Table:
         [
             agent,
             f"{entry['share']:.3f}",
-            span(entry["share_ci"], split["slots"]),
+            format_interval(entry["share_ci"], split["slots"]),
             f"{entry['largest_loss']:.2f}",
-            percent(entry["feasible"]),
+            format_percent(entry["feasible"]),
             *(
                 "-" if entry[k] is None else f"{entry[k]:.3f}"
                 for k in ("hypervolume_share", "igd_plus")
             ),
-            significant(round(entry["ms_per_decision"], 3)),
+            format_significant(round(entry["ms_per_decision"], 3)),
             str(entry["slots_beaten"]),
         ]
         for agent, entry in sorted(split["agents"].items(), key=lambda item: -item[1]["share"])

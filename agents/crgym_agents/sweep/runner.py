@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crgym import Scenario, ScenarioWarning
-from crgym.scenario.scenario import doubts_of
+from crgym.scenario.scenario import warnings_of
 from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.episodes import condition_for
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, slot_rows, summarise
@@ -17,7 +17,7 @@ from crgym_agents.output.files import write_csv, write_records
 from crgym_agents.runs.entries import Agents, rows_of
 from crgym_agents.runs.experiment import ByModel, Experiment
 from crgym_agents.runs.preferences import checked_preferences
-from crgym_agents.runs.scenarios import playable
+from crgym_agents.runs.scenarios import with_episode_length
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.sweep.scenarios import read_variation, scenario_at
 from crgym_agents.sweep.tables import records
@@ -55,14 +55,14 @@ class Sweep(Experiment):
         with warnings.catch_warnings(record=True, action="always", category=ScenarioWarning) as met:
             for value in values:
                 try:
-                    scenario = playable(scenario_at(base, key, value), None)
+                    scenario = with_episode_length(scenario_at(base, key, value), None)
                     conditions.append(condition_for(scenario, weights, seeds, f"at {value}"))
                 except ValueError as error:
                     raise ValueError(f"at {key}={value}: {error}") from None
         settings = {"vary": key, "values": values, **episode_settings(base, seeds, weights)}
         sweep = cls(rows, conditions, {**settings, "baseline": baseline}, out)
         check_baseline(baseline, sweep.labels())
-        sweep.warnings += [*doubts_of(base), *(str(each.message) for each in met or ())]
+        sweep.warnings += [*warnings_of(base), *(str(each.message) for each in met or ())]
         return sweep
 
     def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:

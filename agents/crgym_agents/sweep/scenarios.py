@@ -6,9 +6,9 @@ import warnings
 from typing import Any
 
 from crgym import Scenario, ScenarioWarning
-from crgym.scenario.scenario import doubts_of
+from crgym.scenario.scenario import warnings_of
 from crgym.world.rules import rules_of
-from crgym_agents.overrides import Changes, changed, is_number, read_value, split_setting
+from crgym_agents.overrides import Overrides, apply_overrides, is_number, read_value, split_override
 
 _MOST_VALUES = 100
 _FILTER = "topology.solvable_channels"
@@ -16,7 +16,7 @@ _FILTER = "topology.solvable_channels"
 
 def read_variation(text: str) -> tuple[str, list[float]]:
     """The field's full name, and its values in ascending order."""
-    key, listed = split_setting(text, "--vary")
+    key, listed = split_override(text, "--vary")
     if "." not in key and key != "slots":
         raise ValueError(f"--vary takes a field that is a number, and {key} is none")
     values = [_number(key, word.strip()) for word in listed.strip("[]").split(",")]
@@ -35,8 +35,10 @@ def _number(key: str, word: str) -> float:
 
 
 def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
-    scenario = changed(_held_still(base, key), {key: value, **_in_proportion(base, key, value)})
-    for doubt in doubts_of(scenario):
+    scenario = apply_overrides(
+        _held_still(base, key), {key: value, **_in_proportion(base, key, value)}
+    )
+    for doubt in warnings_of(scenario):
         if doubt.startswith(f"{key.partition('.')[2]} has no effect"):
             raise ValueError(f"{doubt}, so its curves would be flat")
     return _with_room(base, scenario, key)
@@ -48,14 +50,14 @@ def _held_still(base: Scenario, key: str) -> Scenario:
     Random topologies are drawn again until they are easy, and the reward's scales have defaults.
     """
     rules = rules_of(base)
-    held: Changes = {
+    held: Overrides = {
         "reward.energy_scale_mbit_per_j": rules.radio.energy_scale,
         "reward.fairness_scale_mbps2": rules.radio.fairness_scale,
     }
-    return changed(base, held | ({_FILTER: 0} if rules.layout and key != _FILTER else {}))
+    return apply_overrides(base, held | ({_FILTER: 0} if rules.layout and key != _FILTER else {}))
 
 
-def _in_proportion(base: Scenario, key: str, value: float) -> Changes:
+def _in_proportion(base: Scenario, key: str, value: float) -> Overrides:
     """Fixed bounds on the idle count would hide how many licensed channels there are."""
     spectrum = base.spectrum
     if key != "spectrum.channels" or spectrum.idle_bits or spectrum.idle_channels is not None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from crgym_agents.benchmark.metrics import estimates
 from crgym_agents.benchmark.tables import baseline_among, paired_table
-from crgym_agents.output.tables import FEASIBLE_NOTE, Table, span, with_feasible
+from crgym_agents.output.tables import FEASIBLE_NOTE, Table, format_interval, with_feasible
 
 Summary = dict[str, Any]
 
@@ -30,7 +30,7 @@ def utility_table(summary: Summary) -> Table:
     def cell(entry: dict[str, Any] | None) -> str:
         if entry is None:
             return "-"
-        bounds = f"\n{span(entry['utility_ci'], seeds)}" * (seeds > 1)
+        bounds = f"\n{format_interval(entry['utility_ci'], seeds)}" * (seeds > 1)
         return with_feasible(entry, "utility") + bounds
 
     return Table(

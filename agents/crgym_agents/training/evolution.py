@@ -16,7 +16,7 @@ from crgym_agents.output.files import Arrays, read_arrays, write_arrays
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import training_seed
 from crgym_agents.training.loop import CHECKPOINT_FORMAT, Curve, Journal, read_checkpoint, steps_in
-from crgym_agents.training.trials import Trials
+from crgym_agents.training.population import PopulationEvaluator
 
 CHECKPOINT = "checkpoint.npz"
 _WORLDS = 16  # played at once, under one of these; more would not fit the processor's cache
@@ -54,7 +54,7 @@ class Evolution:
 
     def learn(self, steps: int, journal: Journal) -> None:
         team = LocalPolicy(ModelFile(as_arrays(self._weights), {}))
-        trials = [Trials(self._scenario, each, _WORLDS, team) for each in _TRAINED_FOR]
+        trials = [PopulationEvaluator(self._scenario, each, _WORLDS, team) for each in _TRAINED_FOR]
         with threadpool_limits(1):
             while self._steps < steps and not journal.is_interrupted():
                 journal.save_if_due()
@@ -71,7 +71,7 @@ class Evolution:
         write_arrays(folder / CHECKPOINT, {"format": CHECKPOINT_FORMAT, **state})
         return as_arrays(self._weights)
 
-    def _update(self, trials: list[Trials], rate: float) -> list[float]:
+    def _update(self, trials: list[PopulationEvaluator], rate: float) -> list[float]:
         """Its draws depend on the step alone, so a resumed run ends where an unbroken one does."""
         first_seed = training_seed(self._seed, self._steps)
         noise = np.random.default_rng([first_seed, 1]).standard_normal((_PAIRS, SIZE), np.float32)

@@ -12,7 +12,7 @@ from crgym_agents.output.files import Arrays
 from crgym_agents.runs.seeds import training_seed
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
 from crgym_agents.sb3.graph_model import export_weights
-from crgym_agents.training.networks import draw_scenario
+from crgym_agents.training.scenario_distribution import draw_scenario
 
 _MOST_ENVS = 512
 _MOST_LINK_PAIRS = 2**24  # in all envs together, which takes about 2 GB

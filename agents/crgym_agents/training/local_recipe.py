@@ -33,7 +33,7 @@ from crgym_agents.local.policy import (
 )
 from crgym_agents.output.files import Arrays
 from crgym_agents.sb3 import SB3VecEnv
-from crgym_agents.training.torch_scorer import ScorerNetwork, ScorerPolicy
+from crgym_agents.training.torch_network import ScorerNetwork, ScorerPolicy
 
 _LINKS = 880  # in all networks together
 _MOST_CHOICES = 20

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from crgym_agents.learned.model_file import ModelFile, write_model
 from crgym_agents.output.files import Arrays
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.folder import claim, locked
+from crgym_agents.runs.folder import claim_folder, locked
 from crgym_agents.runs.versions import library_versions
 
 CHECKPOINT_FORMAT = 1
@@ -67,9 +67,9 @@ def steps_in(curve: Curve) -> int:
     return int(curve[-1][0]) if curve else 0
 
 
-def claim_for(learner: Learner, seed: int, out: Path) -> dict[str, Any]:
+def claim_training_folder(learner: Learner, seed: int, out: Path) -> dict[str, Any]:
     settings = {**learner.settings(), "seed": seed}
-    claim(out, f"train {learner.kind}", settings, _OUTPUTS, any_release=True)
+    claim_folder(out, f"train {learner.kind}", settings, _OUTPUTS, any_release=True)
     return settings
 
 
@@ -87,7 +87,7 @@ def train(
 def _train(
     learner: Learner, steps: int, seed: int, out: Path, command: str, progress: bool
 ) -> None:
-    settings = claim_for(learner, seed, out)
+    settings = claim_training_folder(learner, seed, out)
     curve = learner.start(seed, out)
     done = steps_in(curve)
 

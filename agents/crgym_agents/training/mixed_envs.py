@@ -7,13 +7,13 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from crgym.envs.sequential.features import CHANNEL_FEATURES, STATE_FEATURES
-from crgym.envs.sequential.turns import Turns
+from crgym.envs.sequential.turns import SequentialBatch
 from crgym.model import scoring
 from crgym.world.worlds import Worlds
 from crgym_agents.learned.policy import TRAINED_PASSES
-from crgym_agents.learned.scorer import LEVELS
+from crgym_agents.learned.policy_network import LEVELS
 from crgym_agents.runs.seeds import training_seed
-from crgym_agents.training.networks import MOST_CHANNELS, draw_scenario
+from crgym_agents.training.scenario_distribution import MOST_CHANNELS, draw_scenario
 
 _ENVS_PER_NETWORK = 8
 _LINKS_PER_NETWORK = 100  # placed in each env before the next is drawn, which takes a while
@@ -29,7 +29,7 @@ class _Network:
         scenario, self._rng = draw_scenario(seed), np.random.default_rng([seed, 5])
         worlds = Worlds(scenario, _ENVS_PER_NETWORK)
         worlds.reset([np.random.default_rng(seed) for _ in range(_ENVS_PER_NETWORK)])
-        self.turns = Turns(worlds, "random", "chebyshev", LEVELS, TRAINED_PASSES)
+        self.turns = SequentialBatch(worlds, "random", "chebyshev", LEVELS, TRAINED_PASSES)
         self.slots_left = max(2, _LINKS_PER_NETWORK // scenario.link_count)
         self.size = scenario.link_count / _USUAL_LINKS
         self.begin_slot()

@@ -11,11 +11,11 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from crgym import Scenario
 from crgym_agents.learned.model_file import SHIPPED, read_model
 from crgym_agents.learned.policy import TRAINED_PASSES
-from crgym_agents.learned.scorer import LEVELS
+from crgym_agents.learned.policy_network import LEVELS
 from crgym_agents.output.files import Arrays
 from crgym_agents.sb3 import SB3VecEnv
 from crgym_agents.training.mixed_envs import MixedEnvs
-from crgym_agents.training.torch_scorer import ScorerPolicy
+from crgym_agents.training.torch_network import ScorerPolicy
 
 _ENVS = 128
 _MIXED_STEPS = 96  # in each env between updates

@@ -10,7 +10,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from crgym_agents.output.files import Arrays, replacing
+from crgym_agents.output.files import Arrays, atomic_path
 from crgym_agents.runs.seeds import training_seed
 from crgym_agents.training.loop import CHECKPOINT_FORMAT, Curve, Journal, read_checkpoint, steps_in
 
@@ -64,7 +64,7 @@ class SB3Learner:
             "curve": curve,
         }
         torch.save(state, content := io.BytesIO())  # its own errors would not name a full disk
-        with replacing(folder / "checkpoint.pt") as temporary:
+        with atomic_path(folder / "checkpoint.pt") as temporary:
             temporary.write_bytes(content.getvalue())
         return self._recipe.export(self._model)
 

@@ -7,7 +7,12 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from crgym.envs.local.measuring import Masks, allocate, announce, measure, new_meters, reward_each
-from crgym.envs.local.observation import BLOCKS, SINGLES, local_radio, observation_space
+from crgym.envs.local.observation import (
+    CHANNEL_BLOCK_COUNT,
+    SCALAR_COUNT,
+    local_radio,
+    observation_space,
+)
 from crgym.envs.preferences import Preference, Preferences, check_small_count
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.model import scoring
@@ -35,7 +40,7 @@ class Outcome(NamedTuple):
     rewards: Floats  # (B, L), or (B, L, 3)
 
 
-class Links:
+class LinkBatch:
     """In a slot: `score` the actions, `measure`, let the worlds advance, and then `announce`."""
 
     def __init__(
@@ -54,7 +59,7 @@ class Links:
         self.preferences = Preferences(worlds.count, preference, scalarization)
         self.radio = local_radio(rules, int(level_count))
         self._shape = worlds.count, rules.link_count
-        self._size = BLOCKS * rules.channel_count + SINGLES
+        self._size = CHANNEL_BLOCK_COUNT * rules.channel_count + SCALAR_COUNT
         # Gymnasium keeps bounds for a batched space, beside ours and the arrays that we return.
         check_memory(
             rules, worlds.count, rules.link_count * (20 * self._size + 8 * self.radio.silence)

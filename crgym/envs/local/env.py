@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
 from crgym.envs.batched import WorldVectorEnv
-from crgym.envs.local.core import POWER_LEVELS, Links, LocalObsType, RewardKind, is_flat
+from crgym.envs.local.core import POWER_LEVELS, LinkBatch, LocalObsType, RewardKind, is_flat
 from crgym.envs.preferences import Preference
-from crgym.kernels.arrays import Flags, Floats, Floats32, Observation
+from crgym.kernels.arrays import Bools, Floats, Floats32, Observation
 from crgym.model.reward import Scalarization
 
 
@@ -23,11 +23,11 @@ def no_single_env(**_: Any) -> NoReturn:
     )
 
 
-def _observation(links: Links, seen: Floats32) -> dict[str, Any]:
+def _observation(links: LinkBatch, seen: Floats32) -> dict[str, Any]:
     return {"observation": seen.reshape(-1, seen.shape[-1]), "action_mask": links.masks()}
 
 
-class LocalWorld(WorldEnv):
+class LocalEnv(WorldEnv):
     """What PettingZoo's face and the benchmark play. `info` is that of `CRAllocScalar-v0`."""
 
     def __init__(
@@ -40,7 +40,7 @@ class LocalWorld(WorldEnv):
         power_levels: int = POWER_LEVELS,
     ) -> None:
         super().__init__(scenario, render_mode)
-        self.links = Links(self._worlds, reward, preference, scalarization, power_levels)
+        self.links = LinkBatch(self._worlds, reward, preference, scalarization, power_levels)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -92,7 +92,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode, autoreset_mode)
-        self._links = Links(self._worlds, reward, preference, scalarization, power_levels)
+        self._links = LinkBatch(self._worlds, reward, preference, scalarization, power_levels)
         self.radio, self.envs_per_world = self._links.radio, self.scenario.link_count
         self.num_envs = num_envs * self.envs_per_world
         self._set_length(1, max_episode_steps)
@@ -102,7 +102,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
             self.reward_dim, self.reward_shape = 3, (3,)
             self.reward_space = spaces.reward_space(self.scenario)
 
-    def action_masks(self) -> Flags:
+    def action_masks(self) -> Bools:
         self._check_started()
         return self._links.masks().view(np.bool_)
 

@@ -9,13 +9,13 @@ from crgym.envs.local.observation import (
     ACKNOWLEDGED,
     AIRTIME,
     BITS_PER_UNIT,
-    BLOCKS,
+    CHANNEL_BLOCK_COUNT,
     DB_PER_UNIT,
     FLOW_RATE,
-    HEARD,
     HOP,
     HOPS,
     HOPS_PER_UNIT,
+    INTERFERENCE,
     MOST_BITS,
     MOST_DB,
     OWN,
@@ -25,14 +25,21 @@ from crgym.envs.local.observation import (
     TIME,
     WEIGHTS,
 )
-from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined
 from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2, log2
 from crgym.model import scoring
-from crgym.model.radio import ENERGY, FAIRNESS, NO_CHANNEL, SPECTRUM, Network, width_mhz
+from crgym.model.radio import (
+    ENERGY,
+    FAIRNESS,
+    NO_CHANNEL,
+    SPECTRUM,
+    Network,
+    effective_bandwidth_mhz,
+)
 from crgym.model.reward import feasible_reward
 from crgym.model.topology import Topology
-from crgym.world.state import Slots, network_in
+from crgym.world.state import SlotArrays, network_of_world
 
 Masks: TypeAlias = NDArray[np.int8]
 
@@ -61,7 +68,7 @@ def new_meters(topology: Topology, levels_mw: Floats, channel_count: int) -> Met
 
 @entry_point
 def allocate(
-    actions: Ints, idle: Flags, levels_mw: Floats, channels: Ints, power_mw: Floats
+    actions: Ints, idle: Bools, levels_mw: Floats, channels: Ints, power_mw: Floats
 ) -> None:
     """A silent link is scored as one at P_min on a busy channel."""
     for world in range(len(actions)):
@@ -109,7 +116,9 @@ def _listen(
 
 
 @entry_point
-def measure(shared: Network, slots: Slots, rows: Floats, meters: Meters, seen: Floats32) -> None:
+def measure(
+    shared: Network, slots: SlotArrays, rows: Floats, meters: Meters, seen: Floats32
+) -> None:
     """Write the slot just played into the zeroed (B, L, size) observations."""
     radio, count, width = shared.radio, seen.shape[1], len(meters.load)
     per_noise, per_mbps = 1 / radio.noise_mw, 1 / (BITS_PER_UNIT * radio.bandwidth_mhz)
@@ -126,12 +135,12 @@ def measure(shared: Network, slots: Slots, rows: Floats, meters: Meters, seen: F
                     log2(1.0 + sums[index] * per_noise) * (DB_PER_OCTAVE / DB_PER_UNIT), most
                 )
             for link in range(count):
-                out[link, np.uint64(HEARD * width + channel)] = sums[link]
+                out[link, np.uint64(INTERFERENCE * width + channel)] = sums[link]
                 out[link, np.uint64(ACKNOWLEDGED * width + channel)] = sums[np.uint64(count + link)]
         sinr_db, rate_mbps = row[scoring.PER_LINK :], row[scoring.PER_LINK + count :]
         _fill_flow_means(shared, rate_mbps, meters)
         for link in range(count):
-            singles = out[link, BLOCKS * width :]
+            singles = out[link, CHANNEL_BLOCK_COUNT * width :]
             singles[FLOW_RATE] = min(meters.flow_mbps[meters.flow[link]] * per_mbps, most_rate)
             if channels[link] != NO_CHANNEL:
                 out[link, OWN * width + channels[link]] = 1.0
@@ -142,7 +151,7 @@ def measure(shared: Network, slots: Slots, rows: Floats, meters: Meters, seen: F
 
 @entry_point
 def announce(
-    shared: Network, idle: Flags, weights: Floats, time: float, meters: Meters, seen: Floats32
+    shared: Network, idle: Bools, weights: Floats, time: float, meters: Meters, seen: Floats32
 ) -> None:
     """Write what each link knows of the slot to be played."""
     width = idle.shape[1]
@@ -152,7 +161,7 @@ def announce(
             out, flow = seen[world, link], meters.flow[link]
             for channel in range(width):
                 out[channel] = is_idle[channel]
-            singles = out[BLOCKS * width :]
+            singles = out[CHANNEL_BLOCK_COUNT * width :]
             for part in range(3):
                 singles[WEIGHTS + part] = weights[world, part]
             singles[TIME], singles[AIRTIME] = time, shared.airtime[link]
@@ -179,13 +188,13 @@ def _fill_planned_rates(
         planned_mbps[link] = rate_mbps[link]
         if channel != NO_CHANNEL and rate_mbps[link] == 0:
             sinr = exp2(sinr_db[link] / DB_PER_OCTAVE)
-            planned_mbps[link] = width_mhz(network, link, channel) * log2(1.0 + sinr)
+            planned_mbps[link] = effective_bandwidth_mhz(network, link, channel) * log2(1.0 + sinr)
 
 
 @entry_point
 def reward_each(
     shared: Network,
-    slots: Slots,
+    slots: SlotArrays,
     rows: Floats,
     weights: Floats,
     is_sum: bool,
@@ -201,7 +210,7 @@ def reward_each(
         gain, channels = slots.gain[world % len(slots.gain)], slots.channels[world]
         power_mw, out = slots.power_mw[world], rewards[world]
         sinr_db, rate_mbps = row[scoring.PER_LINK :], row[scoring.PER_LINK + count :]
-        _fill_planned_rates(network_in(shared, slots, world), channels, row, planned_mbps)
+        _fill_planned_rates(network_of_world(shared, slots, world), channels, row, planned_mbps)
         _fill_flow_means(shared, planned_mbps, meters)
         for link in range(count):
             off_mbps = planned_mbps[link] - meters.flow_mbps[meters.flow[link]]

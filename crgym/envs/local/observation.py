@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from crgym.kernels.arrays import Flags, Floats, Floats32, Ints, frozen
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints, read_only
 from crgym.kernels.compiled import kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import NO_CHANNEL
 from crgym.world.rules import WorldRules
 
-IDLE, HEARD, ACKNOWLEDGED, OWN = range(4)
-BLOCKS = 4
+IDLE, INTERFERENCE, ACKNOWLEDGED, OWN = range(4)
+CHANNEL_BLOCK_COUNT = 4
 WEIGHTS, TIME, POWER, SINR, RATE, FLOW_RATE, AIRTIME, HOP, HOPS = 0, 3, 4, 5, 6, 7, 8, 9, 10
-SINGLES = 11
+SCALAR_COUNT = 11
 
 DB_PER_UNIT = 100.0
 MOST_DB = 300.0
@@ -31,12 +31,15 @@ _MOST_HOPS = 2_000
 
 def observation_space(channel_count: int, level_count: int) -> spaces.Dict:
     """Its bounds are the same on every network, so that one policy fits them all."""
-    levels = slice(HEARD * channel_count, (ACKNOWLEDGED + 1) * channel_count)
-    low, high = np.zeros(size := BLOCKS * channel_count + SINGLES), np.ones(size)
+    levels = slice(INTERFERENCE * channel_count, (ACKNOWLEDGED + 1) * channel_count)
+    low, high = np.zeros(size := CHANNEL_BLOCK_COUNT * channel_count + SCALAR_COUNT), np.ones(size)
     high[levels] = MOST_DB / DB_PER_UNIT
-    low[SINR - SINGLES], high[SINR - SINGLES] = -MOST_DB / DB_PER_UNIT, MOST_DB / DB_PER_UNIT
-    high[[RATE - SINGLES, FLOW_RATE - SINGLES]] = MOST_BITS / BITS_PER_UNIT
-    high[[HOP - SINGLES, HOPS - SINGLES]] = _MOST_HOPS / HOPS_PER_UNIT
+    low[SINR - SCALAR_COUNT], high[SINR - SCALAR_COUNT] = (
+        -MOST_DB / DB_PER_UNIT,
+        MOST_DB / DB_PER_UNIT,
+    )
+    high[[RATE - SCALAR_COUNT, FLOW_RATE - SCALAR_COUNT]] = MOST_BITS / BITS_PER_UNIT
+    high[[HOP - SCALAR_COUNT, HOPS - SCALAR_COUNT]] = _MOST_HOPS / HOPS_PER_UNIT
     return spaces.Dict(
         observation=spaces.Box(low.astype(np.float32), high.astype(np.float32)),
         action_mask=spaces.Box(0, 1, (channel_count * level_count + 1,), np.int8),
@@ -59,7 +62,7 @@ class LinkView:
         hop, hops: its place on its flow, from 0, and the flow's length.
     """
 
-    idle: Flags
+    idle: Bools
     preference: Floats
     time: float
     heard_mw: Floats
@@ -81,7 +84,7 @@ class LinkView:
         """
         is_used = (self.heard_mw > 0) | (np.arange(len(self.idle)) == self.channel)
         sources = np.empty(len(self.idle), np.int64)
-        find_sources(self.idle.astype(np.float32), is_used.astype(np.float32), sources)
+        match_channels(self.idle.astype(np.float32), is_used.astype(np.float32), sources)
         own = np.flatnonzero((sources == self.channel) & (sources >= 0))
         return replace(
             self,
@@ -92,7 +95,7 @@ class LinkView:
 
 
 @kernel
-def find_sources(idle: Floats32, used: Floats32, sources: Ints) -> None:
+def match_channels(idle: Floats32, used: Floats32, sources: Ints) -> None:
     """For each idle channel, the last slot's channel whose links belong on it, or NO_CHANNEL."""
     for channel in range(len(idle)):
         sources[channel] = channel if (idle[channel] > 0) & (used[channel] > 0) else NO_CHANNEL
@@ -150,11 +153,14 @@ class LocalRadio:
         """
         values = observation["observation"] if isinstance(observation, Mapping) else observation
         vector = np.asarray(values, np.float64)
-        if vector.shape != (size := BLOCKS * self.channel_count + SINGLES,):
+        if vector.shape != (size := CHANNEL_BLOCK_COUNT * self.channel_count + SCALAR_COUNT,):
             raise ValueError(f"one link's observation has the shape ({size},), not {vector.shape}")
-        blocks, singles = vector[:-SINGLES].reshape(BLOCKS, -1), vector[-SINGLES:].tolist()
+        blocks, singles = (
+            vector[:-SCALAR_COUNT].reshape(CHANNEL_BLOCK_COUNT, -1),
+            vector[-SCALAR_COUNT:].tolist(),
+        )
         powers_mw = self.noise_mw * np.expm1(
-            blocks[[HEARD, ACKNOWLEDGED]] * DB_PER_UNIT / 10 * np.log(10)
+            blocks[[INTERFERENCE, ACKNOWLEDGED]] * DB_PER_UNIT / 10 * np.log(10)
         )
         sent, mbps = blocks[OWN].any(), BITS_PER_UNIT * self.bandwidth_mhz
         return LinkView(
@@ -178,7 +184,7 @@ def local_radio(rules: WorldRules, level_count: int) -> LocalRadio:
     radio = rules.radio
     return LocalRadio(
         rules.channel_count,
-        frozen(power_levels(radio, level_count), np.float64),
+        read_only(power_levels(radio, level_count), np.float64),
         radio.noise_mw,
         float(10 * np.log10(radio.min_sinr)),
         radio.bandwidth_mhz,

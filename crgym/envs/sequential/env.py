@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
 from crgym.envs.batched import WorldVectorEnv
 from crgym.envs.preferences import Preference
-from crgym.envs.sequential.turns import Turns
-from crgym.kernels.arrays import Flags, Floats, Ints, Observation
+from crgym.envs.sequential.turns import SequentialBatch
+from crgym.kernels.arrays import Bools, Floats, Ints, Observation
 from crgym.model.reward import Scalarization
 
 
@@ -51,7 +51,7 @@ class CRAllocSequentialEnv(WorldEnv):
         passes: int = 1,
     ) -> None:
         super().__init__(scenario, render_mode)
-        self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
+        self._turns = SequentialBatch(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self.max_episode_steps *= self._turns.steps_per_slot
         self.action_space = spaces.Discrete(self._turns.action_count)
@@ -62,7 +62,7 @@ class CRAllocSequentialEnv(WorldEnv):
         """The link that the next action places."""
         return int(self._turns.links()[0])
 
-    def action_masks(self) -> Flags:
+    def action_masks(self) -> Bools:
         if not self._started:
             raise ResetNeeded(RESET_NEEDED)
         return self._turns.masks()[0]
@@ -103,7 +103,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode, autoreset_mode)
-        self._turns = Turns(self._worlds, preference, scalarization, power_levels, passes)
+        self._turns = SequentialBatch(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self._set_length(self._turns.steps_per_slot, max_episode_steps)
         self._set_spaces(self._turns.observation_space(), spaces.Discrete(self._turns.action_count))
@@ -113,7 +113,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         """The link that each env's next action places."""
         return self._turns.links()
 
-    def action_masks(self) -> Flags:
+    def action_masks(self) -> Bools:
         self._check_started()
         return self._turns.masks()
 

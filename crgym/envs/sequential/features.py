@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.envs.sequential.placement import Placement, Task, lift
-from crgym.kernels.arrays import Flags, Floats, Floats32
-from crgym.kernels.compiled import inlined, kernel, reordered
+from crgym.envs.sequential.placement import Placement, PlacementTask, lift
+from crgym.kernels.arrays import Bools, Floats, Floats32
+from crgym.kernels.compiled import fast_math_kernel, inlined, kernel
 from crgym.kernels.simd_math import log2
 from crgym.model.radio import (
     ENERGY,
@@ -18,7 +18,7 @@ from crgym.model.radio import (
     SAFETY_MARGIN,
     SPECTRUM,
     Network,
-    width_mhz,
+    effective_bandwidth_mhz,
 )
 from crgym.model.reward import feasible_reward
 
@@ -29,17 +29,17 @@ FIRST_PASS_DONE, SLOT_DONE, LATER_PASS, PASS_DONE = range(14, 18)
 EPISODE_LEFT = 2  # a place in the outlook
 
 
-class View(NamedTuple):
+class TurnObservation(NamedTuple):
     channels: Floats32  # (channels, CHANNEL_FEATURES), all 0 where a channel is not offered
     state: Floats32  # (STATE_FEATURES,)
-    mask: Flags  # (channels, levels)
+    mask: Bools  # (channels, levels)
     tuning: Floats32  # (channels, TUNING_FEATURES)
     outlook: Floats32  # (OUTLOOK_FEATURES,)
 
 
-class Scratch(NamedTuple):
+class FeatureScratch(NamedTuple):
     signal_mw: Floats  # (L,) 0 for a link that is not on the air
-    heard_mw: Floats  # (L,) on the link's own channel
+    interference_mw: Floats  # (L,) on the link's own channel
     rate_mbps: Floats  # (L,)
     target_mbps: Floats  # (L,) the mean rate of the link's flow
     lost_mbps: Floats  # (L,) if the newcomer joins the link's channel at P_min
@@ -53,12 +53,12 @@ _ENERGY_REWARD, _FAIRNESS_REWARD, _MEAN_MBPS, _OUTAGES = range(4)
 
 
 def observed_parts(retuning: bool) -> tuple[str, ...]:
-    """The fields of a `View` that are the observation's keys."""
+    """The fields of a `TurnObservation` that are the observation's keys."""
     return ("channels", "state", "tuning", "outlook") if retuning else ("channels", "state")
 
 
-def new_views(count: int, channel_count: int, level_count: int) -> View:
-    return View(
+def new_turn_observations(count: int, channel_count: int, level_count: int) -> TurnObservation:
+    return TurnObservation(
         np.zeros((count, channel_count, CHANNEL_FEATURES), np.float32),
         np.zeros((count, STATE_FEATURES), np.float32),
         np.zeros((count, channel_count, level_count), np.bool_),
@@ -67,14 +67,14 @@ def new_views(count: int, channel_count: int, level_count: int) -> View:
     )
 
 
-def new_scratch(link_count: int, channel_count: int) -> Scratch:
+def new_feature_scratch(link_count: int, channel_count: int) -> FeatureScratch:
     per_link = [np.zeros(link_count) for _ in range(6)]
-    return Scratch._make([*per_link, np.zeros((channel_count, 4)), np.zeros(4)])
+    return FeatureScratch._make([*per_link, np.zeros((channel_count, 4)), np.zeros(4)])
 
 
 @inlined
-def view_in(batch: View, index: int) -> View:
-    return View(
+def turn_observation_at(batch: TurnObservation, index: int) -> TurnObservation:
+    return TurnObservation(
         batch.channels[index],
         batch.state[index],
         batch.mask[index],
@@ -91,23 +91,23 @@ def _squash(value: float) -> float:
 
 @inlined
 def _rate_mbps(network: Network, link: int, channel: int, sinr: float) -> float:
-    return width_mhz(network, link, channel) * log2(1.0 + sinr)
+    return effective_bandwidth_mhz(network, link, channel) * log2(1.0 + sinr)
 
 
 @inlined
-def _measure(network: Network, placement: Placement, scratch: Scratch) -> None:
+def _measure(network: Network, placement: Placement, scratch: FeatureScratch) -> None:
     channels = placement.channels
     for link in range(len(channels)):
         signal_mw = network.gain[link, link] * placement.power_mw[link]
         scratch.signal_mw[link] = signal_mw if channels[link] != NO_CHANNEL else 0.0
-        scratch.heard_mw[link] = placement.heard_mw[max(channels[link], 0), link]
+        scratch.interference_mw[link] = placement.interference_mw[max(channels[link], 0), link]
     for link in range(len(channels)):
-        sinr = scratch.signal_mw[link] / scratch.heard_mw[link]
+        sinr = scratch.signal_mw[link] / scratch.interference_mw[link]
         scratch.rate_mbps[link] = _rate_mbps(network, link, channels[link], sinr)
 
 
 @inlined
-def _take_stock(network: Network, placement: Placement, scratch: Scratch) -> None:
+def _take_stock(network: Network, placement: Placement, scratch: FeatureScratch) -> None:
     """Equations (11) and (12) over the links that are on the air."""
     total_mbps = total_mw = spread = 0.0
     total_count = 0
@@ -130,7 +130,7 @@ def _take_stock(network: Network, placement: Placement, scratch: Scratch) -> Non
     on_air = outages = 0
     for link in range(len(placement.channels)):
         on_air += scratch.signal_mw[link] > 0
-        below = scratch.signal_mw[link] < network.radio.min_sinr * scratch.heard_mw[link]
+        below = scratch.signal_mw[link] < network.radio.min_sinr * scratch.interference_mw[link]
         outages += below & (placement.power_mw[link] > 0)
     standing = scratch.standing
     standing[_ENERGY_REWARD], standing[_FAIRNESS_REWARD], _ = feasible_reward(
@@ -140,11 +140,11 @@ def _take_stock(network: Network, placement: Placement, scratch: Scratch) -> Non
 
 
 @inlined
-def _weigh_harm(network: Network, placement: Placement, link: int, scratch: Scratch) -> None:
+def _weigh_harm(network: Network, placement: Placement, link: int, scratch: FeatureScratch) -> None:
     """What `link` would do to the links on each channel."""
     gain, power_mw, sums = network.gain[link], network.radio.min_power_mw, scratch.sums
     for other in range(len(gain)):
-        sinr = scratch.signal_mw[other] / (scratch.heard_mw[other] + gain[other] * power_mw)
+        sinr = scratch.signal_mw[other] / (scratch.interference_mw[other] + gain[other] * power_mw)
         after_mbps = _rate_mbps(network, other, placement.channels[other], sinr)
         scratch.lost_mbps[other] = scratch.rate_mbps[other] - after_mbps
     for channel in range(len(sums)):
@@ -155,24 +155,28 @@ def _weigh_harm(network: Network, placement: Placement, link: int, scratch: Scra
         if placement.channels[other] == NO_CHANNEL:
             continue
         row = sums[placement.channels[other]]
-        signal_mw, heard_mw = scratch.signal_mw[other], scratch.heard_mw[other]
+        signal_mw, interference_mw = scratch.signal_mw[other], scratch.interference_mw[other]
         lost_mbps = scratch.lost_mbps[other]
         ahead_mbps = scratch.rate_mbps[other] - scratch.target_mbps[other]
         row[_LOST_MBPS] += lost_mbps
         row[_SPREAD] += lost_mbps * (lost_mbps - 2 * ahead_mbps)
-        row[_WORST_SINR] = min(row[_WORST_SINR], signal_mw / (heard_mw + gain[other] * power_mw))
-        row[_ALLOWED_MW] = min(row[_ALLOWED_MW], (signal_mw * bearable - heard_mw) / gain[other])
+        row[_WORST_SINR] = min(
+            row[_WORST_SINR], signal_mw / (interference_mw + gain[other] * power_mw)
+        )
+        row[_ALLOWED_MW] = min(
+            row[_ALLOWED_MW], (signal_mw * bearable - interference_mw) / gain[other]
+        )
 
 
 @inlined
 def _fill_mask(
     network: Network,
-    task: Task,
+    task: PlacementTask,
     placement: Placement,
     link: int,
     left: int,
     sums: Floats,
-    mask: Flags,
+    mask: Bools,
 ) -> int:
     """Allow what keeps (6). Returns how many channels in use that allows.
 
@@ -187,7 +191,7 @@ def _fill_mask(
         if empty == NO_CHANNEL and task.idle[channel] and not used:
             empty = channel
         offered, fits = used | (channel == empty) | (all_empty & task.idle[channel]), False
-        needed_mw = needed_per_heard * placement.heard_mw[channel, link]
+        needed_mw = needed_per_heard * placement.interference_mw[channel, link]
         for level in range(len(task.levels_mw)):
             power_mw = task.levels_mw[level]
             mask[channel, level] = (
@@ -206,19 +210,24 @@ def _fill_mask(
     return shared
 
 
-@reordered
-def _room_taken(heard_mw: Floats, gain: Floats, power_mw: float, frailty: Floats) -> float:
+@fast_math_kernel
+def _room_taken(interference_mw: Floats, gain: Floats, power_mw: float, frailty: Floats) -> float:
     """How many of the links yet to come would lose this channel, counting fractions."""
     taken = 0.0
     for link in range(len(gain)):
-        after = (heard_mw[link] + gain[link] * power_mw) * frailty[link]
-        taken += min(after, 1.0) - min(heard_mw[link] * frailty[link], 1.0)
+        after = (interference_mw[link] + gain[link] * power_mw) * frailty[link]
+        taken += min(after, 1.0) - min(interference_mw[link] * frailty[link], 1.0)
     return taken
 
 
 @inlined
 def _fill_channels(
-    network: Network, placement: Placement, step: int, left: int, scratch: Scratch, view: View
+    network: Network,
+    placement: Placement,
+    step: int,
+    left: int,
+    scratch: FeatureScratch,
+    view: TurnObservation,
 ) -> None:
     radio, count = network.radio, len(placement.order)
     link, unit_mbps = placement.order[step % count], radio.bandwidth_mhz
@@ -239,12 +248,12 @@ def _fill_channels(
             out[feature] = 0.0
         if not offered:
             continue
-        load, sums, heard_mw = (
+        load, sums, interference_mw = (
             placement.load[channel],
             scratch.sums[channel],
-            placement.heard_mw[channel],
+            placement.interference_mw[channel],
         )
-        sinr = network.gain[link, link] * radio.min_power_mw / heard_mw[link]
+        sinr = network.gain[link, link] * radio.min_power_mw / interference_mw[link]
         rate_mbps = _rate_mbps(network, link, channel, sinr)
         ahead_mbps = rate_mbps - scratch.target_mbps[link] if scratch.target_mbps[link] else 0.0
         out[0], out[1], out[2] = 1.0, load == 0, channel == left
@@ -259,7 +268,9 @@ def _fill_channels(
         out[9] = _squash(sums[_SPREAD] / radio.fairness_scale)
         out[10] = _squash((sums[_SPREAD] + ahead_mbps * ahead_mbps) / (4 * radio.fairness_scale))
         if step < count:
-            taken = _room_taken(heard_mw, network.gain[link], radio.min_power_mw, scratch.frailty)
+            taken = _room_taken(
+                interference_mw, network.gain[link], radio.min_power_mw, scratch.frailty
+            )
             out[11] = _squash(taken / 5)
 
 
@@ -270,7 +281,12 @@ def _weighted(reward: float, weight: float) -> float:
 
 @inlined
 def _fill_state(
-    network: Network, task: Task, placement: Placement, step: int, scratch: Scratch, out: Floats32
+    network: Network,
+    task: PlacementTask,
+    placement: Placement,
+    step: int,
+    scratch: FeatureScratch,
+    out: Floats32,
 ) -> None:
     radio, count, weights = network.radio, len(placement.order), task.preference
     link = placement.order[step % count]
@@ -303,7 +319,9 @@ def _fill_state(
 
 
 @inlined
-def _fill_tuning(network: Network, task: Task, placement: Placement, link: int, view: View) -> None:
+def _fill_tuning(
+    network: Network, task: PlacementTask, placement: Placement, link: int, view: TurnObservation
+) -> None:
     tuning, count = view.tuning, len(placement.channels)
     for channel in range(len(tuning)):
         tuning[channel, 1] = 0.0
@@ -323,8 +341,13 @@ def _fill_tuning(network: Network, task: Task, placement: Placement, link: int, 
 
 
 @kernel
-def take_turn(
-    network: Network, task: Task, placement: Placement, step: int, scratch: Scratch, view: View
+def observe_turn(
+    network: Network,
+    task: PlacementTask,
+    placement: Placement,
+    step: int,
+    scratch: FeatureScratch,
+    view: TurnObservation,
 ) -> None:
     """Lift the link whose turn it is, if it is placed, and describe its choices in `view`."""
     link = placement.order[step % len(placement.order)]

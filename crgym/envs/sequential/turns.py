@@ -10,43 +10,43 @@ from crgym.envs.preferences import Preference, Preferences, check_small_count
 from crgym.envs.sequential.features import (
     CHANNEL_FEATURES,
     EPISODE_LEFT,
-    Scratch,
-    View,
-    new_scratch,
-    new_views,
+    FeatureScratch,
+    TurnObservation,
+    new_feature_scratch,
+    new_turn_observations,
+    observe_turn,
     observed_parts,
-    take_turn,
-    view_in,
+    turn_observation_at,
 )
 from crgym.envs.sequential.placement import (
     Placement,
-    Task,
-    clear,
+    PlacementTask,
+    apply_action,
+    clear_placement,
     new_placements,
-    place,
-    placement_in,
-    survey,
+    placement_at,
+    prepare_slot,
 )
-from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization
-from crgym.world.state import Slots, network_in
+from crgym.world.state import SlotArrays, network_of_world
 from crgym.world.worlds import Worlds, check_memory
 
 
 class _Batch(NamedTuple):
     placements: Placement
-    views: View
-    scratch: Scratch
+    views: TurnObservation
+    scratch: FeatureScratch
     stay_idle: Floats32
     preferences: Floats  # (B, 3)
     levels_mw: Floats
     passes: int
 
 
-class Turns:
+class SequentialBatch:
     def __init__(
         self,
         worlds: Worlds,
@@ -65,8 +65,8 @@ class Turns:
         stay_idle = worlds.shown.get("stay_idle", np.empty((1, 0), np.float32))[0].copy()
         self._batch = _Batch(
             new_placements(worlds.count, links, channels),
-            new_views(worlds.count, channels, level_count),
-            new_scratch(links, channels),
+            new_turn_observations(worlds.count, channels, level_count),
+            new_feature_scratch(links, channels),
             stay_idle,
             self.preferences.weights,
             power_levels(worlds.rules.radio, level_count),
@@ -111,7 +111,7 @@ class Turns:
         views, count = self._batch.views, self._worlds.count
         return {key: getattr(views, key).reshape(count, -1)[which].copy() for key in self._keys}
 
-    def masks(self) -> Flags:
+    def masks(self) -> Bools:
         return self._batch.views.mask.reshape(self._worlds.count, -1).copy()
 
     def links(self) -> Ints:
@@ -121,29 +121,41 @@ class Turns:
 
 @inlined
 def _world(
-    shared: Network, slots: Slots, batch: _Batch, index: int
-) -> tuple[Network, Task, Placement]:
-    task = Task(
+    shared: Network, slots: SlotArrays, batch: _Batch, index: int
+) -> tuple[Network, PlacementTask, Placement]:
+    task = PlacementTask(
         slots.idle[index], batch.stay_idle, batch.preferences[index], batch.levels_mw, batch.passes
     )
-    return network_in(shared, slots, index), task, placement_in(batch.placements, index)
+    return network_of_world(shared, slots, index), task, placement_at(batch.placements, index)
 
 
 @kernel
-def _begin(shared: Network, slots: Slots, batch: _Batch) -> None:
+def _begin(shared: Network, slots: SlotArrays, batch: _Batch) -> None:
     for index in range(len(batch.preferences)):
         network, task, placement = _world(shared, slots, batch, index)
-        survey(network, placement)
-        clear(network, placement)
-        take_turn(network, task, placement, np.int64(0), batch.scratch, view_in(batch.views, index))  # type: ignore[arg-type]
+        prepare_slot(network, placement)
+        clear_placement(network, placement)
+        observe_turn(
+            network,
+            task,
+            placement,
+            np.int64(0),  # type: ignore[arg-type]
+            batch.scratch,
+            turn_observation_at(batch.views, index),
+        )
 
 
 @entry_point
-def _act(shared: Network, slots: Slots, batch: _Batch, step: int, actions: Ints) -> None:
+def _act(shared: Network, slots: SlotArrays, batch: _Batch, step: int, actions: Ints) -> None:
     for index in range(len(actions)):
         network, task, placement = _world(shared, slots, batch, index)
-        place(network, task, placement, step, actions[index])
+        apply_action(network, task, placement, step, actions[index])
         if step + 1 < task.passes * len(placement.order):
-            take_turn(
-                network, task, placement, step + 1, batch.scratch, view_in(batch.views, index)
+            observe_turn(
+                network,
+                task,
+                placement,
+                step + 1,
+                batch.scratch,
+                turn_observation_at(batch.views, index),
             )

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.model.path_loss import UNHEARD_DB
-from crgym.scenario.errors import Notes, error_at, listed, quoted
+from crgym.model.path_loss import NO_SIGNAL_LOSS_DB
+from crgym.scenario.errors import Notes, error_at, format_names, quoted
 from crgym.scenario.limits import MAX_MEASURED_NODES, MAX_PATH_LOSS_MB
 from crgym.scenario.readers.header import MOST_TITLE_ROWS, is_numbered, split_header
 from crgym.scenario.readers.nodes.entries import Speller
@@ -72,7 +72,7 @@ def _are_labels(path: Path, body: list[Row], firsts: list[str], columns: list[st
         rows = enumerate(zip(body, firsts, strict=True))
         row, name = next((r, n) for i, (r, n) in rows if n not in columns or n in firsts[:i])
         fault = "labels two rows" if name in columns else "is not a node's id"
-        message = f"{quoted(name)} {fault}, and there is no row for {listed(missing)}"
+        message = f"{quoted(name)} {fault}, and there is no row for {format_names(missing)}"
         raise error_at(path, row.line, f"{message}; correct the label")
     return not missing
 
@@ -85,8 +85,8 @@ def _check_plausible(path: Path, loss_db: Floats) -> None:
     if heard.any() and np.median(loss_db[heard]) <= 1:
         message = "most losses are 1 dB or less, so they look like linear gains"
         raise error_at(path, None, f"{message}; convert each by -10 log10(gain)")
-    if heard.any() and loss_db[heard].min() > UNHEARD_DB:
-        message = f"every loss is over {UNHEARD_DB:g} dB, so they look like linear ratios"
+    if heard.any() and loss_db[heard].min() > NO_SIGNAL_LOSS_DB:
+        message = f"every loss is over {NO_SIGNAL_LOSS_DB:g} dB, so they look like linear ratios"
         raise error_at(path, None, f"{message}; convert each by 10 log10(loss)")
 
 
@@ -103,7 +103,7 @@ def _labels(path: Path, header: Row, ids: Sequence[str], spell: Speller) -> list
     names = [spell(name) or name for name in header.cells]
     unknown = [quoted(name) for name in header.cells if not spell(name)]
     if unknown and (missing := [quoted(name) for name in ids if name not in set(names)]):
-        message = f"it names {listed(unknown)}, and lacks {listed(missing)}"
+        message = f"it names {format_names(unknown)}, and lacks {format_names(missing)}"
         raise error_at(path, header.line, f"{message}; use the nodes' ids, or no labels at all")
     return names
 

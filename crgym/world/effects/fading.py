@@ -13,9 +13,9 @@ from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import entry_point, kernel
 from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2
 from crgym.kernels.streams import Stream, fill_normal
+from crgym.world.base_rules import BaseRules
 from crgym.world.effect import Effect, Stage
 from crgym.world.fields import CONFIG, Number, Share
-from crgym.world.setting import Setting
 from crgym.world.state import WorldState
 
 
@@ -47,7 +47,7 @@ class Fades(NamedTuple):
 class Fading(Effect):
     stage = Stage.GAINS
 
-    def __init__(self, section: FadingSection, setting: Setting) -> None:
+    def __init__(self, section: FadingSection, setting: BaseRules) -> None:
         k_factor = 10 ** (section.rician_k_db / 10)
         self._rules = FadingRules(
             section.shadowing_db,

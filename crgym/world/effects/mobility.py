@@ -9,11 +9,11 @@ from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
-from crgym.kernels.streams import Stream, between
+from crgym.kernels.streams import Stream, uniform_between
 from crgym.model.topology import Topology
+from crgym.world.base_rules import BaseRules
 from crgym.world.effect import Effect, Stage
 from crgym.world.fields import CONFIG, Metres, Number, check_order
-from crgym.world.setting import Setting
 from crgym.world.state import WorldState
 
 
@@ -57,7 +57,7 @@ class Motion(NamedTuple):
 class Mobility(Effect):
     stage = Stage.POSITIONS
 
-    def __init__(self, section: MobilitySection, setting: Setting) -> None:
+    def __init__(self, section: MobilitySection, setting: BaseRules) -> None:
         self._rules = MobilityRules(
             min_speed_m=section.min_speed_m_per_slot,
             max_speed_m=section.max_speed_m_per_slot,
@@ -95,8 +95,8 @@ def _start(streams: Stream, rules: MobilityRules, motion: Motion, positions: Flo
     for world in range(len(positions)):
         room = motion.room_m[world]
         for group in range(len(room)):
-            speed_m = between(streams[world], rules.min_speed_m, rules.max_speed_m)
-            heading = between(streams[world], -math.pi, math.pi)
+            speed_m = uniform_between(streams[world], rules.min_speed_m, rules.max_speed_m)
+            heading = uniform_between(streams[world], -math.pi, math.pi)
             motion.velocity_m[world, group, 0] = speed_m * math.cos(heading)
             motion.velocity_m[world, group, 1] = speed_m * math.sin(heading)
             for axis in range(2):
@@ -131,15 +131,15 @@ def _move(
 ) -> None:
     offset, wander = motion.offset_m[world], motion.wander_m[world]
     for group in range(len(offset)):
-        turn_rad = between(stream, -rules.max_turn_rad, rules.max_turn_rad)
+        turn_rad = uniform_between(stream, -rules.max_turn_rad, rules.max_turn_rad)
         _drift(
             turn_rad, motion.room_m[world, group], motion.velocity_m[world, group], offset[group]
         )
     for node, group in enumerate(rules.group):
         if group < 0:
             continue
-        x = wander[node, 0] + between(stream, -rules.wander_step_m, rules.wander_step_m)
-        y = wander[node, 1] + between(stream, -rules.wander_step_m, rules.wander_step_m)
+        x = wander[node, 0] + uniform_between(stream, -rules.wander_step_m, rules.wander_step_m)
+        y = wander[node, 1] + uniform_between(stream, -rules.wander_step_m, rules.wander_step_m)
         if x * x + y * y <= rules.wander_radius_m * rules.wander_radius_m:
             wander[node, 0], wander[node, 1] = x, y
         for axis in range(2):

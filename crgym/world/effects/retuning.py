@@ -12,11 +12,11 @@ from crgym.kernels.arrays import Floats32, Observation
 from crgym.kernels.compiled import entry_point
 from crgym.kernels.streams import Stream
 from crgym.model.radio import NO_CHANNEL
+from crgym.world.base_rules import BaseRules
 from crgym.world.effect import Effect, Stage
 from crgym.world.fields import CONFIG, Number
-from crgym.world.setting import Setting
-from crgym.world.spectrum import Chain
-from crgym.world.state import Slots, WorldState
+from crgym.world.spectrum import MarkovSpectrum
+from crgym.world.state import SlotArrays, WorldState
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -32,16 +32,16 @@ class RetuningSection:
 class Retuning(Effect):
     stage = Stage.HISTORY
 
-    def __init__(self, section: RetuningSection, setting: Setting) -> None:
+    def __init__(self, section: RetuningSection, setting: BaseRules) -> None:
         self._kept_share, self._link_count = 1 - section.rate_loss, setting.link_count
         self._spectrum = setting.spectrum
-        if isinstance(self._spectrum, Chain):
+        if isinstance(self._spectrum, MarkovSpectrum):
             # Multiples of the golden ratio scatter the paces evenly, so an id says nothing of one.
             place = (0.5 + _GOLDEN * np.arange(setting.channel_count)) % 1
             self._spectrum = self._spectrum.paced(section.channel_rate_spread ** (2 * place - 1))
         self._stay_idle = self._spectrum.stay_idle_chance().astype(np.float32)
 
-    def amend(self, setting: Setting) -> Setting:
+    def amend(self, setting: BaseRules) -> BaseRules:
         radio = setting.radio._replace(retuning_keep=self._kept_share)
         return replace(setting, radio=radio, spectrum=self._spectrum)
 
@@ -61,7 +61,7 @@ class Retuning(Effect):
 
 
 @entry_point
-def _note_tuning(slots: Slots, codes: Floats32) -> None:
+def _note_tuning(slots: SlotArrays, codes: Floats32) -> None:
     """A silent link stays tuned as it was."""
     for world, channels in enumerate(slots.channels):
         for link, channel in enumerate(channels):

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic.dataclasses import dataclass
 
-from crgym.kernels.arrays import Flags
+from crgym.kernels.arrays import Bools
 from crgym.kernels.compiled import entry_point
 from crgym.kernels.streams import Stream, uniform
 from crgym.world.effect import Effect, Stage
@@ -29,7 +29,7 @@ class Sensing(Effect):
 
 
 @entry_point
-def _sense(streams: Stream, false_alarm: float, missed_detection: float, idle: Flags) -> None:
+def _sense(streams: Stream, false_alarm: float, missed_detection: float, idle: Bools) -> None:
     for world in range(len(idle)):
         for channel in range(idle.shape[1]):
             error_chance = false_alarm if idle[world, channel] else missed_detection

@@ -80,7 +80,8 @@ def test_the_tightest_slot_of_large_is_feasible(name, options):
 def test_a_long_run_reaches_the_fewest_channels_of_paper_and_has_a_choice_there():
     front = make_solver("anneal", moves=5_000_000).solve(problems()[0])
     tightest = front.rewards[front.rewards[:, 2] == front.rewards[:, 2].max()]
-    assert tightest[0, 2] == pytest.approx(7 / 6) and len(tightest) > 1
+    assert tightest[0, 2] == pytest.approx(7 / 6)
+    assert len(tightest) > 1
 
 
 @pytest.mark.parametrize(("idle", "moves"), [(8, 1), (7, 50_000), (5, 1), (5, 50_000)])

@@ -11,12 +11,14 @@ def test_names_stay_text_and_the_page_needs_no_network(tmp_path, crgym_command):
     agents = {"<b>x": "greedy", "=1+1": "random", r"_$\bad{$": "random"}
     run_benchmark(agents, "small", seeds=2, slots=2, out="run", workers=1)
     page = (tmp_path / "run/report.html").read_text("utf-8")
-    assert "&lt;b&gt;x" in page and "<b>" not in page
+    assert "&lt;b&gt;x" in page
+    assert "<b>" not in page
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
     with (tmp_path / "run/slots.csv").open() as file:
         assert {row["agent"] for row in csv.DictReader(file)} == {"<b>x", "'=1+1", r"_$\bad{$"}
     table = csv_rows(tmp_path / "run/table.csv")
-    assert table[1]["agent"] == "'=1+1" and -1 < float(table[1]["utility_low"]) < 1
+    assert table[1]["agent"] == "'=1+1"
+    assert -1 < float(table[1]["utility_low"]) < 1
     assert r"\_\$\textbackslash{}bad\{\$ & " in (tmp_path / "run/table.tex").read_text("utf-8")
 
     (tmp_path / "moved").mkdir()

@@ -44,7 +44,8 @@ def test_results_do_not_depend_on_the_workers(tmp_path):
         run_benchmark("random,moea(generations=5)", **QUICK, out=tmp_path / str(n), workers=n)
         for n in (1, 2)
     )
-    assert len(one["agents"]) == 2 and without_timings(one) == without_timings(two)
+    assert len(one["agents"]) == 2
+    assert without_timings(one) == without_timings(two)
 
 
 def test_sharing_fronts_between_preferences_changes_nothing(tmp_path):
@@ -156,4 +157,5 @@ def test_objectives_from_one_feasible_seed_get_no_interval():
     assert summarise([[good, ruined]], PREFERENCES)["objectives_ci"] == [None] * 3
     low, high = summarise([[good, ruined, other]], PREFERENCES)["objectives_ci"][0]
     means = sorted(each["objectives"][..., 0].mean() for each in (good, other))
-    assert [low, high] == pytest.approx(means) and low < high
+    assert [low, high] == pytest.approx(means)
+    assert low < high

@@ -24,23 +24,27 @@ def test_an_agent_that_raises_is_named_and_the_rest_are_kept(crgym_command, tmp_
     code, output = crgym_command(
         "benchmark", *QUICK, "--agents", "faulty:Agent,greedy", "--out", "o"
     )
-    assert code == 1 and "faulty:Agent failed: KeyError: '[b]oops'" in output
+    assert code == 1
+    assert "faulty:Agent failed: KeyError: '[b]oops'" in output
     assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
 
 
 def test_solve_saves_a_front_that_scores_as_it_says(crgym_command, tmp_path):
     code, output = crgym_command("solve", "--slot", 3, "--out", "o")
-    assert code == 0 and "knee" in output
+    assert code == 0
+    assert "knee" in output
     saved = json.loads((tmp_path / "o/solution.json").read_text())
     result = problems(count=3)[-1].evaluate(Allocation(saved["channels"], saved["power_mw"]))
-    assert result.feasible.all() and result.objectives.tolist() == saved["objectives"]
+    assert result.feasible.all()
+    assert result.objectives.tolist() == saved["objectives"]
     assert len((tmp_path / "o/knee.csv").read_text().splitlines()) == 56
 
 
 def test_solve_compares_several_solvers(crgym_command, tmp_path):
     solvers = "../Ours=greedy,moea(generations=2)"
     code, output = crgym_command("solve", "--scenario", "small", "--solver", solvers, "--out", "o")
-    assert code == 0 and "../Ours" in output
+    assert code == 0
+    assert "../Ours" in output
     saved = {path.parent.name: json_of(path) for path in tmp_path.glob("o/*/solution.json")}
     assert {name: each["settings"]["solver"] for name, each in saved.items()} == {
         "Ours": "greedy",
@@ -68,7 +72,9 @@ def test_render(crgym_command, tmp_path, name, frames):
 
 def test_list(crgym_command):
     code, output = crgym_command("list")
-    assert code == 0 and "moea" in output and "small" in output
+    assert code == 0
+    assert "moea" in output
+    assert "small" in output
 
 
 @pytest.mark.parametrize(
@@ -112,14 +118,16 @@ def test_list(crgym_command):
 )
 def test_bad_input_gets_a_message_and_writes_nothing(crgym_command, tmp_path, arguments, message):
     code, output = crgym_command(*arguments.split())
-    assert code == 1 and message in output
+    assert code == 1
+    assert message in output
     assert not list(tmp_path.iterdir())
 
 
 def test_a_missing_extra_is_named(crgym_command, monkeypatch):
     monkeypatch.setattr(checks, "find_spec", lambda module: None)
     code, output = crgym_command("train", "ppo")
-    assert code == 1 and "pip install '.[rl]'" in output
+    assert code == 1
+    assert "pip install '.[rl]'" in output
 
 
 def test_a_table_too_wide_for_the_terminal_is_split_by_columns():
@@ -152,7 +160,8 @@ def test_printing_never_fails_on_a_symbol(tmp_path, encoding):
         check=True,
     )
     saved = {"cp1252": "Saved in delta²", "cp932": "Saved in δ^2"}[encoding]
-    assert saved in done.stdout.decode(encoding) and (tmp_path / "δ²/front.csv").exists()
+    assert saved in done.stdout.decode(encoding)
+    assert (tmp_path / "δ²/front.csv").exists()
 
 
 def test_a_full_disk_names_the_file_and_leaves_nothing_behind(crgym_command, tmp_path, monkeypatch):
@@ -161,7 +170,9 @@ def test_a_full_disk_names_the_file_and_leaves_nothing_behind(crgym_command, tmp
 
     monkeypatch.setattr(os, "fsync", full)
     code, output = crgym_command("solve", "--solver", "greedy", "--out", "o")
-    assert code == 1 and "front.csv: No space left" in output and not list(tmp_path.glob("o/*"))
+    assert code == 1
+    assert "front.csv: No space left" in output
+    assert not list(tmp_path.glob("o/*"))
 
 
 def test_an_option_given_twice_is_pointed_out(crgym_command):
@@ -172,7 +183,8 @@ def test_an_option_given_twice_is_pointed_out(crgym_command):
 def test_solve_proves_the_fewest_channels(crgym_command, tmp_path):
     code, output = crgym_command("solve", "--solver", "greedy", "--bound", "--out", "out")
     saved = json.loads((tmp_path / "out/solution.json").read_text())["fewest_channels"]
-    assert code == 0 and "the fewest channels are 6" in output
+    assert code == 0
+    assert "the fewest channels are 6" in output
     assert saved["lower"] == saved["upper"] == len(set(saved["channels"])) == 6
 
 
@@ -180,11 +192,14 @@ def test_slots_without_a_solution_are_told_from_unsolved_ones(crgym_command, tmp
     spectrum = "[spectrum]\nchannels = 10\nmin_idle = 4\nmax_idle = {}\n"
     (tmp_path / "few.toml").write_text(spectrum.format(5))
     code, output = crgym_command("solve", "--scenario", "few.toml", "--bound")
-    assert code == 1 and "proven to have no solution" in output
+    assert code == 1
+    assert "proven to have no solution" in output
     (tmp_path / "some.toml").write_text(spectrum.format(8))
     output = crgym_command("scenario", "check", "some.toml")[1]
-    assert "4 to 5 idle, are proven to have none" in output and "6 to 8 idle, have a" in output
+    assert "4 to 5 idle, are proven to have none" in output
+    assert "6 to 8 idle, have a" in output
     assert "unsolved" not in output
     monkeypatch.setattr("crgym_agents.inspection.scenario_check._BOUND_S", 0)
     output = crgym_command("scenario", "check", "some.toml")[1]
-    assert "are unsolved" in output and "proven to have none" not in output
+    assert "are unsolved" in output
+    assert "proven to have none" not in output

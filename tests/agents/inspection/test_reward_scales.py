@@ -16,7 +16,8 @@ def distinct_points(scenario):
 
 def test_the_printed_scales_mend_a_reward_that_never_binds(crgym_command, tmp_path):
     output = crgym_command("scenario", "check", "small")[1]
-    assert "spectrum never binds" in output and re.search(r"spectrum [\d.]+ to 2.33", output)
+    assert "spectrum never binds" in output
+    assert re.search(r"spectrum [\d.]+ to 2.33", output)
     (tmp_path / "s.toml").write_text(
         'base = "small"\n' + re.search(r"\[reward\].*?\n\n", output, re.S)[0]
     )
@@ -27,4 +28,6 @@ def test_the_printed_scales_mend_a_reward_that_never_binds(crgym_command, tmp_pa
 @pytest.mark.parametrize("scenario", ["paper", *sorted(ROOT.glob("examples/testbed/*.toml"))])
 def test_the_default_and_the_examples_need_no_mending(crgym_command, scenario):
     code, output = crgym_command("scenario", "check", scenario)
-    assert code == 0 and "Rewards" in output and "mend" not in output
+    assert code == 0
+    assert "Rewards" in output
+    assert "mend" not in output

@@ -7,15 +7,15 @@ import pytest
 from sb3_contrib import MaskablePPO
 
 from crgym import Scenario, utility
-from crgym.envs.sequential.features import CHANNEL_FEATURES, View
+from crgym.envs.sequential.features import CHANNEL_FEATURES, TurnObservation
 from crgym_agents import SB3Agent, make_agent
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.learned import scorer
+from crgym_agents.learned import policy_network
 from crgym_agents.learned.model_file import read_model
 from crgym_agents.learned.policy import LinkPolicy
 from crgym_agents.loading import load_agent
-from crgym_agents.training.networks import draw_scenario
 from crgym_agents.training.policy_recipe import PolicyRecipe
+from crgym_agents.training.scenario_distribution import draw_scenario
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -49,7 +49,7 @@ def test_the_kernel_gives_the_sb3_models_logits(shipped_in_sb3):
     observation, weights = env.reset(seed=0)[0], make_agent("policy")._weights
     for _ in range(110):
         mask = env.action_masks()
-        view = View._make(
+        view = TurnObservation._make(
             [
                 observation["channels"].reshape(-1, CHANNEL_FEATURES),
                 observation["state"],
@@ -59,7 +59,7 @@ def test_the_kernel_gives_the_sb3_models_logits(shipped_in_sb3):
             ]
         )
         logits = np.zeros((34, 4), np.float32)
-        scorer.fill_logits(weights, view, False, scorer.new_activations(), logits)
+        policy_network.fill_logits(weights, view, False, policy_network.new_activations(), logits)
         tensors = shipped_in_sb3.policy.obs_to_tensor(observation)[0]
         expected = shipped_in_sb3.policy.mlp_extractor.forward_actor(tensors).detach().numpy()
         assert logits.ravel() == pytest.approx(expected[0], abs=1e-3)
@@ -99,7 +99,8 @@ def test_without_a_search_more_roll_outs_never_hurt():
 def test_the_mix_is_wide():
     drawn = [draw_scenario(seed) for seed in range(60)]
     links = [each.link_count for each in drawn]
-    assert 3 <= min(links) < 8 and 80 < max(links) <= 150
+    assert 3 <= min(links) < 8
+    assert 80 < max(links) <= 150
     for differs in (
         lambda each: each.fading,
         lambda each: each.topology.nodes,

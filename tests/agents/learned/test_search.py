@@ -12,7 +12,7 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.rollout import env_for, play
 from crgym_agents.suite.slots import SPLITS, load_split
-from crgym_agents.training.networks import draw_scenario
+from crgym_agents.training.scenario_distribution import draw_scenario
 from support import PAPER
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -70,7 +70,8 @@ def test_on_an_unchanged_slot_it_only_gets_better_and_it_repeats():
     still = PAPER.replace(spectrum={"channels": 12, "min_idle": 12, "busy_rate_hz": 1e-3}, slots=20)
     agent = make_agent("policy")
     first, again = (utilities(agent, still, (2, 2, 1)) for _ in range(2))
-    assert np.diff(first).min() > -1e-6 and first[-1] > first[0] + 0.01
+    assert np.diff(first).min() > -1e-6
+    assert first[-1] > first[0] + 0.01
     assert np.array_equal(first, again)
 
 
@@ -94,7 +95,8 @@ def test_whatever_is_idle_it_is_feasible_where_greedy_is(seed, preference, effec
 def test_without_a_solution_it_still_serves_most_links():
     few = PAPER.replace(spectrum={"channels": 5, "min_idle": 5, "busy_rate_hz": 1e-3}, slots=2)
     own, greedy = (utilities(make_agent(name), few, (1, 1, 1)) for name in ("policy", "greedy"))
-    assert (greedy / 2 < own).all() and (own < 0).all()
+    assert (greedy / 2 < own).all()
+    assert (own < 0).all()
 
 
 def test_a_slot_without_idle_channels_does_not_upset_it():

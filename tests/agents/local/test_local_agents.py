@@ -10,10 +10,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from crgym import Scenario, utility
-from crgym.envs.local.env import LocalWorld
+from crgym.envs.local.env import LocalEnv
 from crgym_agents import SB3Agent, make_agent
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.interface import EachLink
+from crgym_agents.interface import IndependentAgents
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 from crgym_agents.loading import load_agent
 from crgym_agents.local import choices
@@ -23,7 +23,7 @@ from crgym_agents.runs.seeds import link_seeds
 from crgym_agents.sb3 import SB3VecEnv
 from crgym_agents.training.local_recipe import LocalRecipe
 from crgym_agents.training.loop import Journal
-from crgym_agents.training.trials import Trials
+from crgym_agents.training.population import PopulationEvaluator
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -43,7 +43,7 @@ def rewards(*arguments):
 def test_a_team_plays_as_its_links_would_if_each_were_alone(name):
     scenario, alone = (
         Scenario.load("realistic").replace(slots=12),
-        EachLink(lambda _: make_agent(name)),
+        IndependentAgents(lambda _: make_agent(name)),
     )
     assert np.array_equal(rewards(make_agent(name), scenario), rewards(alone, scenario))
 
@@ -66,7 +66,7 @@ def test_each_network_of_a_batch_is_played_under_its_own_preference(name):
 
 
 def test_the_kernels_follow_the_public_convention():
-    env, agent = LocalWorld("sensing"), make_agent("local-random")
+    env, agent = LocalEnv("sensing"), make_agent("local-random")
     radio, observations = env.links.radio, env.reset(seed=0)[0]
     agent.reset_all(radio, range(55))
     constants, listed = choices.constants_of(radio), choices.new_choices(34)
@@ -91,12 +91,13 @@ def test_the_policy_beats_the_tuned_rule_which_beats_chance(tmp_path):
     assert [entry["local"] for entry in summary["agents"].values()] == [True, True, True, False]
     assert policy["outage_by_slot"][0] > 5 * policy["outage"] > central["outage"] == 0
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "How the links settle" in page and "<td>local</td>" in page
+    assert "How the links settle" in page
+    assert "<td>local</td>" in page
 
 
 def test_the_delivered_rate_leaves_out_links_in_outage():
     agent, scenario = make_agent("local-random"), Scenario.load("paper").replace(slots=1)
-    (record,), env = records(agent, scenario), LocalWorld(scenario)
+    (record,), env = records(agent, scenario), LocalEnv(scenario)
     seen = env.reset(seed=0)[0]
     agent.reset_all(env.links.radio, link_seeds(0, 55))
     info = env.step(agent.decide_all(seen))[4]
@@ -123,7 +124,8 @@ def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link(
 
     assert (rewards(load_agent(Spy), Scenario.load("small").replace(slots=3)) == -1).all()
     assert [spy.hops for spy in made] == [{0}, {1}, {2}] * 2
-    assert len({spy.seed for spy in made}) == 6 and made[0].radio.silence == 16
+    assert len({spy.seed for spy in made}) == 6
+    assert made[0].radio.silence == 16
 
 
 @pytest.mark.parametrize(
@@ -194,7 +196,7 @@ def test_ppos_network_and_the_kernel_choose_alike():
 
 def test_a_myopic_trial_cannot_shape_later_slots():
     team = make_agent("local-policy")
-    trials, good = Trials(Scenario.load("random"), EVEN, 4, team), team._weights
+    trials, good = PopulationEvaluator(Scenario.load("random"), EVEN, 4, team), team._weights
     still = good.copy()
     as_arrays(still[0])["direct"][0] = 99  # always keep the channel
     alone, led = (trials.play(still, range(4), leader)[1].mean() for leader in (None, good))
@@ -222,5 +224,6 @@ def test_training_learns_and_resumes_where_it_stopped(crgym_command, tmp_path, m
     assert crgym_command(*command[:-1], 1, "--out", "both")[0] == 0
     assert json.loads((tmp_path / "both/model.json").read_text())["method"] == "both"
     first, second = (np.load(f"{out}/model.npz")["score"] for out in ("both/ppo", "both"))
-    assert first.any() and 0 < abs(second - first).max() < 0.02
+    assert first.any()
+    assert 0 < abs(second - first).max() < 0.02
     assert run_benchmark("both,both/ppo", "small", seeds=1, slots=3, workers=1)["failures"] == {}

@@ -100,7 +100,9 @@ def test_hybrid_initialization_mixes_old_and_random_points(rng, slots_seen, delt
 
 def test_beta_is_a_truncated_laplace_on_the_unit_interval():
     x = 10 * np.array([operators.laplace_share(u) for u in (np.arange(4000) + 0.5) / 4000]) - 5
-    assert x.min() >= -5 and x.max() <= 5 and x.mean() == pytest.approx(0, abs=1e-9)
+    assert x.min() >= -5
+    assert x.max() <= 5
+    assert x.mean() == pytest.approx(0, abs=1e-9)
     assert np.mean(abs(x) < 1) == pytest.approx((1 - np.exp(-1)) / (1 - np.exp(-5)), abs=1e-3)
 
 
@@ -109,9 +111,11 @@ def test_crossover_takes_each_channel_from_either_parent_and_blends_powers(rng):
     second = np.ones(4000, np.int64), np.full(4000, 30.0)
     ranks, power_mw = child = np.empty(4000, np.int64), np.empty(4000)
     operators.crossover(new_stream(rng), RADIO, first, second, child)
-    assert set(ranks) == {0, 1} and ranks.mean() == pytest.approx(0.5, abs=0.03)
+    assert set(ranks) == {0, 1}
+    assert ranks.mean() == pytest.approx(0.5, abs=0.03)
     assert np.mean(ranks[1:] == ranks[:-1]) == pytest.approx(0.5, abs=0.03)
-    assert power_mw.min() >= 14 and power_mw.max() <= 20  # (25) at β = 0 and at β = 1
+    assert power_mw.min() >= 14
+    assert power_mw.max() <= 20
     assert np.median(power_mw) == pytest.approx((14 + 8 - 10) / 1.5 + 10, abs=0.05)
 
 
@@ -121,9 +125,11 @@ def test_mutation_shuffles_half_of_the_channels(rng):
     for _ in range(300):
         operators.mutate(stream, RADIO, parent, (np.arange(55), np.empty(55)), child)
         assert sorted(child[0]) == list(range(55))
-        assert child[1].min() >= 10 and child[1].max() <= 30
+        assert child[1].min() >= 10
+        assert child[1].max() <= 30
         moved.append((child[0] != parent[0]).sum())
-    assert max(moved) == 28 and np.mean(moved) == pytest.approx(27, abs=0.2)
+    assert max(moved) == 28
+    assert np.mean(moved) == pytest.approx(27, abs=0.2)
 
 
 def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng):
@@ -134,7 +140,8 @@ def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng
     after = ranks.copy()
     assert adjustment.reassign(new_stream(rng), 10.0, after, space)
     assert np.flatnonzero(after != ranks).tolist() == [0, 30]
-    assert after[0] in (1, 2) and after[30] == 2
+    assert after[0] in (1, 2)
+    assert after[30] == 2
 
 
 def test_step_4_renames_channels_and_keeps_every_sinr(rng):
@@ -145,7 +152,8 @@ def test_step_4_renames_channels_and_keeps_every_sinr(rng):
     for ranks in (before, after):
         fill_sinr(ranked(PROBLEM).network, ranks, power_mw, space.work)
         sinrs.append(space.work.sinr.copy())
-    assert (after != before).sum() == 10 and np.array_equal(*sinrs)
+    assert (after != before).sum() == 10
+    assert np.array_equal(*sinrs)
 
 
 @pytest.mark.parametrize(("channels", "needs_seeding"), [(20, False), (10, True)])
@@ -204,7 +212,8 @@ def test_memory_applies_only_to_the_same_problem_up_to_channel_names():
         return not np.isnan(trace.objectives).all(), front
 
     was_evolved, renamed = evolved(Problem(PROBLEM.topology, range(5, 20), PAPER))
-    assert not was_evolved and np.array_equal(renamed.channels, first.channels + 5)
+    assert not was_evolved
+    assert np.array_equal(renamed.channels, first.channels + 5)
     assert evolved(on_channels(16))[0]
     assert evolved(Problem(problems("random")[0].topology, range(16), PAPER))[0]
 
@@ -238,5 +247,6 @@ def test_screening_with_rough_gains_changes_no_result(preset, monkeypatch):
     for least_links in (1, 10**6):
         monkeypatch.setattr("crgym_agents.moea.screening._LEAST_LINKS", least_links)
         fronts.append(make_solver("moea", generations=8).solve(problem))
-    assert len(fronts[0]) and np.array_equal(fronts[0].power_mw, fronts[1].power_mw)
+    assert len(fronts[0])
+    assert np.array_equal(fronts[0].power_mw, fronts[1].power_mw)
     assert np.array_equal(fronts[0].channels, fronts[1].channels)

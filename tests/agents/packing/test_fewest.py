@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from crgym import Problem, Topology
 from crgym.model.problem import ranked
 from crgym_agents import fewest_channels
-from crgym_agents.packing import heaviest, sharing
+from crgym_agents.packing import power_control, pricing
 from support import PAPER, problems, tangled_problems
 
 RADIOS = [
@@ -92,10 +92,12 @@ def test_no_bound_is_wrong_when_time_runs_out(problem, seconds):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_complete_search_finds_the_heaviest_set_also_with_pauses(seed):
     problem, weights = scattered(seed), np.random.default_rng(seed).random(9)
-    demands = sharing.demands_of(ranked(problem).network, sharing.LENIENT)
-    search, fits = heaviest.new_search(np.arange(9), weights), fitting(problem)
-    while search.progress[heaviest.FIRST] >= 0:
-        heaviest.search_on(demands, search, np.inf, 3)
+    constraints = power_control.power_constraints(
+        ranked(problem).network, power_control.LENIENT_MARGIN
+    )
+    search, fits = pricing.new_search(np.arange(9), weights), fitting(problem)
+    while search.progress[pricing.FIRST] >= 0:
+        pricing.search_on(constraints, search, np.inf, 3)
     sets = (c for size in range(1, 10) for c in itertools.combinations(range(9), size))
     assert search.ceiling[0] == pytest.approx(max(weights[list(c)].sum() for c in sets if fits(c)))
 
@@ -109,7 +111,8 @@ def test_paper_needs_six_channels():
 def test_too_few_idle_channels_change_no_bound():
     problem = Problem(problems()[0].topology, [1, 30], PAPER)
     bounds = fewest_channels(problem)
-    assert (bounds.lower, bounds.upper) == (6, 6) and {1, 30} < set(bounds.allocation.channels)
+    assert (bounds.lower, bounds.upper) == (6, 6)
+    assert {1, 30} < set(bounds.allocation.channels)
     check_allocation(Problem(problem.topology, range(34), PAPER), bounds)
 
 
@@ -125,7 +128,8 @@ def test_large_gets_true_bounds_in_little_time():
     problem = problems("large")[0]
     fewest_channels(problems()[0])
     began, bounds = time.monotonic(), fewest_channels(problem, 1)
-    assert 2 <= bounds.lower <= bounds.upper <= 13 and time.monotonic() - began < 30
+    assert 2 <= bounds.lower <= bounds.upper <= 13
+    assert time.monotonic() - began < 30
     check_allocation(problem, bounds)
 
 

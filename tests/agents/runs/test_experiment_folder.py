@@ -53,16 +53,19 @@ def test_only_what_is_missing_is_played(benchmark):
     assert played == 2
     assert without_timings(grown) == without_timings(benchmark("random,greedy", 3, out="new")[0])
     renamed, played = benchmark("chance=random", 3)
-    assert played == 0 and list(renamed["agents"]) == ["greedy", "chance"]
+    assert played == 0
+    assert list(renamed["agents"]) == ["greedy", "chance"]
 
 
 def test_earlier_agents_stay_if_they_played_every_seed(benchmark):
     benchmark("random")
     summary, played = benchmark("greedy")
-    assert played == 2 and list(summary["agents"]) == ["random", "greedy"]
+    assert played == 2
+    assert list(summary["agents"]) == ["random", "greedy"]
     assert {row["agent"] for row in csv_rows("o/slots.csv")} == {"random", "greedy"}
     summary, _ = benchmark("greedy", 3)
-    assert list(summary["agents"]) == ["greedy"] and "random is left out" in summary["warnings"][0]
+    assert list(summary["agents"]) == ["greedy"]
+    assert "random is left out" in summary["warnings"][0]
     assert list(benchmark("greedy", 2)[0]["agents"]) == ["random", "greedy"]
 
 
@@ -72,10 +75,12 @@ def test_an_agent_that_changed_is_played_again(benchmark):
 
     three, _ = benchmark("mine=k_channels.py:Mine,greedy")
     one, played = benchmark("mine=k_channels.py:Mine(k=1),greedy")
-    assert played == 2 and mine(one) < 0 < mine(three)
+    assert played == 2
+    assert mine(one) < 0 < mine(three)
     Path("k_channels.py").write_text(CHANNELS.replace("k=3", "k=1"))
     edited, played = benchmark("mine=k_channels.py:Mine,greedy")
-    assert played == 2 and mine(edited) == mine(one)
+    assert played == 2
+    assert mine(edited) == mine(one)
 
 
 def test_so_is_one_whose_helper_changed(benchmark):
@@ -95,7 +100,8 @@ def test_releases_are_never_mixed(benchmark, crgym_command, monkeypatch):
     benchmark("random")
     monkeypatch.setattr(crgym, "__version__", "9.0")
     code, output = crgym_command("benchmark", *QUICK, "--agents", "greedy", "--out", "o")
-    assert code == 1 and "never mixed" in output
+    assert code == 1
+    assert "never mixed" in output
     benchmark("greedy", out="later")
     assert "differ in release" in crgym_command("report", "o", "later")[1]
     shutil.copytree("o/episodes", "later/episodes", dirs_exist_ok=True)
@@ -108,10 +114,12 @@ def test_one_label_on_several_models_is_one_row(benchmark, crgym_command):
     grouped = ",".join(f"mine={spec}" for spec in specs)
     summary, played = benchmark(f"{grouped},greedy", 4, "--baseline", "greedy")
     mine, means = summary["agents"]["mine"], [apart[spec]["utility"] for spec in specs]
-    assert played == 4 and list(summary["agents"]) == ["mine", "greedy"]
+    assert played == 4
+    assert list(summary["agents"]) == ["mine", "greedy"]
     assert mine["utility_by_model"] == pytest.approx(means)
     assert mine["utility"] == pytest.approx(np.mean(means))
-    assert mine["utility_ci"][0] < min(means) and max(means) < mine["utility_ci"][1]
+    assert mine["utility_ci"][0] < min(means)
+    assert max(means) < mine["utility_ci"][1]
     assert {row["model"] for row in csv_rows("o/slots.csv")} == {*specs, "greedy"}
     assert "Paired differences from greedy" in Path("o/report.html").read_text("utf-8")
     again = *shlex.split(summary["command"])[1:], "--workers", 1, "--out", "again"
@@ -167,7 +175,8 @@ def test_report_compares_runs_on_the_same_episodes(benchmark, crgym_command):
     Path("same.toml").write_text('base = "small"')
     second = benchmark("greedy,mine=k_channels.py:Mine", 2, "--scenario", "same.toml", out="b")[0]
     code, output = crgym_command("report", "a", "b", "--baseline", "a: mine", "--out", "c")
-    assert "Paired differences from a: mine" in output and code == 0
+    assert "Paired differences from a: mine" in output
+    assert code == 0
     assert {row["agent"]: float(row["utility"]) for row in csv_rows("c/table.csv")} == {
         "greedy": first["greedy"]["utility"],
         "a: mine": first["mine"]["utility"],
@@ -175,7 +184,8 @@ def test_report_compares_runs_on_the_same_episodes(benchmark, crgym_command):
     }
     assert "other settings" in crgym_command("report", "a", "b", "--out", "a")[1]
     assert crgym_command("report", "a", "--agents", "mine")[0] == 0
-    assert len(csv_rows("a/table.csv")) == 1 and json_of("a/summary.json")["agents"] == first
+    assert len(csv_rows("a/table.csv")) == 1
+    assert json_of("a/summary.json")["agents"] == first
 
 
 @pytest.mark.parametrize(
@@ -192,4 +202,6 @@ def test_report_refuses_other_episodes(benchmark, crgym_command, words, cause):
     benchmark("random", out="a")
     benchmark("random", 2, *words.split(), out="b")
     code, output = crgym_command("report", "a", "b", "--out", "c")
-    assert code == 1 and f"differ in {cause}" in output and not Path("c").exists()
+    assert code == 1
+    assert f"differ in {cause}" in output
+    assert not Path("c").exists()

@@ -59,7 +59,8 @@ def test_exits_and_hangs_are_named_also_on_one_worker(
     monkeypatch.setattr(worker, "_STALL_S", 0.5)
     agents = "--agents", f"{own}:Exits,{own}:Hangs", "--agents", "greedy"
     code, output = crgym_command(*WORDS, *agents, "--workers", 1, "--timeout", 2.5)
-    assert code == 1 and "Exits failed: its process died with exit code 0" in output
+    assert code == 1
+    assert "Exits failed: its process died with exit code 0" in output
     assert "Hangs failed: it was stopped at the timeout of 2.5 s" in output
     assert "Hangs is still running on seed 1000000000" in caplog.text
     assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
@@ -130,7 +131,9 @@ def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_com
     code, output = crgym_command(
         *WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address
     )
-    assert code == 1 and "all need crgym" in output and "random failed" not in output
+    assert code == 1
+    assert "all need crgym" in output
+    assert "random failed" not in output
 
 
 def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatch, tmp_path):
@@ -155,4 +158,6 @@ def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatc
             code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", address)
         finally:
             scheduler.kill()
-    assert code == 1 and "was lost" in output and "random failed" not in output
+    assert code == 1
+    assert "was lost" in output
+    assert "random failed" not in output

@@ -59,7 +59,8 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
     try:
         deadline = time.monotonic() + 120
         while len(saved := list(tmp_path.glob("o/episodes/[!.]*"))) < 5:
-            assert time.monotonic() < deadline and process.poll() is None
+            assert time.monotonic() < deadline
+            assert process.poll() is None
             time.sleep(0.05)
         process.send_signal(stop)
         output, _ = process.communicate(timeout=30)  # returns only once the workers have gone too
@@ -73,7 +74,8 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
     assert crgym_command(*words, "--workers", 1)[0] == 0
     summary = json.loads((tmp_path / "o/summary.json").read_text())
     assert without_timings(summary) == {f"{name}:Gated": local["random"]}
-    assert len(saved) == 5 and written == [path.stat().st_mtime_ns for path in saved]
+    assert len(saved) == 5
+    assert written == [path.stat().st_mtime_ns for path in saved]
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local):
@@ -90,7 +92,8 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
         summary = run_benchmark(
             agents, **SETTINGS, out=tmp_path / "out", scheduler=cluster.scheduler_address
         )
-    assert marker.exists() and without_timings(summary) == local
+    assert marker.exists()
+    assert without_timings(summary) == local
 
 
 def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
@@ -133,4 +136,5 @@ def test_an_absent_scheduler_gets_a_message(crgym_command, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         code, output = crgym_command("benchmark", "--agents", "random", "--scheduler", address)
-    assert code == 1 and "no Dask scheduler answers" in output
+    assert code == 1
+    assert "no Dask scheduler answers" in output

@@ -45,7 +45,8 @@ def test_every_reference_point_scores_as_recorded_and_all_objectives_matter(spli
     for slot in stored:
         problem = slot.open().problem
         rewards, front = slot.best_known(problem), slot.front(problem)
-        assert len(Front.from_candidates(problem, front)) == len(rewards) and rewards.min() > 0
+        assert len(Front.from_candidates(problem, front)) == len(rewards)
+        assert rewards.min() > 0
         assert slot.fewest[0] <= slot.fewest[1] == min(len(set(row)) for row in front.channels)
         assert slot.seed >= 2 * FIRST_EVALUATION_SEED
         assert split != "scarce" or 1 <= len(problem.idle) - slot.fewest[1] <= 2
@@ -89,7 +90,8 @@ def test_the_best_known_front_gets_full_marks_and_a_better_one_is_noticed():
     )
     scores = scoring._score(Oracle, poorer)
     better = problem.evaluate(Allocation(scores["better_channels"], scores["better_power_mw"]))
-    assert scores["utility"] > scores["best_known"] and better.reward[:, 2].min() >= 1
+    assert scores["utility"] > scores["best_known"]
+    assert better.reward[:, 2].min() >= 1
 
 
 def test_only_a_solver_that_needs_the_past_gets_it():
@@ -104,7 +106,9 @@ def test_only_a_solver_that_needs_the_past_gets_it():
 
     for Recorder.needs_past in (False, True):
         scoring._score(Recorder, slot)
-    assert len(seen) == 12 and len(set(seen)) == 11 and seen[-1] == seen[0]
+    assert len(seen) == 12
+    assert len(set(seen)) == 11
+    assert seen[-1] == seen[0]
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -113,18 +117,21 @@ def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
     agents = "greedy,own.py:Boaster,own.py:GreedyAgent,own.py:Broken,anneal(moves=3000)"
     command = "suite", "--agents", agents, "--splits", "small", "--out", "out", "--workers", 1
     code, output = crgym_command(*command)
-    assert code == 1 and "own.py:Broken on small failed: KeyError" in output
+    assert code == 1
+    assert "own.py:Broken on small failed: KeyError" in output
     first = json.loads((tmp_path / "out/suite.json").read_text())["splits"]["small"]["agents"]
     greedy, boaster, agent, anneal = first.values()
     assert greedy["share_ci"][0] < greedy["share"] < anneal["share"] < 1
     assert boaster["share"] == greedy["share"] == pytest.approx(agent["share"], abs=0.002)
-    assert agent["igd_plus"] is None and 0 < anneal["igd_plus"] < greedy["igd_plus"]
+    assert agent["igd_plus"] is None
+    assert 0 < anneal["igd_plus"] < greedy["igd_plus"]
     crgym_command(*command)  # the times too stay, as nothing is played again
     assert (
         json.loads((tmp_path / "out/suite.json").read_text())["splits"]["small"]["agents"] == first
     )
     (tmp_path / "out/report.html").unlink()
-    assert crgym_command("report", "out")[0] == 0 and (tmp_path / "out/report.html").exists()
+    assert crgym_command("report", "out")[0] == 0
+    assert (tmp_path / "out/report.html").exists()
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -142,7 +149,8 @@ def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
     summary = runner.Suite.plan("anneal", ["small"], tmp_path).run(ExecutorConfig(in_process=True))
     entry = summary["splits"]["small"]["agents"]["anneal"]
     saved = json.loads((tmp_path / entry["better_file"]).read_text())["slots"]
-    assert entry["slots_beaten"] == len(saved) == 3 and entry["share"] > 1
+    assert entry["slots_beaten"] == len(saved) == 3
+    assert entry["share"] > 1
     for each, slot in zip(saved, weak, strict=True):
         assert (
             slot.open()
@@ -163,4 +171,6 @@ def test_bad_options_are_refused_before_anything_is_written(
     crgym_command, tmp_path, option, value, message
 ):
     code, output = crgym_command("suite", option, value)
-    assert code == 1 and message in output and not list(tmp_path.iterdir())
+    assert code == 1
+    assert message in output
+    assert not list(tmp_path.iterdir())

@@ -21,8 +21,10 @@ def test_each_row_is_the_benchmark_at_that_value(crgym_command):
     words = "sweep", "--scenario", "random", "--agents", "base=greedy,random", *QUICK
     assert crgym_command(*words, "--vary", "radio.sinr_threshold_db=13,5,20")[0] == 0
     rows = [row for row in csv_rows("o/sweep.csv") if row["agent"] == "base"]
-    assert column(rows, "value") == [5, 13, 20] and len(csv_rows("o/sweep.csv")) == 6
-    assert np.all(np.diff(column(rows, "utility")) < 0) and float(rows[2]["feasible"]) < 1
+    assert column(rows, "value") == [5, 13, 20]
+    assert len(csv_rows("o/sweep.csv")) == 6
+    assert np.all(np.diff(column(rows, "utility")) < 0)
+    assert float(rows[2]["feasible"]) < 1
     strict = RANDOM.replace(radio={"sinr_threshold_db": 13}, topology={"solvable_channels": 0})
     alone = run_benchmark("greedy", strict, seeds=3, slots=2, workers=1)["agents"]["greedy"]
     found = [float(rows[1][key]) for key in ("utility", "utility_low", "utility_high")]
@@ -32,7 +34,8 @@ def test_each_row_is_the_benchmark_at_that_value(crgym_command):
     assert len(csv_rows("o/slots.csv")) == 3 * 2 * 3 * 7 * 2
     page = Path("o/report.html").read_text("utf-8")
     Path("o/report.html").unlink()
-    assert crgym_command("report", "o")[0] == 0 and Path("o/report.html").read_text("utf-8") == page
+    assert crgym_command("report", "o")[0] == 0
+    assert Path("o/report.html").read_text("utf-8") == page
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -41,7 +44,8 @@ def test_it_resumes_and_grows_and_its_command_repeats_it(crgym_command):
     assert crgym_command(*words, "--vary", "links=4,6")[0] == 0
     saved = {path: path.stat().st_mtime_ns for path in Path("o/episodes").iterdir()}
     assert crgym_command(*words, "--vary", "links=2,4.0,6")[0] == 0
-    assert len(saved) == 6 and len(list(Path("o/episodes").iterdir())) == 9
+    assert len(saved) == 6
+    assert len(list(Path("o/episodes").iterdir())) == 9
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
     again = *shlex.split(json_of("o/sweep.json")["command"])[1:], "--workers", 1, "--out", "again"
     assert crgym_command(*again)[0] == 0
@@ -52,7 +56,8 @@ def test_it_resumes_and_grows_and_its_command_repeats_it(crgym_command):
 @pytest.mark.usefixtures("undrawn")
 def test_an_agent_that_fails_at_one_value_keeps_its_others(crgym_command):
     code, output = crgym_command("sweep", "--vary", "links=20,55", "--agents", "ppo", *QUICK)
-    assert code == 1 and "ppo at 20 failed" in output
+    assert code == 1
+    assert "ppo at 20 failed" in output
     assert column(csv_rows("o/sweep.csv"), "value") == [55]
 
 
@@ -86,4 +91,5 @@ def test_more_licensed_channels_mean_more_idle_ones():
 def test_more_links_than_the_scenarios_get_more_room(key, value):
     with pytest.warns(ScenarioWarning, match="the area grows"):
         scenario = scenario_at(RANDOM, key, value)
-    assert scenario.topology.area_m == 2000 and len(problems(scenario)[0].gain) == 220
+    assert scenario.topology.area_m == 2000
+    assert len(problems(scenario)[0].gain) == 220

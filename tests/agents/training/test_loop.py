@@ -16,15 +16,18 @@ def test_training_resumes_after_ctrl_c(crgym_command, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sb3_learner._Monitor, "_on_rollout_end", interrupt)
         code, output = crgym_command(*command)
-    assert code == 130 and "same command" in output
+    assert code == 130
+    assert "same command" in output
     first = (tmp_path / "run/curve.csv").read_text().splitlines()
     assert crgym_command(*command, "--tensorboard")[0] == 0
     whole = (tmp_path / "run/curve.csv").read_text().splitlines()
-    assert whole[:2] == first and [row.split(",")[0] for row in whole[1:]] == [
+    assert whole[:2] == first
+    assert [row.split(",")[0] for row in whole[1:]] == [
         "2048",
         "4096",
         "6144",
     ]
-    assert (tmp_path / "run/curve.png").exists() and list(tmp_path.glob("run/tensorboard/events*"))
+    assert (tmp_path / "run/curve.png").exists()
+    assert list(tmp_path.glob("run/tensorboard/events*"))
     assert "other settings (seed" in crgym_command(*command, "--seed", 1)[1]
     assert run_benchmark(["run"], "small", seeds=1, slots=2, workers=1)["failures"] == {}

@@ -73,7 +73,8 @@ def test_the_team_gets_what_the_central_env_gives_the_same_allocation(name):
         actions = some_actions(team, rng, wild=slot == 1)
         seen, expected, _, truncated, info = central.step(allocation_of(team, actions))
         observations, rewards, _, truncations, _ = team.step(actions)
-        assert set(rewards.values()) == {expected} and set(truncations.values()) == {truncated}
+        assert set(rewards.values()) == {expected}
+        assert set(truncations.values()) == {truncated}
         for agent, reward in vector.step(actions)[1].items():
             assert np.array_equal(reward, info["vector_reward"].astype(np.float32))
             assert reward in vector.reward_space(agent)

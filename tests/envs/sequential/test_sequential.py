@@ -83,7 +83,8 @@ def test_the_mask_is_never_empty(idle_count):
 def test_random_preferences_follow_the_seed_and_leave_the_world_alone():
     env, fixed = make("random", preference="random"), make("random")
     weights = [env.reset(seed=seed)[0]["state"][1:4].tolist() for seed in (0, 1, 0)]
-    assert weights[0] == weights[2] != weights[1] and max(weights[0]) == 1
+    assert weights[0] == weights[2] != weights[1]
+    assert max(weights[0]) == 1
     fixed.reset(seed=0)
     assert env.problem.topology == fixed.problem.topology
 

@@ -141,7 +141,8 @@ def test_wide_spans_that_may_be_degrees_are_doubted_and_rooms_are_not(saved):
 )
 def test_tables_without_ids_or_a_header(saved, text, keys, expected):
     found = network(saved(text), **keys)
-    assert found.nodes == expected and not found.doubts
+    assert found.nodes == expected
+    assert not found.doubts
 
 
 @pytest.mark.parametrize(
@@ -155,7 +156,8 @@ def test_a_first_column_that_may_be_x_needs_the_key(saved, text):
 def test_heights_count_in_gains_and_routes(saved):
     path = saved("id,x,y,z\na,0,0,0.5\nb,0,0,6.5\nc,4,0,3.5\n")
     found = network(path, pairs=[["a", "b"]], range_m=5.5)
-    assert found.scenario.topology.flows == (("a", "c", "b"),) and not found.doubts
+    assert found.scenario.topology.flows == (("a", "c", "b"),)
+    assert not found.doubts
     for scenario in (found.scenario, found.scenario.replace(mobility={})):
         assert problems(scenario)[0].gain.ravel() == pytest.approx([5**-3, 6**-3, 1, 5**-3])
     assert "none is used" in network(saved("id,x,y,alt\na,0,0,\nb,9,0,6\n")).doubts
@@ -166,7 +168,8 @@ def test_a_link_of_no_length_is_warned_of_once_wherever_the_scenario_is_opened(
 ):
     path = saved("id,x,y\na,0,0\nb,0,0\nc,40,0\n")
     found = network(path, flows=[["a", "b", "c"]])
-    assert found.doubts.startswith("1 of 2 links have no length") and "\n" not in found.doubts
+    assert found.doubts.startswith("1 of 2 links have no length")
+    assert "\n" not in found.doubts
     with pytest.warns(ScenarioWarning, match="'a' to 'b'"):
         Scenario.from_dict(found.scenario.to_dict())
     for command in (
@@ -175,7 +178,8 @@ def test_a_link_of_no_length_is_warned_of_once_wherever_the_scenario_is_opened(
         "scenario check s.toml",
     ):
         code, output = crgym_command(*command.split())
-        assert code == 0 and output.count("Warning: 1 of 2 links") == 1
+        assert code == 0
+        assert output.count("Warning: 1 of 2 links") == 1
     assert "1 of 2 links" in (path.parent / "run/report.html").read_text("utf-8")
 
 

@@ -24,7 +24,8 @@ def test_noise_is_idle_and_a_carrier_in_one_bin_is_busy(saved, bins, width_hz, a
     levels[:, bins + 1] = -50
     found = spectrum(saved(hackrf_sweep(levels, bins)), channel_width_hz=width_hz)
     channel = int((bins + 1.5) * 5e6 / bins / width_hz)
-    assert not found.idle[:, channel].any() and np.delete(found.idle, channel, 1).mean() > 0.98
+    assert not found.idle[:, channel].any()
+    assert np.delete(found.idle, channel, 1).mean() > 0.98
     assert not found.doubts
 
 
@@ -50,7 +51,8 @@ def test_every_crop_of_rtl_power_finds_a_carrier_and_nothing_else(saved, crop):
 
         path = saved(rtl_power(low_hz, high_hz, width_hz, crop, level_db))
         idle = spectrum(path, channel_width_hz=width_hz, band_hz=[low_hz, high_hz]).idle
-        assert idle.shape == (2, count) and np.flatnonzero(~idle[0]).tolist() == [count // 2]
+        assert idle.shape == (2, count)
+        assert np.flatnonzero(~idle[0]).tolist() == [count // 2]
         flat = saved(rtl_power(low_hz, high_hz, width_hz, crop, lambda hz, _: 0 * hz - 40))
         assert spectrum(flat, channel_width_hz=width_hz).idle.all()
 
@@ -88,9 +90,11 @@ def hop(second, low_mhz, *levels):
 def test_bands_may_be_swept_in_any_order_and_only_they_have_channels(saved):
     path = saved("".join(hop(t, mhz, -60, -60 + 30 * t) for t in (0, 1, 0) for mhz in (868, 430)))
     found = spectrum(path, channel_width_hz=1e6)
-    assert found.idle.tolist() == [[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 1, 1]] and not found.doubts
+    assert found.idle.tolist() == [[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 1, 1]]
+    assert not found.doubts
     asked = spectrum(path, channel_width_hz=1e6, band_hz=[430e6, 870e6])
-    assert np.array_equal(asked.idle, found.idle) and "436 channels of band_hz" in asked.doubts
+    assert np.array_equal(asked.idle, found.idle)
+    assert "436 channels of band_hz" in asked.doubts
 
 
 def test_appended_recordings_are_told_apart(saved):
@@ -116,7 +120,8 @@ def test_a_floor_that_may_be_a_signal_is_doubted(saved):
     path = saved(hop(0, 10, -22, -21) * 3)
     assert "may be a signal" in spectrum(path, channel_width_hz=1e6).doubts
     settled = spectrum(path, channel_width_hz=1e6, threshold_db=-40)
-    assert not settled.idle.any() and not settled.doubts
+    assert not settled.idle.any()
+    assert not settled.doubts
     crowded = np.tile([-60.0, -10, *[-30] * 18], (3, 1))
     assert "far below" in spectrum(saved(hackrf_sweep(crowded, 5)), channel_width_hz=1e6).doubts
 
@@ -176,7 +181,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_of_levels(saved, form):
     found = spectrum(saved(FORMS[form]), channel_width_hz=5e5)
-    assert np.array_equal(found.idle, np.equal(SWEEPS, -90)) and not found.doubts
+    assert np.array_equal(found.idle, np.equal(SWEEPS, -90))
+    assert not found.doubts
 
 
 @pytest.mark.parametrize(

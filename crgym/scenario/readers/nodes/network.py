@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at, listed, quoted
+from crgym.scenario.errors import Notes, error_at, format_names, quoted
 from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
 from crgym.scenario.readers.nodes import geography
 from crgym.scenario.readers.nodes.entries import Coordinates, Edge, Entries, Entry
@@ -56,14 +56,14 @@ def read_nodes(
     heights = [quoted(name) for name in found.unused if _HEIGHT.search(" ".join(name_words(name)))]
     if heights and "width" not in found.unused:  # or else it is that of a drawn box
         fix = "give each node one height, as z or as its point's third number"
-        notes.doubt(f"{listed(heights)} may be a height, but is not used; {fix}")
+        notes.doubt(f"{format_names(heights)} may be a height, but is not used; {fix}")
     if found.numbered:
         notes.how.append(", numbered from 0")
         if routed and "0" not in routed:
             notes.doubt("it has no ids, so its first node is 0; add ids if the flows count from 1")
     if unplaced := [quoted(entry.id) for entry in found.entries if not entry.at]:
         count = f"{len(unplaced):,} of {len(found.entries):,} nodes"
-        notes.doubt(f"{count} without a place are left out: {listed(unplaced)}")
+        notes.doubt(f"{count} without a place are left out: {format_names(unplaced)}")
     nodes = [(entry.id, *at) for entry, at in zip(placed, positions.tolist(), strict=True)]
     return NodeFile(nodes, [entry.id for entry in found.entries], found.edges)
 
@@ -140,5 +140,5 @@ def _projected(path: Path, entries: list[Entry], degrees: Floats) -> Floats:
     ]
     if far:
         reach = f"over {geography.MAX_RADIUS_M // 1000} km from the middle of the rest"
-        raise error_at(path, None, f"correct or remove what lies {reach}: {listed(far, 200)}")
+        raise error_at(path, None, f"correct or remove what lies {reach}: {format_names(far, 200)}")
     return positions

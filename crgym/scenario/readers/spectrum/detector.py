@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats32
+from crgym.kernels.arrays import Bools, Floats32
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.readers.spectrum.channels import Levels
 from crgym.scenario.readers.spectrum.hops import LevelKeys
@@ -15,7 +15,7 @@ _SAMPLE_CELLS = 1_000_000
 _THIRD_OF_GAPS = 0.609  # a third of the gaps between two Gaussian draws are below this many spreads
 
 
-def detect_idle(notes: Notes, levels: Levels, keys: LevelKeys) -> Flags:
+def detect_idle(notes: Notes, levels: Levels, keys: LevelKeys) -> Bools:
     mean_db = levels.mean_db
     if unknown := int(np.isnan(mean_db).sum()):
         notes.doubt(

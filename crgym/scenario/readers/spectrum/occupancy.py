@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym.scenario.errors import Notes, error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
 from crgym.scenario.readers.header import split_header
@@ -14,7 +14,7 @@ from crgym.scenario.readers.table import SPACES, Row, read_table, to_bit, to_flo
 _LEVELS_FIX = "for levels in dB, set threshold_db or threshold_above_floor_db, and no idle_value"
 
 
-def read_occupancy(notes: Notes, idle_value: int) -> Flags:
+def read_occupancy(notes: Notes, idle_value: int) -> Bools:
     """(slots, channels), true where idle."""
     path = notes.path
     separator, rows = read_table(path, MAX_OCCUPANCY_MB)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Ints
+from crgym.kernels.arrays import Bools, Ints
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.readers.spectrum.hops import Recording, stretches
 
 LEFT_OUT = -1
 
 
-def number_rows(notes: Notes, recording: Recording, wanted: Flags) -> Ints:
+def number_rows(notes: Notes, recording: Recording, wanted: Bools) -> Ints:
     """Each row's slot, or LEFT_OUT. `wanted` marks the hops that lie in the band.
 
     A sweep ends when a hop comes again, as timestamps and falling frequencies are both unreliable.

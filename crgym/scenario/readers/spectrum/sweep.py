@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags
+from crgym.kernels.arrays import Bools
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.limits import MAX_SWEEP_MB
 from crgym.scenario.readers.header import split_header
@@ -17,7 +17,7 @@ from crgym.scenario.readers.table import read_table
 _SAMPLE_CELLS = 1_000_000
 
 
-def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = False) -> Flags:
+def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = False) -> Bools:
     """(slots, channels), true where idle."""
     table = split_header(notes, read_table(notes.path, MAX_SWEEP_MB).rows)
     if any(map(is_hop_row, table.sample)):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from crgym.model.path_loss import UNHEARD_DB
+from crgym.model.path_loss import NO_SIGNAL_LOSS_DB
 from crgym.model.topology import Topology, link_lengths_m
-from crgym.scenario.errors import listed
+from crgym.scenario.errors import format_names
 from crgym.scenario.recording import unpack_loss
 from crgym.scenario.sections import CHAIN_KEYS, RANDOM_ROUTE_KEYS, Sections
 
@@ -37,7 +37,7 @@ def _low_losses(scenario: Sections) -> list[str]:
     losses_db = np.array([loss_db for _, loss_db in scenario.radio.path_loss_db or ()])
     if section.nodes and section.path_loss_db is not None:
         table_db = unpack_loss(section.path_loss_db, len(section.nodes))
-        losses_db = table_db[(table_db < UNHEARD_DB) & ~np.eye(len(table_db), dtype=bool)]
+        losses_db = table_db[(table_db < NO_SIGNAL_LOSS_DB) & ~np.eye(len(table_db), dtype=bool)]
     if not losses_db.size or losses_db.max() >= _LEAST_LOSS_DB:
         return []
     return [
@@ -59,6 +59,6 @@ def _short_links(scenario: Sections, topology: Topology) -> list[str]:
     short = [f"{ids[a]} to {ids[b]}" for a, b in topology.links[link_lengths_m(topology) < least_m]]
     return [
         f"{len(short):,} of {len(topology.links):,} links have no length, or less than the "
-        f"{least_m:g} m that they count as ({listed(short, 4)}); check the coordinates' unit, add "
-        "heights, or lower min_distance_m"
+        f"{least_m:g} m that they count as ({format_names(short, 4)}); check the "
+        "coordinates' unit, add heights, or lower min_distance_m"
     ] * bool(short)

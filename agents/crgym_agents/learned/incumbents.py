@@ -11,7 +11,7 @@ from crgym.kernels.streams import Stream, uniform
 from crgym.model.radio import SPECTRUM, Network
 from crgym.model.ranked import RankedSlot
 from crgym.model.scoring import OUTAGE
-from crgym_agents.packing.balancing import LEAST_WEIGHT
+from crgym_agents.packing.power_allocation import LEAST_WEIGHT
 
 NO_PLAN: Any = np.int64(0)  # a plain 0 would make numba compile its callees a second time
 UNTRIED, STUCK = 0.0, -1.0

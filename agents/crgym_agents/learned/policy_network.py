@@ -4,9 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.envs.sequential.features import CHANNEL_FEATURES, STATE_FEATURES, TUNING_FEATURES, View
+from crgym.envs.sequential.features import (
+    CHANNEL_FEATURES,
+    STATE_FEATURES,
+    TUNING_FEATURES,
+    TurnObservation,
+)
 from crgym.kernels.arrays import Floats32
-from crgym.kernels.compiled import inlined, reordered
+from crgym.kernels.compiled import fast_math_kernel, inlined
 
 HIDDEN = 32
 LEVELS = 4
@@ -61,9 +66,9 @@ def _rectify(values: Floats32) -> None:
         values[unit] = max(values[unit], np.float32(0))
 
 
-@reordered
+@fast_math_kernel
 def fill_logits(
-    weights: Weights, view: View, retuning: bool, activations: Floats32, logits: Floats32
+    weights: Weights, view: TurnObservation, retuning: bool, activations: Floats32, logits: Floats32
 ) -> None:
     """Fills the rows of the (channels, levels) `logits` whose channels are offered."""
     shared, first, second = activations[0], activations[1], activations[2]

@@ -4,23 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.envs.sequential.features import Scratch, View, new_scratch, new_views, take_turn, view_in
+from crgym.envs.sequential.features import (
+    FeatureScratch,
+    TurnObservation,
+    new_feature_scratch,
+    new_turn_observations,
+    observe_turn,
+    turn_observation_at,
+)
 from crgym.envs.sequential.placement import (
     Placement,
-    Task,
-    clear,
+    PlacementTask,
+    apply_action,
+    clear_placement,
     new_placements,
-    place,
-    placement_in,
-    survey,
+    placement_at,
+    prepare_slot,
 )
-from crgym.kernels.arrays import Flags, Floats, Floats32, Ints
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
-from crgym.kernels.streams import Stream, below
+from crgym.kernels.streams import Stream, random_index
 from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
 from crgym.model.scoring import score
-from crgym_agents.learned.scorer import GUMBEL, LEVELS, Weights, fill_logits, new_activations
+from crgym_agents.learned.policy_network import (
+    GUMBEL,
+    LEVELS,
+    Weights,
+    fill_logits,
+    new_activations,
+)
 
 _RETRIES = 4  # further sampled roll-outs, while none has been feasible
 
@@ -29,8 +42,8 @@ class Decoding(NamedTuple):
     """Scratch space for slots with one number of links and of idle channels, and the result."""
 
     placements: Placement
-    views: View
-    scratch: Scratch
+    views: TurnObservation
+    scratch: FeatureScratch
     activations: Floats32
     logits: Floats32
     work: Workspace
@@ -42,8 +55,8 @@ class Decoding(NamedTuple):
 def new_decoding(link_count: int, idle_count: int) -> Decoding:
     return Decoding(
         new_placements(1, link_count, idle_count),
-        new_views(1, idle_count, LEVELS),
-        new_scratch(link_count, idle_count),
+        new_turn_observations(1, idle_count, LEVELS),
+        new_feature_scratch(link_count, idle_count),
         new_activations(),
         np.zeros((idle_count, LEVELS), np.float32),
         new_workspace(link_count, idle_count),
@@ -54,12 +67,12 @@ def new_decoding(link_count: int, idle_count: int) -> Decoding:
 
 
 @inlined
-def _choose(stream: Stream, view: View, logits: Floats32, noise: float) -> int:
+def _choose(stream: Stream, view: TurnObservation, logits: Floats32, noise: float) -> int:
     """The most likely allowed action; with a `noise` of 1, a sample from the policy."""
     best, best_value = 0, -np.inf
     for channel in range(len(logits)):
         for level in range(LEVELS if view.channels[channel, 0] else 0):
-            luck = noise * GUMBEL[below(stream, len(GUMBEL))] if noise else 0.0
+            luck = noise * GUMBEL[random_index(stream, len(GUMBEL))] if noise else 0.0
             value = logits[channel, level] + luck
             if view.mask[channel, level] & (value > best_value):
                 best, best_value = channel * LEVELS + level, value
@@ -70,18 +83,18 @@ def _choose(stream: Stream, view: View, logits: Floats32, noise: float) -> int:
 def take_steps(
     stream: Stream,
     network: Network,
-    task: Task,
+    task: PlacementTask,
     weights: Weights,
     space: Decoding,
     steps: tuple[int, int],
     noise: float,
 ) -> None:
     """The scorer plays the sequential env, from the first of `steps` up to the second."""
-    placement, view = placement_in(space.placements, 0), view_in(space.views, 0)
+    placement, view = placement_at(space.placements, 0), turn_observation_at(space.views, 0)
     for step in range(*steps):
-        take_turn(network, task, placement, step, space.scratch, view)
+        observe_turn(network, task, placement, step, space.scratch, view)
         fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
-        place(network, task, placement, step, _choose(stream, view, space.logits, noise))
+        apply_action(network, task, placement, step, _choose(stream, view, space.logits, noise))
 
 
 @inlined
@@ -94,7 +107,7 @@ def _utility(reward: Floats, preference: Floats) -> float:
 
 
 @inlined
-def _keep_all_but_lightest(ranks: Ints, load: Ints, offered: Flags) -> None:
+def _keep_all_but_lightest(ranks: Ints, load: Ints, offered: Bools) -> None:
     """Offer the channels that `ranks` uses, less the one with the fewest links."""
     for channel in range(len(load)):
         load[channel] = 0
@@ -109,16 +122,21 @@ def _keep_all_but_lightest(ranks: Ints, load: Ints, offered: Flags) -> None:
 
 @entry_point
 def decode(
-    stream: Stream, network: Network, task: Task, weights: Weights, rollouts: int, space: Decoding
+    stream: Stream,
+    network: Network,
+    task: PlacementTask,
+    weights: Weights,
+    rollouts: int,
+    space: Decoding,
 ) -> None:
     """The allocation after every pass is a candidate. `task.idle` is overwritten.
 
     The first two roll-outs take the most likely actions, and later ones sample. Every second one
     must make do with a channel fewer than the best so far: the policy alone rarely empties one.
     """
-    placement = placement_in(space.placements, 0)
+    placement = placement_at(space.placements, 0)
     count, best = len(placement.order), -np.inf
-    survey(network, placement)
+    prepare_slot(network, placement)
     for rollout in range(rollouts + _RETRIES):
         retrying = rollout > 0 and best < 0
         if rollout >= rollouts and not retrying:
@@ -127,7 +145,7 @@ def decode(
             task.idle[channel] = True
         if rollout % 2 and not retrying:
             _keep_all_but_lightest(space.best_ranks, placement.load, task.idle)
-        clear(network, placement)
+        clear_placement(network, placement)
         noise = 1.0 if rollout > 1 or retrying else 0.0
         for first in range(0, task.passes * count, count):
             take_steps(stream, network, task, weights, space, (first, first + count), noise)

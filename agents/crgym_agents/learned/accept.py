@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
-from crgym.envs.sequential.placement import Task
+from crgym.envs.sequential.placement import PlacementTask
 from crgym.kernels.compiled import kernel
 from crgym.kernels.streams import Stream
 from crgym.model.radio import Network
-from crgym_agents.learned.lifting import Lifting, new_lifting, rename, sort_channels
-from crgym_agents.learned.plans import STUCK, Draft, Plans, new_draft, store
-from crgym_agents.packing.balancing import Balance, balance, new_balance
-from crgym_agents.packing.sharing import Demands
-from crgym_agents.packing.squeezing import (
+from crgym_agents.learned.destroy import Lifting, new_lifting, rename, sort_channels
+from crgym_agents.learned.incumbents import STUCK, Draft, Plans, new_draft, store
+from crgym_agents.packing.ejection_search import (
     Packing,
     fill_least_powers,
     load_packing,
     new_packing,
-    squeeze,
+    place_waiting_links,
 )
+from crgym_agents.packing.power_allocation import PowerScratch, allocate_powers, new_power_scratch
+from crgym_agents.packing.power_control import PowerConstraints
 
 _FIRST_BALANCING, _LATER_BALANCING = 5, 2  # steps, for a new plan and for a revised one
 _FIRST_REPAIR_PER_LINK, _LATER_REPAIR = 60, 100  # steps, likewise
@@ -27,15 +27,15 @@ _CROWDED_LINKS = 110  # beyond, channels are so full that a repair step slows do
 
 class Goal(NamedTuple):
     network: Network
-    demands: Demands
-    task: Task  # its idle flags are overwritten
+    constraints: PowerConstraints
+    task: PlacementTask  # its idle flags are overwritten
 
 
 class Judging(NamedTuple):
     draft: Draft
     lifting: Lifting
     packing: Packing
-    balancing: Balance
+    balancing: PowerScratch
 
 
 def new_judging(network: Network, idle_count: int) -> Judging:
@@ -44,14 +44,14 @@ def new_judging(network: Network, idle_count: int) -> Judging:
         new_draft(count),
         new_lifting(count, idle_count),
         new_packing(count, idle_count),
-        new_balance(network, idle_count),
+        new_power_scratch(network, idle_count),
     )
 
 
 @kernel
 def _repair(
     stream: Stream,
-    demands: Demands,
+    constraints: PowerConstraints,
     packing: Packing,
     lifting: Lifting,
     draft: Draft,
@@ -62,12 +62,12 @@ def _repair(
     sort_channels(draft.ranks, lifting)
     rename(draft.ranks, lifting.place_of, draft.ranks)
     packing.work[0] = 0
-    load_packing(demands, packing, draft.ranks, count)
-    is_repaired = squeeze(stream, demands, packing, count, steps)
+    load_packing(constraints, packing, draft.ranks, count)
+    is_repaired = place_waiting_links(stream, constraints, packing, count, steps)
     rename(packing.ranks, lifting.fullest_first, draft.ranks)
     for link in range(len(draft.ranks)):
-        draft.power_mw[link] = demands.min_mw
-    fill_least_powers(demands, packing, count, draft.power_mw)
+        draft.power_mw[link] = constraints.min_mw
+    fill_least_powers(constraints, packing, count, draft.power_mw)
     return is_repaired
 
 
@@ -76,7 +76,7 @@ def judge(
     stream: Stream, goal: Goal, plans: Plans, space: Judging, count: int, source: int
 ) -> float:
     """Keep the draft, on `count` channels at most, if it is better. Returns the work."""
-    network, demands, task = goal
+    network, constraints, task = goal
     draft, lifting, packing, balancing = space
     ranks, power_mw = draft
     is_new, is_whole = plans.value[count] <= 0, plans.value[source] != STUCK
@@ -85,11 +85,11 @@ def judge(
     value, weight, work = 0.0, plans.energy_weight[source], 0.0
     for attempt in range(2):
         if attempt:
-            is_whole = _repair(stream, demands, packing, lifting, draft, count, allowed)
+            is_whole = _repair(stream, constraints, packing, lifting, draft, count, allowed)
             work += packing.work[0] / _REPAIRS_PER_STEP * max(1, len(ranks) / _CROWDED_LINKS)
         if is_whole:
-            value, weight = balance(
-                network, demands, task.preference, ranks, power_mw, balancing, weight, steps
+            value, weight = allocate_powers(
+                network, constraints, task.preference, ranks, power_mw, balancing, weight, steps
             )
             work += (1 + steps * (value > 0)) * len(ranks) / LINKS_PER_STEP
         if value:

@@ -6,16 +6,21 @@ from scipy.optimize import differential_evolution
 
 from crgym import Allocation, utility
 from crgym.model.problem import ranked
-from crgym_agents.packing.balancing import balance, new_balance
-from crgym_agents.packing.sharing import SAFE, demands_of
+from crgym_agents.packing.power_allocation import allocate_powers, new_power_scratch
+from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
 from support import problems, tangled_problems
 
 
 def balanced(problem, ranks, power_mw, preference, steps):
     network, power_mw = ranked(problem).network, np.array(power_mw, float)
-    space, demands = new_balance(network, len(problem.idle)), demands_of(network, SAFE)
+    space, constraints = (
+        new_power_scratch(network, len(problem.idle)),
+        power_constraints(network, STRICT_MARGIN),
+    )
     weights = np.array(preference) / max(preference)
-    value, _ = balance(network, demands, weights, ranks.copy(), power_mw, space, 0.5, steps)
+    value, _ = allocate_powers(
+        network, constraints, weights, ranks.copy(), power_mw, space, 0.5, steps
+    )
     return value, power_mw
 
 

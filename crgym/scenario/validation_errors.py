@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from crgym.scenario.errors import ScenarioError, error_at, suggestion
+from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
 from crgym.scenario.inputs import FILE_KEYS
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.sections import SECTIONS
@@ -61,7 +61,7 @@ def _unknown_key(section: str, key: str) -> str:
         if key in _keys_of(home):
             where = f"under [{home}]" if home else "above the first section"
             return f"{key} is in the wrong place; move it {where}"
-    return f"{key} is not a known key; {suggestion(key, _keys_of(section))}"
+    return f"{key} is not a known key; {did_you_mean(key, _keys_of(section))}"
 
 
 def _describe(error: Any, section: str) -> tuple[str, str]:

@@ -7,11 +7,11 @@ from crgym.model.path_loss import PathLoss
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
 from crgym.world.layout import LayoutRules
-from crgym.world.spectrum import Chain, Replay
+from crgym.world.spectrum import MarkovSpectrum, RecordedSpectrum
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class BaseRules:
     radio: Radio
     path_loss: PathLoss
     topology: Topology  # with `layout` set, only its links and flows mean anything
@@ -20,7 +20,7 @@ class Setting:
     area_m: float  # its side
     channel_count: int
     slots: int
-    spectrum: Chain | Replay
+    spectrum: MarkovSpectrum | RecordedSpectrum
 
     @property
     def link_count(self) -> int:

@@ -12,10 +12,10 @@ import time
 import highspy
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym.kernels.streams import new_stream
-from crgym_agents.packing.heaviest import FIRST, FOUND, Search, improve, new_search, search_on
-from crgym_agents.packing.sharing import Demands, new_group
+from crgym_agents.packing.power_control import PowerConstraints, new_group
+from crgym_agents.packing.pricing import FIRST, FOUND, Search, improve, new_search, search_on
 
 _TOLERANCE = 1e-6
 _NEW_SETS, _ROUNDS = 20, 30
@@ -24,9 +24,9 @@ _PRIMAL_SIMPLEX = 4  # which goes on from the last basis when columns are added
 
 
 class Covering:
-    def __init__(self, demands: Demands, rng: np.random.Generator) -> None:
-        count = len(demands.floor_mw)
-        self._demands, self._rng, self._stream = demands, rng, new_stream(rng)
+    def __init__(self, constraints: PowerConstraints, rng: np.random.Generator) -> None:
+        count = len(constraints.floor_mw)
+        self._demands, self._rng, self._stream = constraints, rng, new_stream(rng)
         self._programme = highspy.Highs()
         self._programme.setOptionValue("output_flag", False)
         self._programme.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
@@ -64,12 +64,12 @@ class Covering:
                 break
         return search
 
-    def _improved(self, sets: Flags, weights: Floats, rounds: int) -> Flags:
+    def _improved(self, sets: Bools, weights: Floats, rounds: int) -> Bools:
         sets, scratch = sets.copy(), new_group(2, len(weights) + 1)
         improve(self._stream, self._demands, weights, np.argsort(-weights), scratch, sets, rounds)
         return sets
 
-    def _add(self, sets: Flags) -> None:
+    def _add(self, sets: Bools) -> None:
         sets = np.unique(sets, axis=0)
         self._sets, count = np.vstack([self._sets, sets]), len(sets)
         columns, links = np.nonzero(sets)

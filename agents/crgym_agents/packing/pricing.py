@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.kernels.arrays import Flags, Floats, Ints
+from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, below, uniform
-from crgym_agents.packing.sharing import Demands, Group, join, new_group
+from crgym.kernels.streams import Stream, random_index, uniform
+from crgym_agents.packing.power_control import Group, PowerConstraints, join, new_group
 
 DEPTH, FIRST, FOUND = range(3)
 
@@ -49,21 +49,23 @@ def _row(groups: Group, row: int) -> Group:
 
 
 @inlined
-def _descend(demands: Demands, search: Search, depth: int, place: int) -> None:
+def _descend(constraints: PowerConstraints, search: Search, depth: int, place: int) -> None:
     """Add a link to the set, and keep those of the candidates before it that still fit."""
     link, group = search.order[place], _row(search.groups, depth + 1)
-    fits = join(demands, _row(search.groups, depth), depth, link, group)
+    fits = join(constraints, _row(search.groups, depth), depth, link, group)
     search.weight[depth + 1] = search.weight[depth] + search.weights[link] if fits else -np.inf
     count, gain, scratch = 0, 0.0, _row(search.groups, depth + 2)
     for index in range(search.left[depth] if fits else 0):
         candidate = search.candidates[depth, index]
         other = search.order[candidate]
-        if not demands.clash[link, other] and join(demands, group, depth + 1, other, scratch):
+        if not constraints.clash[link, other] and join(
+            constraints, group, depth + 1, other, scratch
+        ):
             # A set with it has none of the candidates just before, if it clashes with those.
             before = count
             while (
                 before
-                and demands.clash[other, search.order[search.candidates[depth + 1, before - 1]]]
+                and constraints.clash[other, search.order[search.candidates[depth + 1, before - 1]]]
             ):
                 before -= 1
             beside = search.gains[depth + 1, before - 1] if before else 0.0
@@ -74,7 +76,7 @@ def _descend(demands: Demands, search: Search, depth: int, place: int) -> None:
 
 
 @kernel
-def search_on(demands: Demands, search: Search, limit: float, steps: int) -> None:
+def search_on(constraints: PowerConstraints, search: Search, limit: float, steps: int) -> None:
     """Russian-doll search (Östergård, 2001): each ceiling prunes the search for the next.
 
     It ends with FIRST at -1, or pauses after `steps`, or at a set heavier than `limit`.
@@ -101,7 +103,7 @@ def search_on(demands: Demands, search: Search, limit: float, steps: int) -> Non
                 depth -= 1
                 continue
             place, search.left[depth] = search.candidates[depth, index], index
-        _descend(demands, search, depth, place)
+        _descend(constraints, search, depth, place)
         depth += 1
         if search.weight[depth] > search.ceiling[first]:
             search.ceiling[first], search.progress[FOUND] = search.weight[depth], depth
@@ -115,11 +117,11 @@ def search_on(demands: Demands, search: Search, limit: float, steps: int) -> Non
 @kernel
 def improve(
     stream: Stream,
-    demands: Demands,
+    constraints: PowerConstraints,
     weights: Floats,
     order: Ints,
     groups: Group,
-    sets: Flags,
+    sets: Bools,
     rounds: int,
 ) -> None:
     """Make each row of `sets` heavier and full. `order` lists all links, heaviest first."""
@@ -128,8 +130,12 @@ def improve(
         total = -1.0
         for attempt in range(rounds):
             # A random link goes first, then most of the set, and then whatever still fits.
-            newcomer, size, weight = order[below(stream, 1 + below(stream, count))], 0, 0.0
-            dropped = below(stream, count)
+            newcomer, size, weight = (
+                order[random_index(stream, 1 + random_index(stream, count))],
+                0,
+                0.0,
+            )
+            dropped = random_index(stream, count)
             for turn in range(-1 if attempt else 0, 2 * count):
                 link = newcomer if turn < 0 else order[turn - count * (turn >= count)]
                 is_due = turn < 0 or (
@@ -137,7 +143,7 @@ def improve(
                     and not (attempt and link == newcomer)
                 )
                 if is_due and join(
-                    demands, _row(groups, size & 1), size, link, _row(groups, ~size & 1)
+                    constraints, _row(groups, size & 1), size, link, _row(groups, ~size & 1)
                 ):
                     size, weight = size + 1, weight + weights[link]
             if weight >= total - 0.01 * uniform(stream):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crgym import Scenario
-from crgym.envs.local.core import POWER_LEVELS, Links
+from crgym.envs.local.core import POWER_LEVELS, LinkBatch
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Floats, Floats32
 from crgym.model import scoring
@@ -14,13 +14,13 @@ from crgym.world.worlds import Worlds
 from crgym_agents.runs.seeds import link_seeds
 
 
-class Trials:
+class PopulationEvaluator:
     """`count` worlds at once, each under its own row of parameters for `team.decide_by`."""
 
     def __init__(self, scenario: Scenario, preference: Preference, count: int, team: Any) -> None:
         self._scenario, self._team = scenario, team
         self._worlds = Worlds(scenario, count)
-        self._links = Links(self._worlds, "team", preference, "chebyshev", POWER_LEVELS)
+        self._links = LinkBatch(self._worlds, "team", preference, "chebyshev", POWER_LEVELS)
 
     def play(self, parameters: Any, seeds: Sequence[int], leader: Any = None) -> Floats:
         """(2, count): each episode's mean utility, and its share of feasible slots.

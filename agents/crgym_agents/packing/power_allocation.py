@@ -11,9 +11,16 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import log2
-from crgym.model.radio import ENERGY, FAIRNESS, Network, width_mhz
+from crgym.model.radio import ENERGY, FAIRNESS, Network, effective_bandwidth_mhz
 from crgym.model.reward import feasible_reward
-from crgym_agents.packing.sharing import FITS, SAFE, Demands, Group, new_group, settle
+from crgym_agents.packing.power_control import (
+    FITS,
+    STRICT_MARGIN,
+    Group,
+    PowerConstraints,
+    new_group,
+    run_power_control,
+)
 
 LEAST_WEIGHT = 1e-9  # in place of a preference's 0
 
@@ -24,7 +31,7 @@ _ON_THRESHOLD = 1.01
 _BITS_PER_NAT = 1 / np.log(2)
 
 
-class Balance(NamedTuple):
+class PowerScratch(NamedTuple):
     """Scratch space. A place is a link's index in `now`, where each channel's links adjoin."""
 
     start: Ints  # (channels + 1,) each channel's first place
@@ -38,15 +45,15 @@ class Balance(NamedTuple):
     flow_count: Floats
 
 
-def new_balance(network: Network, channel_count: int) -> Balance:
+def new_power_scratch(network: Network, channel_count: int) -> PowerScratch:
     count = len(network.gain)
     start, groups = np.zeros(channel_count + 1, np.int64), (new_group(count), new_group(count))
     flow_count = np.bincount(network.flow_links).astype(np.float64)
-    return Balance._make([start, *groups, *np.zeros((5, count)), flow_count])
+    return PowerScratch._make([start, *groups, *np.zeros((5, count)), flow_count])
 
 
 @inlined
-def _sort_by_channel(network: Network, ranks: Ints, power_mw: Floats, space: Balance) -> None:
+def _sort_by_channel(network: Network, ranks: Ints, power_mw: Floats, space: PowerScratch) -> None:
     start = space.start
     for channel in range(len(start)):
         start[channel] = 0
@@ -57,31 +64,33 @@ def _sort_by_channel(network: Network, ranks: Ints, power_mw: Floats, space: Bal
     for link, rank in enumerate(ranks):
         start[rank] -= 1
         space.now.links[start[rank]], space.now.power_mw[start[rank]] = link, power_mw[link]
-        space.width_mhz[start[rank]] = width_mhz(network, link, rank)
+        space.width_mhz[start[rank]] = effective_bandwidth_mhz(network, link, rank)
 
 
 @kernel
-def _reach_threshold(demands: Demands, space: Balance, channel: int, group: Group) -> bool:
+def _reach_threshold(
+    constraints: PowerConstraints, space: PowerScratch, channel: int, group: Group
+) -> bool:
     """Raise a channel's powers in `group` until all reach γ, if they can."""
     first, end = space.start[channel], space.start[channel + 1]
     links = space.now.links[first:end]
     need_mw, power_mw = group.need_mw[first:end], group.power_mw[first:end]
     for place in range(len(links)):
-        need_mw[place] = demands.floor_mw[np.uint64(links[place])]
+        need_mw[place] = constraints.floor_mw[np.uint64(links[place])]
     for sender in range(len(links)):
-        row = demands.coupling[np.uint64(links[sender])]
+        row = constraints.coupling[np.uint64(links[sender])]
         for place in range(len(links)):
             need_mw[place] += row[np.uint64(links[place])] * power_mw[sender]
-    return settle(demands, links, len(links), need_mw, power_mw) == FITS
+    return run_power_control(constraints, links, len(links), need_mw, power_mw) == FITS
 
 
 @inlined
-def _totals(network: Network, space: Balance) -> tuple[float, float, float]:
+def _totals(network: Network, space: PowerScratch) -> tuple[float, float, float]:
     """The two sums of (11), and (12)."""
     now, rate_mbps = space.now, space.rate_mbps
     total_mbps = total_mw = spread = 0.0
     for place, link in enumerate(now.links):
-        sinr = SAFE * network.radio.min_sinr * now.power_mw[place] / now.need_mw[place]
+        sinr = STRICT_MARGIN * network.radio.min_sinr * now.power_mw[place] / now.need_mw[place]
         rate_mbps[link], space.ahead_mbps[link] = space.width_mhz[place] * log2(1 + sinr), 0.0
         total_mbps += space.flow_count[link] * rate_mbps[link]
         total_mw += space.flow_count[link] * now.power_mw[place]
@@ -99,12 +108,12 @@ def _totals(network: Network, space: Balance) -> tuple[float, float, float]:
 
 @inlined
 def _differentiate(
-    network: Network, space: Balance, per_mbps: float, per_mw: float, per_spread: float
+    network: Network, space: PowerScratch, per_mbps: float, per_mw: float, per_spread: float
 ) -> None:
     now = space.now
     for place, link in enumerate(now.links):
         power_mw, need_mw, flows = now.power_mw[place], now.need_mw[place], space.flow_count[link]
-        signal = SAFE * network.radio.min_sinr * power_mw
+        signal = STRICT_MARGIN * network.radio.min_sinr * power_mw
         gain_mbps = _BITS_PER_NAT * space.width_mhz[place] * signal / (signal + need_mw)
         slope = (per_mbps * flows - 2 * per_spread * space.ahead_mbps[link]) * gain_mbps
         if power_mw < _ON_THRESHOLD * need_mw:  # what it hears, it must answer with power
@@ -114,12 +123,12 @@ def _differentiate(
 
 
 @inlined
-def _step(demands: Demands, space: Balance, channel: int, per_mw: float) -> None:
+def _step(constraints: PowerConstraints, space: PowerScratch, channel: int, per_mw: float) -> None:
     now, tried_mw = space.now, space.tried.power_mw
     first, end, least_mw = space.start[channel], space.start[channel + 1], np.inf
     for sender in range(first, end):
         link, power_mw, need_mw = now.links[sender], now.power_mw[sender], now.need_mw[sender]
-        row, harm, bend = demands.coupling[np.uint64(link)], 0.0, 0.0
+        row, harm, bend = constraints.coupling[np.uint64(link)], 0.0, 0.0
         for place in range(first, end):
             coupling = row[np.uint64(now.links[place])]
             harm += space.slope[place] * coupling
@@ -129,38 +138,40 @@ def _step(demands: Demands, space: Balance, channel: int, per_mw: float) -> None
         curvature = space.curvature[sender] * need_mw**2 + bend * power_mw**2 + price
         step = min(max(_DAMPING * slope / curvature, -_LONGEST_STEP), _LONGEST_STEP)
         wanted_mw = power_mw * (2 + step) / (2 - step)
-        tried_mw[sender] = min(max(wanted_mw, demands.min_mw), demands.max_mw)
+        tried_mw[sender] = min(max(wanted_mw, constraints.min_mw), constraints.max_mw)
         least_mw = min(least_mw, tried_mw[sender])
     if per_mw:  # turning a whole channel down hardly costs rate, but single steps never find that
         for place in range(first, end):
-            tried_mw[place] = max(tried_mw[place] * demands.min_mw / least_mw, demands.min_mw)
-    if _reach_threshold(demands, space, channel, space.tried):
+            tried_mw[place] = max(
+                tried_mw[place] * constraints.min_mw / least_mw, constraints.min_mw
+            )
+    if _reach_threshold(constraints, space, channel, space.tried):
         for place in range(first, end):
             now.power_mw[place], now.need_mw[place] = tried_mw[place], space.tried.need_mw[place]
 
 
 @kernel
-def balance(
+def allocate_powers(
     network: Network,
-    demands: Demands,
+    constraints: PowerConstraints,
     preference: Floats,
     ranks: Ints,
     power_mw: Floats,
-    space: Balance,
+    space: PowerScratch,
     energy_weight: float,
     steps: int,
 ) -> tuple[float, float]:
-    """Improve `power_mw`, under demands with the margin SAFE.
+    """Improve `power_mw`, under constraints with the margin SAFE.
 
     Returns the utility without its spectrum term, or 0 if no powers reach γ; and w, to go on from.
     """
     now, channel_count, best = space.now, len(space.start) - 1, 0.0
     _sort_by_channel(network, ranks, power_mw, space)
     for channel in range(channel_count):
-        if not _reach_threshold(demands, space, channel, now):
+        if not _reach_threshold(constraints, space, channel, now):
             for place in range(space.start[channel], space.start[channel + 1]):
-                now.power_mw[place] = demands.min_mw
-            if not _reach_threshold(demands, space, channel, now):
+                now.power_mw[place] = constraints.min_mw
+            if not _reach_threshold(constraints, space, channel, now):
                 return 0.0, energy_weight
     for step in range(steps + 1):
         total_mbps, total_mw, spread = _totals(network, space)
@@ -182,5 +193,5 @@ def balance(
         per_mw = energy_weight / total_mw
         _differentiate(network, space, energy_weight / total_mbps, per_mw, per_spread)
         for channel in range(channel_count):
-            _step(demands, space, channel, per_mw)
+            _step(constraints, space, channel, per_mw)
     return best, energy_weight

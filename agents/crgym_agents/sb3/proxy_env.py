@@ -13,7 +13,7 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from crgym import Problem
-from crgym.kernels.arrays import Flags, Observation
+from crgym.kernels.arrays import Bools, Observation
 
 
 class Turn(NamedTuple):
@@ -22,7 +22,7 @@ class Turn(NamedTuple):
     observation: Observation
     problem: Callable[[], Problem]
     outcome: Callable[[], tuple[float, dict[str, Any]]]  # the last action's reward and `info`
-    mask: Flags | None = None
+    mask: Bools | None = None
     link: int | None = None
 
 
@@ -50,7 +50,7 @@ class Relay(gymnasium.Env[Any, Any]):
     def link(self) -> int | None:
         return self._turn.link
 
-    def action_masks(self) -> Flags | None:
+    def action_masks(self) -> Bools | None:
         return self._turn.mask
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:

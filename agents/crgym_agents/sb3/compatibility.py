@@ -17,7 +17,7 @@ from crgym.envs.sequential.features import (
     SLOT_DONE,
     STATE_FEATURES,
 )
-from crgym.model.misuse import warn_of
+from crgym.model.misuse import warn_misuse
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
 Wrap: TypeAlias = Callable[[Env], Env]
@@ -105,7 +105,7 @@ def check_not_normalised(model: Any, has_own_wrappers: bool) -> None:
                 f"the model was trained on normalised observations; {_GIVE_STATISTICS}"
             )
     elif is_wrapped and (seen is None or has_own_wrappers):
-        warn_of(
+        warn_misuse(
             "the model was trained under VecNormalize; if that changed observations, "
             + _GIVE_STATISTICS
         )

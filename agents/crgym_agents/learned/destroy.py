@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.envs.sequential.placement import Placement, Task, clear, place, put
+from crgym.envs.sequential.placement import (
+    Placement,
+    PlacementTask,
+    apply_action,
+    assign_link,
+    clear_placement,
+)
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.streams import Stream, below, uniform
+from crgym.kernels.streams import Stream, random_index, uniform
 from crgym.model.radio import Network
-from crgym_agents.learned.plans import Plans
-from crgym_agents.learned.scorer import LEVELS
+from crgym_agents.learned.incumbents import Plans
+from crgym_agents.learned.policy_network import LEVELS
 
 _FEWEST_LIFTED, _MOST_LIFTED = 2, 7
 _LIFTED = -1.0
@@ -68,8 +74,8 @@ def _choose_links(
         for link in range(links):
             urge[link] = (lifting.load[ranks[link]] > 1) + uniform(stream)
     else:
-        wanted = _FEWEST_LIFTED + below(stream, _MOST_LIFTED - _FEWEST_LIFTED + 1)
-        centre = below(stream, links)
+        wanted = _FEWEST_LIFTED + random_index(stream, _MOST_LIFTED - _FEWEST_LIFTED + 1)
+        centre = random_index(stream, links)
         for link in range(links):
             nearness = network.gain[centre, link] + network.gain[link, centre]
             urge[link] = nearness * uniform(stream) ** 4
@@ -84,7 +90,7 @@ def _choose_links(
 def lift_from(
     stream: Stream,
     network: Network,
-    task: Task,
+    task: PlacementTask,
     placement: Placement,
     plans: Plans,
     count: int,
@@ -100,11 +106,11 @@ def lift_from(
     _choose_links(stream, network, ranks, count, source, lifting)
     for channel in range(len(task.idle)):
         task.idle[channel] = lifting.place_of[channel] < count
-    clear(network, placement)
+    clear_placement(network, placement)
     step = 0
     for link in lifting.weakest_first:
         if lifting.urge[link] != _LIFTED:
-            put(network, placement, link, ranks[link], plans.power_mw[source, link])
+            assign_link(network, placement, link, ranks[link], plans.power_mw[source, link])
             order[step], step = link, step + 1
     end = step
     for link in lifting.weakest_first:
@@ -113,6 +119,6 @@ def lift_from(
     # The scorer would not open a channel this late, as a link alone on one is too fast to be fair.
     for channel in lifting.fullest_first[: count if count > source else 0]:
         if not placement.load[channel]:
-            place(network, task, placement, step, channel * LEVELS)
+            apply_action(network, task, placement, step, channel * LEVELS)
             step += 1
     return step

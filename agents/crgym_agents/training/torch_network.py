@@ -20,7 +20,7 @@ from crgym.envs.sequential.features import (
     UTILITY,
 )
 from crgym_agents.learned.policy import initial_weights
-from crgym_agents.learned.scorer import LEVELS
+from crgym_agents.learned.policy_network import LEVELS
 from crgym_agents.output.files import Arrays
 
 _CRITIC_WIDTH = 64
