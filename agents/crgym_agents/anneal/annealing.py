@@ -1,4 +1,8 @@
-"""One stage of annealing: a fixed set of channels, and one balance of energy against fairness."""
+"""One run of simulated annealing, on a fixed number of channels and for one energy weight.
+
+A run is a series of rounds. From round to round the temperature falls, and the penalty for an
+outage rises, both geometrically. The allocation is offered to the archive after each round.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,99 +10,188 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Ints
-from crgym.kernels.compiled import entry_point, inlined
+from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits, uniform
-from crgym.model.radio import FAIRNESS, Network, Workspace
-from crgym_agents.anneal.archive import Archive, best_on_channels, offer
-from crgym_agents.anneal.moves import keep_fullest_channels, try_channel, try_power, try_swap
+from crgym.model.radio import FAIRNESS, Workspace
+from crgym_agents.anneal.archive import Archive, best_entry, offer
+from crgym_agents.anneal.moves import try_channel, try_power, try_swap
 from crgym_agents.anneal.state import (
-    Outage,
-    State,
+    AnnealingState,
+    OutagePenalty,
+    assign,
     linearise,
-    load_point,
-    outage_rule,
-    reprice_channel,
+    load_allocation,
+    outage_penalty,
+    unassign,
+    update_costs,
 )
+from crgym_agents.packing.channels import position_by_load
 
-# Set on seeds 0-39 of `random`. Halving or doubling any one moves the hypervolume by about 1%.
+# Tuned on seeds 0-39 of `random`. Halving or doubling any one moves the hypervolume by about 1%.
 _MOVES_PER_LINK_AND_ROUND = 12
-_SWAP_SHARE, _POWER_SHARE = 0.55, 0.15
+_SWAP_FRACTION = 0.55
+_POWER_FRACTION = 0.15  # the remaining moves change one link's channel
 _LAST_TEMPERATURE = 0.01
-_FIRST_OUTAGE_PRICE, _LAST_OUTAGE_PRICE = 1.0, 5.0
+_FIRST_OUTAGE_PRICE = 1.0
+_LAST_OUTAGE_PRICE = 5.0
 
-_EXPONENTIAL = -np.log((np.arange(256) + 0.5) / 256)
+# All of a move's random numbers are cut from one 64-bit word, which saves two further draws.
+_CHOICE_BITS = 24
+_BYTE = 8
+_EXPONENTIAL_QUANTILES = -np.log((np.arange(2**_BYTE) + 0.5) / 2**_BYTE)
 
 
-class Stage(NamedTuple):
+class AnnealingRun(NamedTuple):
+    """The settings of one run.
+
+    Attributes:
+        channels: one entry for each channel to use. The run fills it with the channels' ranks.
+        moves: the number of moves to try.
+        energy_weight: the weight of energy efficiency against fairness, between 0 and 1.
+        first_temperature: in the unit of the links' costs.
+        is_tight: whether the channels are so few that a link in outage would hardly get out of it
+            again. The outage penalty is then at its highest from the start.
+    """
+
     channels: Ints
     moves: int
     energy_weight: float
     first_temperature: float
-    is_tight: bool  # so that a link in outage would hardly get out again
+    is_tight: bool
+
+
+class _Draws(NamedTuple):
+    """The random numbers of one move."""
+
+    choice: int  # uniform below 2**_CHOICE_BITS
+    fraction: float  # uniform from 0 to 1
+    exponential: float  # exponentially distributed, with a mean of 1
 
 
 @inlined
-def _field(bits: np.uint64, shift: int, width: int) -> int:
+def _bit_field(bits: np.uint64, shift: int, width: int) -> int:
+    """Return the integer in `width` bits of a word, from bit `shift` up."""
     return int(np.int64(bits >> np.uint64(shift)) & ((1 << width) - 1))
 
 
 @inlined
-def _round(
-    stream: Stream, state: State, channels: Ints, outage: Outage, temperature: float, moves: int
-) -> None:
-    """One kind of move after another, with one random word cut up for each move's draws.
+def _draw(stream: Stream) -> _Draws:
+    """Draw the random numbers of one move."""
+    bits = next_bits(stream)
+    return _Draws(
+        choice=_bit_field(bits, 24, _CHOICE_BITS),
+        fraction=_bit_field(bits, 48, _BYTE) / 255,
+        exponential=_EXPONENTIAL_QUANTILES[_bit_field(bits, 56, _BYTE)],
+    )
 
-    Each kind takes the links in order, so that a large network's gains are read from the cache.
+
+@inlined
+def _choose(options: Ints, draws: _Draws) -> int:
+    """Return one of the options, each about equally often."""
+    return options[(draws.choice * len(options)) >> _CHOICE_BITS]
+
+
+@inlined
+def _run_round(
+    stream: Stream,
+    state: AnnealingState,
+    channels: Ints,
+    penalty: OutagePenalty,
+    temperature: float,
+    moves: int,
+) -> None:
+    """Try all swaps, then all changes of channel, and then all changes of power.
+
+    Each kind of move goes through the links once, in order and from a random start, so that a
+    large network's gains are read from the processor's cache.
     """
-    swaps, powers = int(moves * _SWAP_SHARE), int(moves * _POWER_SHARE)
-    count, position, stride = len(state.ranks), uniform(stream) * len(state.ranks), 0.0
-    for move in range(moves):
-        if move in (0, swaps, moves - powers):
-            end = swaps if move < swaps else moves - powers if move < moves - powers else moves
-            stride = count / (end - move)
-        position = position + stride - count * (position + stride >= count)
-        bits, link = next_bits(stream), min(int(position), count - 1)
-        pick, share = _field(bits, 24, 24), _field(bits, 48, 8) / 255
-        allowance = temperature * _EXPONENTIAL[_field(bits, 56, 8)]  # Metropolis's rule
-        power_share = 0.3 + 0.8 * share
-        if move < swaps:
-            other = state.neighbours[link, pick * state.neighbours.shape[1] >> 24]
-            if state.ranks[other] != state.ranks[link]:
-                try_swap(state, outage, link, other, power_share, allowance)
-        elif move < moves - powers:
-            target = channels[pick * len(channels) >> 24]
-            if target != state.ranks[link]:
-                try_channel(state, outage, link, target, power_share, allowance)
-        else:
-            try_power(state, outage, link, 0.7 + 0.6 * share, allowance)
+    link_count = len(state.ranks)
+    swaps_end = int(moves * _SWAP_FRACTION)
+    channel_moves_end = moves - int(moves * _POWER_FRACTION)
+    position = uniform(stream) * link_count
+    first = 0
+    for end in (swaps_end, channel_moves_end, moves):
+        stride = link_count / max(end - first, 1)
+        for move in range(first, end):
+            position += stride
+            if position >= link_count:
+                position -= link_count
+            link = min(int(position), link_count - 1)
+            draws = _draw(stream)
+            max_rise = temperature * draws.exponential
+            fair_power_factor = 0.3 + 0.8 * draws.fraction
+            if move < swaps_end:
+                other = _choose(state.neighbours[link], draws)
+                try_swap(state, penalty, link, other, fair_power_factor, max_rise)
+            elif move < channel_moves_end:
+                target = _choose(channels, draws)
+                try_channel(state, penalty, link, target, fair_power_factor, max_rise)
+            else:
+                try_power(state, penalty, link, 0.7 + 0.6 * draws.fraction, max_rise)
+        first = end
+
+
+@kernel
+def _keep_fullest_channels(state: AnnealingState, kept: Ints) -> None:
+    """Fill `kept` with the fullest channels, and move each other link to its quietest of them."""
+    for channel in range(len(state.members.load)):
+        position = position_by_load(state.members.load, channel)
+        if position < len(kept):
+            kept[position] = channel
+    for link in range(len(state.ranks)):
+        quietest = kept[0]
+        stays = False
+        for channel in kept:
+            if channel == state.ranks[link]:
+                stays = True
+            if state.interference_mw[channel, link] < state.interference_mw[quietest, link]:
+                quietest = channel
+        if not stays:
+            unassign(state, link)
+            assign(state, link, quietest, state.power_mw[link])
 
 
 @inlined
 def _geometric(first: float, last: float, progress: float) -> float:
+    """Interpolate geometrically from `first` to `last`, as `progress` goes from 0 to 1."""
     return first * math.pow(last / first, progress)
 
 
 @entry_point
-def run_stage(
-    stream: Stream, network: Network, state: State, stage: Stage, archive: Archive, work: Workspace
+def anneal(
+    stream: Stream, state: AnnealingState, run: AnnealingRun, archive: Archive, work: Workspace
 ) -> None:
-    """From the archive's best on that many channels, or else from where the state is."""
-    count = len(stage.channels)
-    if archive.size[count]:
-        place = best_on_channels(archive, count, stage.energy_weight)
-        load_point(state, archive.ranks[count, place], archive.power_mw[count, place])
-    keep_fullest_channels(state, stage.channels)
-    rounds = max(2, stage.moves // (_MOVES_PER_LINK_AND_ROUND * len(state.ranks)))
+    """Carry out one run.
+
+    It starts from the archive's best allocation on the run's number of channels. If the archive
+    has none, it starts from the allocation in `state`.
+
+    Args:
+        stream: the source of random numbers.
+        state: is left at the run's last allocation.
+        run: the run's settings.
+        archive: receives the good allocations that the run meets.
+        work: scratch space for exact scoring.
+    """
+    network = state.network
+    channel_count = len(run.channels)
+    if archive.size[channel_count] > 0:
+        entry = best_entry(archive, channel_count, run.energy_weight)
+        ranks = archive.ranks[channel_count, entry]
+        load_allocation(state, ranks, archive.power_mw[channel_count, entry])
+    _keep_fullest_channels(state, run.channels)
+    rounds = max(2, run.moves // (_MOVES_PER_LINK_AND_ROUND * len(state.ranks)))
     offer(archive, network, state.ranks, state.power_mw, work)
-    for index in range(rounds):
-        progress = index / (rounds - 1)
-        temperature = _geometric(stage.first_temperature, _LAST_TEMPERATURE, progress)
-        price = _geometric(
-            _FIRST_OUTAGE_PRICE, _LAST_OUTAGE_PRICE, 1.0 if stage.is_tight else progress
-        )
-        outage = outage_rule(network, price)
-        linearise(state, network, work.rate_mbps, archive.objectives[FAIRNESS], stage.energy_weight)
-        for channel in stage.channels:
-            reprice_channel(state, outage, channel)
-        _round(stream, state, stage.channels, outage, temperature, stage.moves // rounds)
+    for round_index in range(rounds):
+        progress = round_index / (rounds - 1)
+        temperature = _geometric(run.first_temperature, _LAST_TEMPERATURE, progress)
+        price = _LAST_OUTAGE_PRICE
+        if not run.is_tight:
+            price = _geometric(_FIRST_OUTAGE_PRICE, _LAST_OUTAGE_PRICE, progress)
+        penalty = outage_penalty(network, price)
+        # The last `offer` left the exact rates and objectives of the current allocation behind.
+        linearise(state, work.rate_mbps, archive.objectives[FAIRNESS], run.energy_weight)
+        for channel in run.channels:
+            update_costs(state, penalty, channel)
+        _run_round(stream, state, run.channels, penalty, temperature, run.moves // rounds)
         offer(archive, network, state.ranks, state.power_mw, work)

@@ -1,4 +1,8 @@
-"""The best allocations so far: for each number of channels, a front in energy and fairness."""
+"""The best allocations so far: for each number of channels, a Pareto front in energy and fairness.
+
+The number of channels fixes the third reward, so each front has only two objectives. A full front
+drops the point with the smallest hypervolume contribution.
+"""
 
 from typing import NamedTuple
 
@@ -21,105 +25,135 @@ from crgym.model.reward import feasible_reward
 
 
 class Archive(NamedTuple):
-    """Row k holds allocations on exactly k channels. Its last place is kept free."""
+    """Feasible allocations. Row k holds those on exactly k channels, for k up to K.
 
-    size: Ints  # (K + 1,)
-    energy: Floats  # (K + 1, places) rewards, 0 in a free place
-    fairness: Floats  # (K + 1, places)
-    ranks: Ints  # (K + 1, places, L)
-    power_mw: Floats  # (K + 1, places, L)
-    objectives: Floats  # (3,) of the allocation last offered
+    Each row has one entry more than its capacity, so that a new allocation always finds room.
 
-    def points(self) -> tuple[Ints, Floats]:
-        held = self.energy > 0
-        return self.ranks[held], self.power_mw[held]
+    Attributes:
+        size: (K + 1,) the number of allocations in each row.
+        energy: (K + 1, entries) their energy rewards. A free entry has 0.
+        fairness: (K + 1, entries) their fairness rewards. A free entry has 0.
+        ranks: (K + 1, entries, L) their channels.
+        power_mw: (K + 1, entries, L) their powers.
+        objectives: (3,) the objectives of the allocation that was offered last.
+    """
+
+    size: Ints
+    energy: Floats
+    fairness: Floats
+    ranks: Ints
+    power_mw: Floats
+    objectives: Floats
+
+    def allocations(self) -> tuple[Ints, Floats]:
+        """Return the (n, L) channels and the (n, L) powers of all allocations."""
+        is_taken = self.energy > 0
+        return self.ranks[is_taken], self.power_mw[is_taken]
 
 
-def new_archive(most_channels: int, link_count: int, capacity: int) -> Archive:
-    shape = most_channels + 1, capacity + 1
+def new_archive(max_channels: int, link_count: int, capacity: int) -> Archive:
+    """Return an empty archive, with room for `capacity` allocations on each number of channels."""
+    shape = max_channels + 1, capacity + 1
     return Archive(
-        np.zeros(shape[0], np.int64),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.empty((*shape, link_count), np.int64),
-        np.empty((*shape, link_count)),
-        np.zeros(3),
+        size=np.zeros(max_channels + 1, np.int64),
+        energy=np.zeros(shape),
+        fairness=np.zeros(shape),
+        ranks=np.empty((*shape, link_count), np.int64),
+        power_mw=np.empty((*shape, link_count)),
+        objectives=np.zeros(3),
     )
 
 
 @inlined
-def _least_useful(energy: Floats, fairness: Floats) -> int:
-    """The point that alone covers the least area."""
-    least, least_area = 0, np.inf
+def _least_contributor(energy: Floats, fairness: Floats) -> int:
+    """Return the point of a front that adds the least to its hypervolume."""
+    least = 0
+    least_area = np.inf
     for point in range(len(energy)):
-        left = below = 0.0
+        next_energy = next_fairness = 0.0
         for other in range(len(energy)):
-            left = max(left, energy[other] if energy[other] < energy[point] else 0.0)
-            below = max(below, fairness[other] if fairness[other] < fairness[point] else 0.0)
-        area = (energy[point] - left) * (fairness[point] - below)
+            if energy[other] < energy[point]:
+                next_energy = max(next_energy, energy[other])
+            if fairness[other] < fairness[point]:
+                next_fairness = max(next_fairness, fairness[other])
+        area = (energy[point] - next_energy) * (fairness[point] - next_fairness)
         if area < least_area:
             least, least_area = point, area
     return least
 
 
+@inlined
+def _insert(
+    archive: Archive, row: int, energy: float, fairness: float, ranks: Ints, power_mw: Floats
+) -> None:
+    """Add an allocation to a row unless it is dominated, and drop those that it dominates."""
+    energies, fairnesses = archive.energy[row], archive.fairness[row]
+    for entry in range(len(energies)):
+        if energies[entry] >= energy and fairnesses[entry] >= fairness:
+            return
+    free = 0
+    size = 1
+    for entry in range(len(energies)):
+        if energies[entry] <= energy and fairnesses[entry] <= fairness:
+            energies[entry] = fairnesses[entry] = 0.0
+            free = entry
+        else:
+            size += 1
+    energies[free] = energy
+    fairnesses[free] = fairness
+    for link in range(len(ranks)):
+        archive.ranks[row, free, link] = ranks[link]
+        archive.power_mw[row, free, link] = power_mw[link]
+    if size == len(energies):
+        dropped = _least_contributor(energies, fairnesses)
+        energies[dropped] = fairnesses[dropped] = 0.0
+        size -= 1
+    archive.size[row] = size
+
+
 @kernel
 def offer(
     archive: Archive, network: Network, ranks: Ints, power_mw: Floats, work: Workspace
-) -> int:
-    """Score an allocation on the true model, and keep it if it is worth it.
+) -> None:
+    """Score an allocation exactly, and keep it if it is feasible and not dominated.
 
-    Returns the number of links in outage, and leaves the SINRs and rates in `work`.
+    Args:
+        archive: the archive. Its `objectives` receive the allocation's, feasible or not.
+        network: the slot.
+        ranks: (L,) each link's channel.
+        power_mw: (L,) each link's power.
+        work: receives the links' SINRs and rates.
     """
-    used = fill_sinr(network, ranks, power_mw, work)
-    scores = archive.objectives
-    fill_objectives(network, ranks, power_mw, used, work, scores)
-    violations = count_below(work.sinr, network.radio.min_sinr * SAFETY_MARGIN)
-    if violations:
-        return violations
+    channel_count = fill_sinr(network, ranks, power_mw, work)
+    objectives = archive.objectives
+    fill_objectives(network, ranks, power_mw, channel_count, work, objectives)
+    if count_below(work.sinr, network.radio.min_sinr * SAFETY_MARGIN) > 0:
+        return
     energy, fairness, _ = feasible_reward(
-        network.radio, len(ranks), scores[ENERGY], scores[FAIRNESS], scores[SPECTRUM]
+        network.radio, len(ranks), objectives[ENERGY], objectives[FAIRNESS], objectives[SPECTRUM]
     )
-    energies, fairnesses = archive.energy[used], archive.fairness[used]
-    for place in range(len(energies)):
-        if energies[place] >= energy and fairnesses[place] >= fairness:
-            return 0
-    free, size = 0, 1
-    for place in range(len(energies)):
-        if energies[place] <= energy and fairnesses[place] <= fairness:
-            energies[place] = fairnesses[place] = 0.0
-            free = place
-        else:
-            size += 1
-    energies[free], fairnesses[free] = energy, fairness
-    for link in range(len(ranks)):
-        archive.ranks[used, free, link] = ranks[link]
-        archive.power_mw[used, free, link] = power_mw[link]
-    if size == len(energies):
-        dropped = _least_useful(energies, fairnesses)
-        energies[dropped] = fairnesses[dropped] = 0.0
-        size -= 1
-    archive.size[used] = size
-    return 0
+    _insert(archive, channel_count, energy, fairness, ranks, power_mw)
 
 
 @entry_point
 def offer_all(
     archive: Archive, network: Network, ranks: Ints, power_mw: Floats, work: Workspace
 ) -> None:
-    for point in range(len(ranks)):
-        offer(archive, network, ranks[point], power_mw[point], work)
+    """Call `offer` for each row of the (n, L) arrays `ranks` and `power_mw`."""
+    for index in range(len(ranks)):
+        offer(archive, network, ranks[index], power_mw[index], work)
 
 
 @kernel
-def best_on_channels(archive: Archive, channel_count: int, energy_weight: float) -> int:
-    best, best_value = 0, -np.inf
-    for place in range(archive.energy.shape[1]):
-        energy, fairness = (
-            archive.energy[channel_count, place],
-            archive.fairness[channel_count, place],
-        )
+def best_entry(archive: Archive, channel_count: int, energy_weight: float) -> int:
+    """Return the entry of a row with the highest `w ln(energy) + (1 - w) ln(fairness)`."""
+    best = 0
+    best_value = -np.inf
+    for entry in range(archive.energy.shape[1]):
+        energy = archive.energy[channel_count, entry]
+        fairness = archive.fairness[channel_count, entry]
         if energy > 0:
             value = energy_weight * np.log(energy / fairness) + np.log(fairness)
             if value > best_value:
-                best, best_value = place, value
+                best, best_value = entry, value
     return best

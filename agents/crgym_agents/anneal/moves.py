@@ -1,170 +1,186 @@
-"""The moves. Each is made if it raises the cost by less than `allowance`."""
+"""The three moves: change a link's power, change its channel, or swap the channels of two links.
+
+Each function evaluates one move, and makes it if it raises the cost by less than `max_rise`. The
+caller draws that limit from the temperature, which gives the Metropolis criterion. Because the
+limit is known beforehand, a bad move can be rejected before all of its effects are summed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from crgym.kernels.arrays import Ints
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym.model.radio import effective_bandwidth_mhz
 from crgym_agents.anneal.state import (
-    AIM_SINR,
-    COST,
+    BANDWIDTH_MHZ,
     DIRECT_GAIN,
+    FAIR_SINR,
     POWER_PRICE,
+    RATE_COST,
     SIGNAL_MW,
-    WIDTH_MHZ,
-    Outage,
-    State,
-    lift,
-    link_cost,
-    place,
-    reprice_channel,
+    AnnealingState,
+    OutagePenalty,
+    assign,
+    rate_cost,
     set_power,
+    unassign,
+    update_costs,
 )
 
+# The links not yet summed seldom lower the cost by more than this, so a move that would need more
+# is rejected early.
 _LIKELY_RELIEF = 0.25
-"""What the links not yet priced may gain at most. A move that needs more is dropped early."""
+
+
+class _Sender(NamedTuple):
+    """A link's sender at some power. A power of 0 stands for no sender."""
+
+    link: int
+    power_mw: float
 
 
 @inlined
 def _own_change(
-    state: State, outage: Outage, link: int, channel: int, power_mw: float, interference_mw: float
+    state: AnnealingState,
+    penalty: OutagePenalty,
+    sender: _Sender,
+    channel: int,
+    interference_mw: float,
 ) -> float:
-    terms, mhz = state.terms, effective_bandwidth_mhz(state.network, link, channel)
-    cost = link_cost(state, outage, link, mhz, terms[link, DIRECT_GAIN] * power_mw, interference_mw)
-    return cost - terms[link, COST] + terms[link, POWER_PRICE] * (power_mw - state.power_mw[link])
+    """Return the change in a link's own cost, on this channel and under this interference."""
+    link, power_mw = sender
+    terms = state.terms
+    bandwidth_mhz = effective_bandwidth_mhz(state.network, link, channel)
+    signal_mw = terms[link, DIRECT_GAIN] * power_mw
+    cost = rate_cost(state, penalty, link, bandwidth_mhz, signal_mw, interference_mw)
+    power_cost = terms[link, POWER_PRICE] * (power_mw - state.power_mw[link])
+    return cost - terms[link, RATE_COST] + power_cost
 
 
 @inlined
 def _others_change(
-    state: State,
-    outage: Outage,
-    channel: int,
-    leaver: int,
-    leaver_mw: float,
-    comer: int,
-    comer_mw: float,
+    state: AnnealingState, penalty: OutagePenalty, channel: int, leaving: _Sender, joining: _Sender
 ) -> float:
-    """For the links that stay on a channel, when one sender leaves it and another comes."""
+    """Return the change in the costs of the links that stay on a channel."""
+    terms = state.terms
     change = 0.0
-    for at in range(state.load[channel]):
-        link = np.uint64(state.members[channel, at])
-        interference_mw = (
-            state.interference_mw[channel, link] + state.cross_gain[comer, link] * comer_mw
-        )
-        interference_mw -= state.cross_gain[leaver, link] * leaver_mw
-        cost = link_cost(
-            state,
-            outage,
-            link,
-            state.terms[link, WIDTH_MHZ],
-            state.terms[link, SIGNAL_MW],
-            interference_mw,
-        )
-        change += cost - state.terms[link, COST] if link != np.uint64(leaver) else 0.0
+    for index in range(state.members.load[channel]):
+        link = np.uint64(state.members.links[channel, index])
+        interference_mw = state.interference_mw[channel, link]
+        interference_mw += state.cross_gain[joining.link, link] * joining.power_mw
+        interference_mw -= state.cross_gain[leaving.link, link] * leaving.power_mw
+        bandwidth_mhz, signal_mw = terms[link, BANDWIDTH_MHZ], terms[link, SIGNAL_MW]
+        cost = rate_cost(state, penalty, link, bandwidth_mhz, signal_mw, interference_mw)
+        change += cost - terms[link, RATE_COST] if link != np.uint64(leaving.link) else 0.0
     return change
 
 
 @inlined
-def _within_range(state: State, power_mw: float) -> float:
+def _clip_power(state: AnnealingState, power_mw: float) -> float:
+    """Return the nearest allowed power."""
     radio = state.network.radio
     return min(max(power_mw, radio.min_power_mw), radio.max_power_mw)
 
 
 @inlined
-def _power_for(state: State, link: int, interference_mw: float, power_share: float) -> float:
-    """A share of the power at which the link would get its flow's mean rate."""
-    wanted_mw = (
-        power_share * state.terms[link, AIM_SINR] * interference_mw / state.terms[link, DIRECT_GAIN]
-    )
-    return _within_range(state, wanted_mw)
+def _at_fair_power(
+    state: AnnealingState, link: int, interference_mw: float, factor: float
+) -> _Sender:
+    """Return the link at `factor` times the power that would give it its flow's mean rate."""
+    terms = state.terms
+    power_mw = factor * terms[link, FAIR_SINR] * interference_mw / terms[link, DIRECT_GAIN]
+    return _Sender(link, _clip_power(state, power_mw))
 
 
 @inlined
-def try_power(state: State, outage: Outage, link: int, factor: float, allowance: float) -> None:
-    channel, old_mw = state.ranks[link], state.power_mw[link]
-    power_mw = _within_range(state, factor * old_mw)
-    if power_mw == old_mw:
+def try_power(
+    state: AnnealingState, penalty: OutagePenalty, link: int, factor: float, max_rise: float
+) -> None:
+    """Try multiplying a link's power by `factor`."""
+    channel = state.ranks[link]
+    old = _Sender(link, state.power_mw[link])
+    new = _Sender(link, _clip_power(state, factor * old.power_mw))
+    if new.power_mw == old.power_mw:
         return
-    change = _own_change(
-        state, outage, link, channel, power_mw, state.interference_mw[channel, link]
-    )
-    if change + _others_change(state, outage, channel, link, old_mw, link, power_mw) >= allowance:
+    change = _own_change(state, penalty, new, channel, state.interference_mw[channel, link])
+    change += _others_change(state, penalty, channel, leaving=old, joining=new)
+    if change >= max_rise:
         return
-    set_power(state, link, power_mw)
-    reprice_channel(state, outage, channel)
+    set_power(state, link, new.power_mw)
+    update_costs(state, penalty, channel)
 
 
 @inlined
 def try_channel(
-    state: State, outage: Outage, link: int, target: int, power_share: float, allowance: float
+    state: AnnealingState,
+    penalty: OutagePenalty,
+    link: int,
+    target: int,
+    power_factor: float,
+    max_rise: float,
 ) -> None:
-    source, interference_mw = state.ranks[link], state.interference_mw[target, link]
-    power_mw = _power_for(state, link, interference_mw, power_share)
-    change = _own_change(state, outage, link, target, power_mw, interference_mw)
-    if change >= allowance + _LIKELY_RELIEF:
+    """Try moving a link to the channel `target`, at `power_factor` times its fair power there."""
+    source = state.ranks[link]
+    if source == target:
         return
-    change += _others_change(state, outage, target, link, 0.0, link, power_mw)
-    if change >= allowance + _LIKELY_RELIEF:
+    interference_mw = state.interference_mw[target, link]
+    old = _Sender(link, state.power_mw[link])
+    new = _at_fair_power(state, link, interference_mw, power_factor)
+    nobody = _Sender(link, 0.0)
+    change = _own_change(state, penalty, new, target, interference_mw)
+    if change >= max_rise + _LIKELY_RELIEF:
         return
-    change += _others_change(state, outage, source, link, state.power_mw[link], link, 0.0)
-    if change >= allowance:
+    change += _others_change(state, penalty, target, leaving=nobody, joining=new)
+    if change >= max_rise + _LIKELY_RELIEF:
         return
-    lift(state, link)
-    place(state, link, target, power_mw)
-    reprice_channel(state, outage, source)
-    reprice_channel(state, outage, target)
+    change += _others_change(state, penalty, source, leaving=old, joining=nobody)
+    if change >= max_rise:
+        return
+    unassign(state, link)
+    assign(state, link, target, new.power_mw)
+    update_costs(state, penalty, source)
+    update_costs(state, penalty, target)
+
+
+@inlined
+def _interference_without(state: AnnealingState, link: int, replaced: _Sender) -> float:
+    """Return the interference that `link` would receive in another link's place."""
+    interference_mw = state.interference_mw[state.ranks[replaced.link], link]
+    return interference_mw - state.cross_gain[replaced.link, link] * replaced.power_mw
 
 
 @inlined
 def try_swap(
-    state: State, outage: Outage, first: int, second: int, power_share: float, allowance: float
+    state: AnnealingState,
+    penalty: OutagePenalty,
+    first: int,
+    second: int,
+    power_factor: float,
+    max_rise: float,
 ) -> None:
-    here, there = state.ranks[first], state.ranks[second]
-    first_old_mw, second_old_mw = state.power_mw[first], state.power_mw[second]
-    first_heard_mw = (
-        state.interference_mw[there, first] - state.cross_gain[second, first] * second_old_mw
-    )
-    second_heard_mw = (
-        state.interference_mw[here, second] - state.cross_gain[first, second] * first_old_mw
-    )
-    first_mw = _power_for(state, first, first_heard_mw, power_share)
-    second_mw = _power_for(state, second, second_heard_mw, power_share)
-    change = _own_change(state, outage, first, there, first_mw, first_heard_mw)
-    change += _own_change(state, outage, second, here, second_mw, second_heard_mw)
-    if change >= allowance + _LIKELY_RELIEF:
+    """Try swapping two links' channels, each at `power_factor` times its fair power there."""
+    first_channel, second_channel = state.ranks[first], state.ranks[second]
+    if first_channel == second_channel:
         return
-    change += _others_change(state, outage, there, second, second_old_mw, first, first_mw)
-    if change >= allowance + _LIKELY_RELIEF:
+    old_first = _Sender(first, state.power_mw[first])
+    old_second = _Sender(second, state.power_mw[second])
+    first_interference_mw = _interference_without(state, first, old_second)
+    second_interference_mw = _interference_without(state, second, old_first)
+    new_first = _at_fair_power(state, first, first_interference_mw, power_factor)
+    new_second = _at_fair_power(state, second, second_interference_mw, power_factor)
+    change = _own_change(state, penalty, new_first, second_channel, first_interference_mw)
+    change += _own_change(state, penalty, new_second, first_channel, second_interference_mw)
+    if change >= max_rise + _LIKELY_RELIEF:
         return
-    change += _others_change(state, outage, here, first, first_old_mw, second, second_mw)
-    if change >= allowance:
+    change += _others_change(state, penalty, second_channel, leaving=old_second, joining=new_first)
+    if change >= max_rise + _LIKELY_RELIEF:
         return
-    lift(state, first)
-    lift(state, second)
-    place(state, first, there, first_mw)
-    place(state, second, here, second_mw)
-    reprice_channel(state, outage, here)
-    reprice_channel(state, outage, there)
-
-
-@kernel
-def keep_fullest_channels(state: State, wanted: Ints) -> None:
-    """Fill `wanted` with the fullest channels, and empty any other onto the quietest of those."""
-    load = state.load
-    for channel in range(len(load)):
-        fuller = 0
-        for other in range(len(load)):
-            fuller += (load[other] > load[channel]) | (
-                (load[other] == load[channel]) & (other < channel)
-            )
-        if fuller < len(wanted):
-            wanted[fuller] = channel
-    for link in range(len(state.ranks)):
-        quietest, stays = wanted[0], False
-        for channel in wanted:
-            stays |= channel == state.ranks[link]
-            if state.interference_mw[channel, link] < state.interference_mw[quietest, link]:
-                quietest = channel
-        if not stays:
-            lift(state, link)
-            place(state, link, quietest, state.power_mw[link])
+    change += _others_change(state, penalty, first_channel, leaving=old_first, joining=new_second)
+    if change >= max_rise:
+        return
+    unassign(state, first)
+    unassign(state, second)
+    assign(state, first, second_channel, new_first.power_mw)
+    assign(state, second, first_channel, new_second.power_mw)
+    update_costs(state, penalty, first_channel)
+    update_costs(state, penalty, second_channel)

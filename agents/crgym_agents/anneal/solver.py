@@ -1,4 +1,15 @@
-"""The plan of one `anneal` solve: which stages run, from where, and on how many moves."""
+"""The `anneal` solver: where its runs start, and how it divides its budget among them.
+
+It approximates the Pareto front by decomposition. The number of channels fixes the spectrum reward,
+so for each number it anneals seven weighted products of the other two rewards. One solve has three
+phases:
+
+1. Fill the archive with greedy allocations, and with those of earlier slots.
+2. Find an allocation on as few channels as possible, by ejection search.
+3. Anneal. Each number of channels gets moves in proportion to its part of the hypervolume.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,173 +18,235 @@ from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import Stream, new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
-from crgym_agents.anneal.annealing import Stage, run_stage
+from crgym_agents.anneal.annealing import AnnealingRun, anneal
 from crgym_agents.anneal.archive import new_archive, offer_all
-from crgym_agents.anneal.state import ROUGH_MARGIN, State, load_point, new_state
-from crgym_agents.anneal.warm_start import Points, fit_to
+from crgym_agents.anneal.state import TABLE_MARGIN, load_allocation, new_state
+from crgym_agents.anneal.warm_start import WarmStart
 from crgym_agents.checks import check_count
 from crgym_agents.front import Front, front_of_ranks, silent_front
-from crgym_agents.packing.ejection_search import (
-    fill_least_powers,
-    fullest_first,
-    load_packing,
-    new_packing,
-    place_waiting_links,
-)
+from crgym_agents.packing.channels import fullest_first
+from crgym_agents.packing.ejection_search import load_packing, place_waiting_links
 from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
 from crgym_agents.packing.power_minimisation import minimise_total_power
+from crgym_agents.packing.state import fill_least_powers, new_packing
 
 MOVES_PER_LINK = 8_000
-_POINTS_PER_CHANNEL_COUNT = 16
-_BALANCED = 0.5
-_FEW_LINKS = 45  # with fewer, each move is a bigger step, and needs more heat
-_TIGHTEST_SHARE = 0.6  # of its due, as few moves are feasible on the fewest channels
-_STEPS_PER_MOVE = 0.05  # for squeezing, and as many again for easing
-_MOVES_PER_STEP = 3  # that take as long
-_LEAST_MOVES_PER_LINK = 24  # of a stage; a small budget goes to fewer stages
-# The weight of energy, the share of a count's moves, and the first temperature.
-_SWEEP = (
-    (_BALANCED, 0.34, 0.15),
-    *((weight, 0.11, 0.025) for weight in (0.24, 0.09, 0.03, 0.76, 0.91, 0.97)),
+"""The default budget of one solve."""
+
+_ALLOCATIONS_PER_CHANNEL_COUNT = 16
+_MIN_MOVES_PER_LINK = 24  # of one run; a small budget goes to fewer runs
+_SMALL_NETWORK_LINKS = 45  # with fewer links, each move is a larger step, and needs more heat
+_TIGHT_BUDGET_FACTOR = 0.6  # few moves are feasible on the fewest channels, so they get less
+_INFEASIBLE_TEMPERATURE = 0.3
+
+# Ejection search and power minimisation each get this many steps for each move of the budget.
+_STEPS_PER_MOVE = 0.05
+_INFEASIBLE_STEPS_FACTOR = 4  # while nothing is feasible, the ejection search may take longer
+_MOVES_PER_STEP = 3  # one step takes as long as so many moves
+
+
+class _RunPlan(NamedTuple):
+    """One of the runs that each number of channels gets."""
+
+    energy_weight: float
+    budget_fraction: float
+    first_temperature: float
+    is_exploring: bool
+
+
+_BALANCED_WEIGHT = 0.5
+# A long, hot run finds a good assignment. Short, cold ones then spread it along the front.
+_RUN_PLANS = (
+    _RunPlan(_BALANCED_WEIGHT, budget_fraction=0.34, first_temperature=0.15, is_exploring=True),
+    *(
+        _RunPlan(weight, budget_fraction=0.11, first_temperature=0.025, is_exploring=False)
+        for weight in (0.24, 0.09, 0.03, 0.76, 0.91, 0.97)
+    ),
 )
 
 
 class Anneal:
-    """`moves` is the budget of one solve, by default 8,000 for each link."""
+    """The solver `anneal`. Each solve starts from the allocations that earlier ones found.
+
+    Args:
+        seed: the seed of its random numbers.
+        moves: the budget of one solve, by default 8,000 for each link. It is a count and not a
+            time, so results repeat. A larger budget gives a better front.
+
+    Raises:
+        ValueError: if `moves` is not a positive whole number.
+    """
 
     def __init__(self, seed: int = 0, moves: int | None = None) -> None:
         if moves is not None:
             check_count("moves", moves, 1, 10**12)
         self._rng = np.random.default_rng(seed)
         self._moves = moves
-        self._known: Points | None = None
+        self._warm_start = WarmStart()
 
     def solve(self, problem: Problem) -> Front:
-        if not len(problem.idle):
+        """Find the trade-offs between the three objectives in one slot.
+
+        Args:
+            problem: the slot.
+
+        Returns:
+            The front. If nothing feasible was found, it is empty and has a `fallback`.
+        """
+        if len(problem.idle) == 0:
             return silent_front(problem)
-        search = _Search(problem, new_stream(self._rng))
-        usable, waiting = fit_to(problem, self._known)
-        search.begin(usable)
-        search.run(self._moves or MOVES_PER_LINK * len(problem.topology.links))
-        ranks, power_mw = search.archive.points()
-        self._known = np.vstack([ranks, waiting[0]]), np.vstack([power_mw, waiting[1]])
-        if not len(ranks):
-            return front_of_ranks(problem, *search.attempt)
+        search = _SlotSearch(problem, new_stream(self._rng))
+        search.offer(*self._warm_start.take(problem))
+        search.spend(self._moves or MOVES_PER_LINK * len(problem.topology.links))
+        ranks, power_mw = search.archive.allocations()
+        self._warm_start.add(ranks, power_mw)
+        if len(ranks) == 0:
+            return front_of_ranks(problem, *search.fallback)
         return front_of_ranks(problem, ranks, power_mw)
 
 
-class _Search:
+class _SlotSearch:
+    """The search of one slot. Its archive starts with a greedy allocation on each channel count.
+
+    Those are needed because no move ever opens an empty channel: a link that has a channel to
+    itself is far too fast to be fair.
+
+    Attributes:
+        archive: the feasible allocations found.
+        fallback: the channels and powers to play if the archive stays empty.
+    """
+
     def __init__(self, problem: Problem, stream: Stream) -> None:
-        self._slot, self._stream = ranked(problem), stream
+        self._slot = ranked(problem)
         self._network = self._slot.network
-        link_count, idle_count = len(problem.topology.links), len(problem.idle)
-        self._most = min(link_count, idle_count)
-        self._work = new_workspace(link_count, idle_count)
-        self.archive = new_archive(self._most, link_count, _POINTS_PER_CHANNEL_COUNT)
-
-    def begin(self, known: Points) -> None:
-        """Archive what earlier slots found, and a constructive start for each channel count.
-
-        A move never opens an empty channel, as a link alone on one is far too fast to be fair.
-        """
-        ranks = self._slot.construct(np.array(_ladder(self._most)))
+        self._stream = stream
+        self._link_count = len(problem.topology.links)
+        self._max_channels = min(self._link_count, len(problem.idle))
+        self._work = new_workspace(self._link_count, len(problem.idle))
+        self.archive = new_archive(
+            self._max_channels, self._link_count, _ALLOCATIONS_PER_CHANNEL_COUNT
+        )
+        ranks = self._slot.construct(np.array(_channel_counts(self._max_channels)))
         power_mw = np.full(ranks.shape, self._network.radio.min_power_mw)
-        self._offer(ranks, power_mw)
-        self._is_easy = self.archive.size > 0
-        self._offer(*known)
-        self.attempt = ranks[-1], power_mw[-1]  # for when nothing is feasible
+        self.offer(ranks, power_mw)
+        self._greedy_is_feasible = self.archive.size > 0  # for each number of channels
+        self.fallback = ranks[-1], power_mw[-1]
 
-    def run(self, moves: int) -> None:
-        links = len(self._network.gain)
-        if moves < _LEAST_MOVES_PER_LINK * links and self.archive.size.any():
-            return
-        left = max(moves - _MOVES_PER_STEP * self._squeeze(int(_STEPS_PER_MOVE * moves)), 0)
-        state, counts = (
-            new_state(self._network, len(self._slot.idle)),
-            np.flatnonzero(self.archive.size),
-        )
-        if not len(counts):  # nothing is feasible yet, so all that is left goes into that
-            load_point(state, *self.attempt)
-            self._stage(state, self._most, left, _BALANCED, 0.3, False)
-            self.attempt = state.ranks, state.power_mw
-            return
-        shares = np.outer(_hypervolume_shares(counts), [part for _, part, _ in _SWEEP])
-        is_tight = not self._is_easy[counts[0] : counts[0] + 2].any()
-        shares[0] *= _TIGHTEST_SHARE if is_tight else 1
-        for (row, column), share in np.ndenumerate(_affordable(shares, left / links)):
-            if share:
-                weight, _, temperature = _SWEEP[column]
-                temperature *= max(1, _FEW_LINKS / links) ** (1 if column else 2)
-                self._stage(
-                    state, counts.item(row), left * share, weight, temperature, is_tight and not row
-                )
+    def offer(self, ranks: Ints, power_mw: Floats) -> None:
+        """Offer (n, L) allocations to the archive, relabelled to avoid the cost of retuning."""
+        ranks = np.array(self._slot.keep_tuning(ranks), np.int64, order="C")
+        offer_all(self.archive, self._network, ranks, np.array(power_mw, order="C"), self._work)
 
-    def _squeeze(self, steps: int) -> int:
-        """Empty one channel after another, under exact power control. Returns the steps spent."""
-        constraints, links = (
-            power_constraints(self._network, STRICT_MARGIN * ROUGH_MARGIN),
-            len(self._network.gain),
-        )
-        packing, power_mw = new_packing(links, self._most), np.empty(links)
-        ranks, count = self.attempt[0], self._most
-        if len(held := np.flatnonzero(self.archive.size)):
-            ranks = self.archive.ranks[held[0], self.archive.energy[held[0]].argmax()]
-            count = int(held[0]) - 1
-        tightest = None
-        while count:
+    def spend(self, moves: int) -> None:
+        """Improve the archive with a budget of so many moves."""
+        if moves < _MIN_MOVES_PER_LINK * self._link_count and self.archive.size.any():
+            return
+        steps_spent = self._minimise_channels(int(_STEPS_PER_MOVE * moves))
+        moves_left = max(moves - _MOVES_PER_STEP * steps_spent, 0)
+        if self.archive.size.any():
+            self._anneal_front(moves_left)
+        else:
+            self._anneal_fallback(moves_left)
+
+    def _minimise_channels(self, steps: int) -> int:
+        """Remove one channel after another by ejection search, and return the steps spent."""
+        constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
+        packing = new_packing(self._link_count, self._max_channels)
+        power_mw = np.empty(self._link_count)
+
+        def offer_packing(channel_count: int) -> None:
+            fill_least_powers(constraints, packing, channel_count, power_mw)
+            self.offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
+
+        ranks = self.fallback[0]
+        first_count = self._max_channels
+        if self.archive.size.any():
+            fewest = int(np.flatnonzero(self.archive.size)[0])
+            ranks = self.archive.ranks[fewest, self.archive.energy[fewest].argmax()]
+            first_count = fewest - 1
+        reached_count = None
+        for count in range(first_count, 0, -1):
             load_packing(constraints, packing, fullest_first(ranks), count)
-            allowed = steps if self.archive.size.any() else 4 * steps  # feasibility comes first
-            if not place_waiting_links(
-                self._stream, constraints, packing, count, allowed - packing.work[0]
-            ):
+            budget = steps if self.archive.size.any() else _INFEASIBLE_STEPS_FACTOR * steps
+            steps_left = budget - packing.steps[0]
+            if not place_waiting_links(self._stream, constraints, packing, count, steps_left):
                 break
-            fill_least_powers(constraints, packing, count, power_mw)
-            ranks = tightest = packing.ranks.copy()
-            self._offer(ranks[np.newaxis], power_mw[np.newaxis])
-            count -= 1
-        if tightest is not None:
-            load_packing(constraints, packing, tightest, count + 1)
-            minimise_total_power(self._stream, constraints, packing, np.empty(count + 1), steps)
-            fill_least_powers(constraints, packing, count + 1, power_mw)
-            self._offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
-        return int(packing.work[0])
+            offer_packing(count)
+            ranks = packing.ranks.copy()
+            reached_count = count
+        if reached_count is not None:
+            load_packing(constraints, packing, ranks, reached_count)
+            minimise_total_power(self._stream, constraints, packing, np.empty(reached_count), steps)
+            offer_packing(reached_count)
+        return int(packing.steps[0])
 
-    def _offer(self, ranks: Ints, power_mw: Floats) -> None:
-        tuned = np.array(self._slot.keep_tuning(ranks), np.int64, order="C")
-        offer_all(self.archive, self._network, tuned, np.array(power_mw, order="C"), self._work)
+    def _anneal_front(self, moves: int) -> None:
+        """Divide the moves among the runs of every number of channels in the archive."""
+        state = new_state(self._network, len(self._slot.idle))
+        counts = np.flatnonzero(self.archive.size)
+        plan_fractions = [plan.budget_fraction for plan in _RUN_PLANS]
+        fractions = np.outer(_hypervolume_fractions(counts), plan_fractions)
+        fewest = counts[0]
+        fewest_is_tight = not self._greedy_is_feasible[fewest : fewest + 2].any()
+        if fewest_is_tight:
+            fractions[0] *= _TIGHT_BUDGET_FACTOR
+        fractions = _drop_short_runs(fractions, moves / self._link_count)
+        heat = max(1, _SMALL_NETWORK_LINKS / self._link_count)
+        for row, column in np.argwhere(fractions):
+            plan = _RUN_PLANS[column]
+            run = AnnealingRun(
+                channels=np.empty(counts[row], np.int64),
+                moves=int(moves * fractions[row, column]),
+                energy_weight=plan.energy_weight,
+                first_temperature=plan.first_temperature * (heat**2 if plan.is_exploring else heat),
+                is_tight=bool(fewest_is_tight and row == 0),
+            )
+            anneal(self._stream, state, run, self.archive, self._work)
 
-    def _stage(
-        self,
-        state: State,
-        count: int,
-        moves: float,
-        weight: float,
-        temperature: float,
-        is_tight: bool,
-    ) -> None:
-        stage = Stage(np.empty(count, np.int64), int(moves), weight, temperature, is_tight)
-        run_stage(self._stream, self._network, state, stage, self.archive, self._work)
+    def _anneal_fallback(self, moves: int) -> None:
+        """Spend all moves on one run with every channel, because nothing is feasible yet."""
+        state = new_state(self._network, len(self._slot.idle))
+        load_allocation(state, *self.fallback)
+        run = AnnealingRun(
+            channels=np.empty(self._max_channels, np.int64),
+            moves=int(moves),
+            energy_weight=_BALANCED_WEIGHT,
+            first_temperature=_INFEASIBLE_TEMPERATURE,
+            is_tight=False,
+        )
+        anneal(self._stream, state, run, self.archive, self._work)
+        self.fallback = state.ranks, state.power_mw
 
 
-def _affordable(shares: Floats, moves_per_link: float) -> Floats:
-    """The largest shares, scaled to sum to 1: as many as then get enough moves each."""
-    ranked_shares = np.sort(shares, axis=None)[::-1]
-    is_enough = ranked_shares / ranked_shares.cumsum() * moves_per_link >= _LEAST_MOVES_PER_LINK
-    kept = np.argsort(-shares, axis=None, kind="stable")[: max(is_enough.sum(), 1)]
-    out = np.zeros_like(shares)
-    out.flat[kept] = shares.flat[kept]
-    return out / out.sum()
+def _drop_short_runs(fractions: Floats, moves_per_link: float) -> Floats:
+    """Keep as many of the largest fractions as then get enough moves, and scale them to sum 1."""
+    largest_first = np.argsort(-fractions, axis=None, kind="stable")
+    sizes = fractions.flat[largest_first]
+    is_long_enough = sizes / sizes.cumsum() * moves_per_link >= _MIN_MOVES_PER_LINK
+    kept = largest_first[: max(is_long_enough.sum(), 1)]
+    result = np.zeros_like(fractions)
+    result.flat[kept] = fractions.flat[kept]
+    return result / result.sum()
 
 
-def _ladder(most: int) -> list[int]:
-    """Every count up to 40, and above that steps of 5%."""
+def _channel_counts(max_channels: int) -> list[int]:
+    """Return every number up to 40, and above that steps of 5%, up to `max_channels`."""
     counts = [1]
-    while counts[-1] < most:
-        counts.append(min(most, counts[-1] + max(1, (counts[-1] - 1) // 20)))
+    while counts[-1] < max_channels:
+        step = max(1, (counts[-1] - 1) // 20)
+        counts.append(min(max_channels, counts[-1] + step))
     return counts
 
 
-def _hypervolume_shares(counts: Ints) -> Floats:
-    """A count's front decides the hypervolume between its spectrum reward and the next one's."""
+def _hypervolume_fractions(counts: Ints) -> Floats:
+    """Return the fraction of the hypervolume that the front on each number of channels decides.
+
+    The spectrum reward is proportional to 1 / count, and each front decides the slice between its
+    own spectrum reward and the next lower one.
+
+    Returns:
+        One fraction for each of the ascending `counts`. The last one's slice reaches down to 0,
+        but only its top quarter is counted.
+    """
     thickness = -np.diff(1 / counts, append=0.75 / counts[-1])
     return thickness / thickness.sum()

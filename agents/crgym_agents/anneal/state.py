@@ -1,9 +1,13 @@
-"""The allocation being annealed, with what makes a move cheap to price.
+"""The allocation that is being annealed, and a cost function that is cheap to update.
 
-Two things turn the objectives into a sum of per-link costs: they are linearised around the current
-allocation, and each flow's mean rate is held still. A move then touches only the links on two
-channels. Both approximations are renewed every few moves per link, and the archive sees only exact
-scores.
+A run maximises `w ln(energy reward) + (1 - w) ln(fairness reward)` for an energy weight w. Two
+approximations turn that into a sum of one cost for each link: the logarithms are linearised around
+the current allocation, and each flow's mean rate is held fixed. A link's cost is then
+
+    curvature * (rate - target rate)² + power price * power + outage penalty.
+
+A move changes only the costs of the links on two channels. The approximations are renewed after
+every few moves per link, and the archive sees only exact scores.
 """
 
 from typing import NamedTuple
@@ -14,179 +18,241 @@ from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import exp2, log2
 from crgym.model.radio import SAFETY_MARGIN, Network, effective_bandwidth_mhz
+from crgym_agents.packing.channels import (
+    ChannelMembers,
+    add_member,
+    add_scaled,
+    new_channel_members,
+    remove_member,
+)
 
 _NEIGHBOURS = 16
+_MAX_BITS_PER_HZ = 100.0  # keeps a target SINR finite
+
+_MANTISSA_BITS = 52  # of a float64
 _TABLE_BITS = 11
 _LOG2_TABLE = np.log2(1 + (np.arange(2**_TABLE_BITS) + 0.5) / 2**_TABLE_BITS).astype(np.float32)
 _TABLE_ERROR = 2.0**-_TABLE_BITS / np.log(2)
-ROUGH_MARGIN = 1.002
-"""A link this far above γ is above it by `rough_log2` too, if γ is at least 0 dB."""
 
-# The columns of `State.terms`, which sit side by side because a move reads them together.
-SIGNAL_MW, COST, WIDTH_MHZ, TARGET_MBPS, CURVATURE, POWER_PRICE, DIRECT_GAIN, AIM_SINR = range(8)
+TABLE_MARGIN = 1.002
+"""A factor on the SINR threshold that covers the error of the logarithm table, from 0 dB up."""
+
+# The columns of `AnnealingState.terms`. They share an array because a move reads them together.
+SIGNAL_MW = 0  # the power received from the link's own sender
+RATE_COST = 1  # the link's current cost without its power: what `rate_cost` returns
+BANDWIDTH_MHZ = 2  # the effective bandwidth on the link's current channel
+TARGET_MBPS = 3
+CURVATURE = 4
+POWER_PRICE = 5  # per mW
+DIRECT_GAIN = 6
+FAIR_SINR = 7  # the SINR at which the link would have its flow's mean rate
+_TERM_COUNT = 8
 
 
-class State(NamedTuple):
-    ranks: Ints  # (L,)
-    power_mw: Floats  # (L,)
-    cross_gain: Floats32  # (L, L) with a zero diagonal
-    interference_mw: (
-        Floats  # (idle, L) noise and interference that each link would meet on each channel
-    )
-    members: Ints  # (idle, L) the links on each channel
-    load: Ints  # (idle,) how many those are
-    terms: Floats  # (L, 8)
-    flow_count: Floats  # (L,) how many flows use each link
-    neighbours: Ints  # (L, up to 16) the links that each disturbs most, to swap with
+class AnnealingState(NamedTuple):
+    """The current allocation, with running sums and the terms of its cost.
+
+    Attributes:
+        ranks: (L,) each link's channel.
+        power_mw: (L,) each link's power.
+        cross_gain: (L, L) from each link's sender to the other links' receivers, with a diagonal
+            of zeros.
+        interference_mw: (channels, L) the noise plus interference that each link would receive on
+            each channel.
+        members: the links on each channel.
+        terms: (L, 8) the terms of each link's cost, in the columns named above.
+        flow_count: (L,) the number of flows that use each link.
+        neighbours: (L, at most 16) the links that couple most with each link. Swaps are with these.
+        network: the slot.
+    """
+
+    ranks: Ints
+    power_mw: Floats
+    cross_gain: Floats32
+    interference_mw: Floats
+    members: ChannelMembers
+    terms: Floats
+    flow_count: Floats
+    neighbours: Ints
     network: Network
 
 
-class Outage(NamedTuple):
-    """A link pays `price` for being below γ, and again for each bit/s/Hz that it lacks."""
+class OutagePenalty(NamedTuple):
+    """What a link pays for being below the SINR threshold.
+
+    Attributes:
+        min_bits: the spectral efficiency at the threshold, in bit/s/Hz.
+        price: the link pays this once, and again for each bit/s/Hz that it lacks.
+    """
 
     min_bits: float
     price: float
 
 
-def new_state(network: Network, idle_count: int) -> State:
-    count, radio, direct = len(network.gain), network.radio, network.gain.diagonal()
-    # Beyond this gain a link is in outage at any power. The cap keeps a relay's huge gain to itself
-    # from wiping out the precision of the running sums.
-    hopeless = 4 * direct * radio.max_power_mw / radio.min_power_mw / radio.min_sinr
-    cross_gain = np.minimum(network.gain, hopeless)
+def new_state(network: Network, channel_count: int) -> AnnealingState:
+    """Return a state for a slot with so many idle channels. `load_allocation` then fills it."""
+    radio = network.radio
+    link_count = len(network.gain)
+    direct_gain = network.gain.diagonal()
+    # An interferer with this gain causes an outage at any power. Without the cap, the huge gain
+    # from a relay's sender to its own receiver would destroy the precision of the running sums.
+    max_gain = 4 * direct_gain * radio.max_power_mw / radio.min_power_mw / radio.min_sinr
+    cross_gain = np.minimum(network.gain, max_gain)
     np.fill_diagonal(cross_gain, 0)
-    coupling = cross_gain / direct
-    neighbours = np.argsort(-(coupling + coupling.T), kind="stable")[:, :_NEIGHBOURS].copy()
-    terms = np.zeros((count, 8))
-    terms[:, DIRECT_GAIN] = direct
-    return State(
-        np.zeros(count, np.int64),
-        np.full(count, radio.min_power_mw),
-        cross_gain.astype(np.float32),
-        np.zeros((idle_count, count)),
-        np.zeros((idle_count, count), np.int64),
-        np.zeros(idle_count, np.int64),
-        terms,
-        np.bincount(network.flow_links).astype(np.float64),
-        neighbours,
-        network,
+    coupling = cross_gain / direct_gain
+    strongest_first = np.argsort(-(coupling + coupling.T), kind="stable")
+    terms = np.zeros((link_count, _TERM_COUNT))
+    terms[:, DIRECT_GAIN] = direct_gain
+    return AnnealingState(
+        ranks=np.zeros(link_count, np.int64),
+        power_mw=np.full(link_count, radio.min_power_mw),
+        cross_gain=cross_gain.astype(np.float32),
+        interference_mw=np.zeros((channel_count, link_count)),
+        members=new_channel_members(link_count, channel_count),
+        terms=terms,
+        flow_count=np.bincount(network.flow_links).astype(np.float64),
+        neighbours=strongest_first[:, :_NEIGHBOURS].copy(),
+        network=network,
     )
 
 
 @inlined
-def outage_rule(network: Network, price: float) -> Outage:
-    return Outage(log2(1 + network.radio.min_sinr * SAFETY_MARGIN) + _TABLE_ERROR, price)
+def outage_penalty(network: Network, price: float) -> OutagePenalty:
+    """Return the penalty at this price, with a threshold that allows for all rounding."""
+    return OutagePenalty(log2(1 + network.radio.min_sinr * SAFETY_MARGIN) + _TABLE_ERROR, price)
 
 
 @inlined
-def rough_log2(x: float) -> float:
-    """Up to a constant, which cancels in a difference."""
+def _table_log2(x: float) -> float:
+    """Return log2(x) + 1023 from the float's exponent and a table. Only differences are used."""
     bits = np.float64(x).view(np.uint64)
-    index = (bits >> np.uint64(52 - _TABLE_BITS)) & np.uint64(2**_TABLE_BITS - 1)
-    return np.int64(bits >> np.uint64(52)) + np.float64(_LOG2_TABLE[index])
+    exponent = np.int64(bits >> np.uint64(_MANTISSA_BITS))
+    index = (bits >> np.uint64(_MANTISSA_BITS - _TABLE_BITS)) & np.uint64(2**_TABLE_BITS - 1)
+    return exponent + np.float64(_LOG2_TABLE[index])
 
 
 @inlined
-def link_cost(
-    state: State,
-    outage: Outage,
+def rate_cost(
+    state: AnnealingState,
+    penalty: OutagePenalty,
     link: int | np.uint64,
-    mhz: float,
+    bandwidth_mhz: float,
     signal_mw: float,
     interference_mw: float,
 ) -> float:
-    """What a link's rate costs. Its power is priced apart."""
-    at = np.uint64(link)  # unsigned, which spares the check for a negative index
-    bits = rough_log2(signal_mw + interference_mw) - rough_log2(interference_mw)
-    off_mbps = mhz * bits - state.terms[at, TARGET_MBPS]
-    lacking = outage.min_bits - bits
-    penalty = outage.price * (1.0 + lacking) if lacking > 0 else 0.0
-    return state.terms[at, CURVATURE] * off_mbps * off_mbps + penalty
+    """Return a link's cost, apart from the price of its power.
+
+    Args:
+        state: supplies the link's target rate and curvature.
+        penalty: the penalty for an outage.
+        link: the link.
+        bandwidth_mhz: its effective bandwidth.
+        signal_mw: the power that it receives from its own sender.
+        interference_mw: the noise plus interference that it receives.
+
+    Returns:
+        The cost of missing its target rate, plus any outage penalty.
+    """
+    row = np.uint64(link)  # an unsigned index spares the check for a negative one
+    bits = _table_log2(signal_mw + interference_mw) - _table_log2(interference_mw)
+    deviation_mbps = bandwidth_mhz * bits - state.terms[row, TARGET_MBPS]
+    lacking_bits = penalty.min_bits - bits
+    outage_cost = penalty.price * (1.0 + lacking_bits) if lacking_bits > 0 else 0.0
+    return state.terms[row, CURVATURE] * deviation_mbps * deviation_mbps + outage_cost
 
 
 @inlined
-def reprice_channel(state: State, outage: Outage, channel: int) -> None:
-    for place in range(state.load[channel]):
-        link = np.uint64(state.members[channel, place])
-        signal_mw, interference_mw = (
-            state.terms[link, SIGNAL_MW],
-            state.interference_mw[channel, link],
+def update_costs(state: AnnealingState, penalty: OutagePenalty, channel: int) -> None:
+    """Recompute the `RATE_COST` of the links on a channel."""
+    terms = state.terms
+    for index in range(state.members.load[channel]):
+        link = np.uint64(state.members.links[channel, index])
+        terms[link, RATE_COST] = rate_cost(
+            state,
+            penalty,
+            link,
+            bandwidth_mhz=terms[link, BANDWIDTH_MHZ],
+            signal_mw=terms[link, SIGNAL_MW],
+            interference_mw=state.interference_mw[channel, link],
         )
-        state.terms[link, COST] = link_cost(
-            state, outage, link, state.terms[link, WIDTH_MHZ], signal_mw, interference_mw
-        )
 
 
 @inlined
-def _radiate(state: State, link: int, channel: int, power_mw: float) -> None:
-    interference_mw, gain = state.interference_mw[channel], state.cross_gain[link]
-    for other in range(len(gain)):
-        interference_mw[other] += gain[other] * power_mw
-
-
-@inlined
-def place(state: State, link: int, channel: int, power_mw: float) -> None:
-    state.ranks[link], state.power_mw[link] = channel, power_mw
+def assign(state: AnnealingState, link: int, channel: int, power_mw: float) -> None:
+    """Put a link that has no channel on one, at a power."""
+    state.ranks[link] = channel
+    state.power_mw[link] = power_mw
     state.terms[link, SIGNAL_MW] = state.terms[link, DIRECT_GAIN] * power_mw
-    state.terms[link, WIDTH_MHZ] = effective_bandwidth_mhz(state.network, link, channel)
-    state.members[channel, state.load[channel]] = link
-    state.load[channel] += 1
-    _radiate(state, link, channel, power_mw)
+    state.terms[link, BANDWIDTH_MHZ] = effective_bandwidth_mhz(state.network, link, channel)
+    add_member(state.members, channel, link)
+    add_scaled(state.interference_mw[channel], state.cross_gain[link], power_mw)
 
 
 @inlined
-def lift(state: State, link: int) -> None:
+def unassign(state: AnnealingState, link: int) -> None:
+    """Take a link off its channel. `assign` must follow."""
     channel = state.ranks[link]
-    members, at = state.members[channel], 0
-    for place in range(state.load[channel]):
-        at = place if members[place] == link else at
-    state.load[channel] -= 1
-    members[at] = members[state.load[channel]]
-    _radiate(state, link, channel, -state.power_mw[link])
+    remove_member(state.members, channel, link)
+    add_scaled(state.interference_mw[channel], state.cross_gain[link], -state.power_mw[link])
 
 
 @inlined
-def set_power(state: State, link: int, power_mw: float) -> None:
-    _radiate(state, link, state.ranks[link], power_mw - state.power_mw[link])
+def set_power(state: AnnealingState, link: int, power_mw: float) -> None:
+    """Change a link's power."""
+    rise_mw = power_mw - state.power_mw[link]
+    add_scaled(state.interference_mw[state.ranks[link]], state.cross_gain[link], rise_mw)
     state.power_mw[link] = power_mw
     state.terms[link, SIGNAL_MW] = state.terms[link, DIRECT_GAIN] * power_mw
 
 
 @kernel
-def load_point(state: State, ranks: Ints, power_mw: Floats) -> None:
-    for channel in range(len(state.load)):
-        state.load[channel] = 0
+def load_allocation(state: AnnealingState, ranks: Ints, power_mw: Floats) -> None:
+    """Make the state hold the allocation with these (L,) channels and (L,) powers."""
+    for channel in range(len(state.members.load)):
+        state.members.load[channel] = 0
         for link in range(len(ranks)):
             state.interference_mw[channel, link] = state.network.radio.noise_mw
     for link in range(len(ranks)):
-        place(state, link, ranks[link], power_mw[link])
+        assign(state, link, ranks[link], power_mw[link])
 
 
 @kernel
 def linearise(
-    state: State, network: Network, rate_mbps: Floats, fairness: float, energy_weight: float
+    state: AnnealingState, rate_mbps: Floats, fairness: float, energy_weight: float
 ) -> None:
-    """Set the costs so that their sum follows -L (w ln r_energy + (1 - w) ln r_fairness)."""
-    terms, count = state.terms, len(rate_mbps)
+    """Renew the terms of the costs, so that their sum follows -L times the run's objective.
+
+    Args:
+        state: the state, whose `terms` are updated. `update_costs` must follow.
+        rate_mbps: (L,) the exact rates of the current allocation.
+        fairness: its fairness objective, in (Mbit/s)².
+        energy_weight: the weight w of energy efficiency, which must be below 1.
+    """
+    network, terms = state.network, state.terms
+    link_count = len(rate_mbps)
     total_mbps = total_mw = 0.0
-    for link in range(count):
+    for link in range(link_count):
         total_mbps += state.flow_count[link] * rate_mbps[link]
         total_mw += state.flow_count[link] * state.power_mw[link]
         terms[link, TARGET_MBPS] = 0.0
+    # For now, the column of targets collects the sum of the mean rates of each link's flows.
     for flow in range(len(network.flow_start) - 1):
-        members = network.flow_links[network.flow_start[flow] : network.flow_start[flow + 1]]
+        links = network.flow_links[network.flow_start[flow] : network.flow_start[flow + 1]]
         flow_mbps = 0.0
-        for link in members:
+        for link in links:
             flow_mbps += rate_mbps[link]
-        for link in members:
-            terms[link, TARGET_MBPS] += flow_mbps / len(members)
-    curvature = (1 - energy_weight) * count / (network.radio.fairness_scale * count + fairness)
+        for link in links:
+            terms[link, TARGET_MBPS] += flow_mbps / len(links)
+    fairness_scale = network.radio.fairness_scale
+    curvature = (1 - energy_weight) * link_count / (fairness_scale * link_count + fairness)
     # The reward for rate is linear, so it only shifts the bottom of each link's parabola.
-    shift_mbps = energy_weight * count / total_mbps / (2 * curvature)
-    power_price = energy_weight * count / total_mw
-    for link in range(count):
+    shift_mbps = energy_weight * link_count / total_mbps / (2 * curvature)
+    power_price = energy_weight * link_count / total_mw
+    for link in range(link_count):
         flows = state.flow_count[link]
         mean_mbps = terms[link, TARGET_MBPS] / flows
         terms[link, TARGET_MBPS] = mean_mbps + shift_mbps
-        terms[link, CURVATURE], terms[link, POWER_PRICE] = curvature * flows, power_price * flows
-        terms[link, AIM_SINR] = exp2(min(mean_mbps / terms[link, WIDTH_MHZ], 100.0)) - 1
+        terms[link, CURVATURE] = curvature * flows
+        terms[link, POWER_PRICE] = power_price * flows
+        fair_bits = min(mean_mbps / terms[link, BANDWIDTH_MHZ], _MAX_BITS_PER_HZ)
+        terms[link, FAIR_SINR] = exp2(fair_bits) - 1

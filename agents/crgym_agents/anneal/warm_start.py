@@ -1,28 +1,48 @@
-"""Carrying allocations over from one slot to the next."""
-
-from typing import TypeAlias
+"""Carry allocations over from one slot to the next."""
 
 import numpy as np
 
 from crgym import Problem
 from crgym.kernels.arrays import Floats, Ints
 
-Points: TypeAlias = tuple[Ints, Floats]
+
+class WarmStart:
+    """The allocations of earlier slots.
+
+    An allocation that needs more channels than are idle is set aside until enough are idle again.
+    """
+
+    def __init__(self) -> None:
+        self._ranks = np.empty((0, 0), np.int64)
+        self._power_mw = np.empty((0, 0))
+
+    def take(self, problem: Problem) -> tuple[Ints, Floats]:
+        """Remove the allocations that fit on a slot's idle channels.
+
+        Args:
+            problem: the slot. If its number of links differs from the last, all is forgotten.
+
+        Returns:
+            Their (n, L) channels, renumbered from 0 without gaps, and their (n, L) powers.
+        """
+        link_count = len(problem.topology.links)
+        if self._ranks.shape[1] != link_count:
+            self._ranks = np.empty((0, link_count), np.int64)
+            self._power_mw = np.empty((0, link_count))
+        ranks = _without_gaps(self._ranks)
+        power_mw = self._power_mw.clip(*problem.power_range_mw)
+        fits = ranks.max(axis=1) < len(problem.idle)
+        self._ranks, self._power_mw = ranks[~fits], power_mw[~fits]
+        return ranks[fits], power_mw[fits]
+
+    def add(self, ranks: Ints, power_mw: Floats) -> None:
+        """Remember allocations of the latest slot, given as (n, L) channels and (n, L) powers."""
+        self._ranks = np.vstack([ranks, self._ranks])
+        self._power_mw = np.vstack([power_mw, self._power_mw])
 
 
-def fit_to(problem: Problem, known: Points | None) -> tuple[Points, Points]:
-    """Split into the points that fit on the idle channels, and the others."""
-    count = len(problem.topology.links)
-    if known is None or known[0].shape[1] != count or not len(known[0]):
-        nothing = np.empty((0, count), np.int64), np.empty((0, count))
-        return nothing, nothing
-    ranks, power_mw = _compact(known[0]), known[1].clip(*problem.power_range_mw)
-    fits = ranks.max(axis=1) < len(problem.idle)
-    return (ranks[fits], power_mw[fits]), (ranks[~fits], power_mw[~fits])
-
-
-def _compact(ranks: Ints) -> Ints:
-    """Renumber each row's channels as 0, 1, 2, ..."""
-    used = np.zeros((len(ranks), ranks.max() + 1), np.int64)
-    np.put_along_axis(used, ranks, 1, axis=1)
-    return np.take_along_axis(used.cumsum(axis=1) - 1, ranks, axis=1)
+def _without_gaps(ranks: Ints) -> Ints:
+    """Renumber the channels of each row as 0, 1, 2, ..., in the same order."""
+    is_used = np.zeros((len(ranks), ranks.max(initial=0) + 1), np.int64)
+    np.put_along_axis(is_used, ranks, 1, axis=1)
+    return np.take_along_axis(is_used.cumsum(axis=1) - 1, ranks, axis=1)

@@ -1,105 +1,140 @@
-"""What becomes of a draft: it gets its best powers, or is repaired if no powers can save it."""
+"""The acceptance step: give a candidate its best powers, and keep it if it beats the incumbent.
+
+If no powers make the candidate feasible, ejection search first moves some of its links. Neither
+step is learned.
+"""
 
 from typing import NamedTuple
 
 from crgym.envs.sequential.placement import PlacementTask
-from crgym.kernels.compiled import kernel
+from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream
 from crgym.model.radio import Network
-from crgym_agents.learned.destroy import Lifting, new_lifting, rename, sort_channels
-from crgym_agents.learned.incumbents import STUCK, Draft, Plans, new_draft, store
-from crgym_agents.packing.ejection_search import (
-    Packing,
-    fill_least_powers,
-    load_packing,
-    new_packing,
-    place_waiting_links,
-)
-from crgym_agents.packing.power_allocation import PowerScratch, allocate_powers, new_power_scratch
+from crgym_agents.learned.destroy import ChannelOrder, sort_channels
+from crgym_agents.learned.incumbents import INCOMPLETE, Candidate, Incumbents, store
+from crgym_agents.packing.channels import relabel
+from crgym_agents.packing.ejection_search import load_packing, place_waiting_links
+from crgym_agents.packing.power_allocation import PowerGoal, PowerScratch, allocate_powers
 from crgym_agents.packing.power_control import PowerConstraints
+from crgym_agents.packing.state import Packing, fill_least_powers
 
-_FIRST_BALANCING, _LATER_BALANCING = 5, 2  # steps, for a new plan and for a revised one
-_FIRST_REPAIR_PER_LINK, _LATER_REPAIR = 60, 100  # steps, likewise
-# In the time of one of the scorer's steps, so many links are balanced, or repair steps taken.
-LINKS_PER_STEP, _REPAIRS_PER_STEP = 40, 100
-_CROWDED_LINKS = 110  # beyond, channels are so full that a repair step slows down
+# The first feasible allocation on a number of channels gets more effort than later ones.
+_FIRST_NEWTON_STEPS = 5
+_LATER_NEWTON_STEPS = 2
+_FIRST_EJECTION_STEPS_PER_LINK = 60
+_LATER_EJECTION_STEPS = 100
+
+# The search counts its work in steps of the policy network. These are the exchange rates.
+LINKS_PER_POLICY_STEP = 40  # in one Newton step, or in another loop over the links
+_EJECTION_STEPS_PER_POLICY_STEP = 100
+_LARGE_NETWORK_LINKS = 110  # with more, the channels are so full that an ejection step slows down
 
 
-class Goal(NamedTuple):
+class SearchProblem(NamedTuple):
+    """One slot under one preference, in the forms that the parts of the search need.
+
+    Attributes:
+        network: the slot.
+        constraints: its power constraints, made with `STRICT_MARGIN`.
+        task: the preference and the power levels. The search overwrites its `idle`.
+    """
+
     network: Network
     constraints: PowerConstraints
-    task: PlacementTask  # its idle flags are overwritten
+    task: PlacementTask
 
 
-class Judging(NamedTuple):
-    draft: Draft
-    lifting: Lifting
+class AcceptScratch(NamedTuple):
+    """The candidate, and scratch space for sorting channels, ejection search and Newton steps."""
+
+    candidate: Candidate
+    order: ChannelOrder
     packing: Packing
-    balancing: PowerScratch
-
-
-def new_judging(network: Network, idle_count: int) -> Judging:
-    count = len(network.gain)
-    return Judging(
-        new_draft(count),
-        new_lifting(count, idle_count),
-        new_packing(count, idle_count),
-        new_power_scratch(network, idle_count),
-    )
+    powers: PowerScratch
 
 
 @kernel
-def _repair(
-    stream: Stream,
-    constraints: PowerConstraints,
-    packing: Packing,
-    lifting: Lifting,
-    draft: Draft,
-    count: int,
-    steps: int,
+def _eject_and_reinsert(
+    stream: Stream, constraints: PowerConstraints, scratch: AcceptScratch, count: int, steps: int
 ) -> bool:
-    """Make room for every link of the draft on its `count` fullest channels."""
-    sort_channels(draft.ranks, lifting)
-    rename(draft.ranks, lifting.place_of, draft.ranks)
-    packing.work[0] = 0
-    load_packing(constraints, packing, draft.ranks, count)
-    is_repaired = place_waiting_links(stream, constraints, packing, count, steps)
-    rename(packing.ranks, lifting.fullest_first, draft.ranks)
-    for link in range(len(draft.ranks)):
-        draft.power_mw[link] = constraints.min_mw
-    fill_least_powers(constraints, packing, count, draft.power_mw)
-    return is_repaired
+    """Pack the candidate into its `count` fullest channels, and return whether all links fit."""
+    candidate, order, packing = scratch.candidate, scratch.order, scratch.packing
+    sort_channels(candidate.ranks, order)
+    relabel(candidate.ranks, order.position, candidate.ranks)
+    packing.steps[0] = 0
+    load_packing(constraints, packing, candidate.ranks, count)
+    is_complete = place_waiting_links(stream, constraints, packing, count, steps)
+    relabel(packing.ranks, order.channels, candidate.ranks)
+    for link in range(len(candidate.ranks)):
+        candidate.power_mw[link] = constraints.min_mw
+    fill_least_powers(constraints, packing, count, candidate.power_mw)
+    return is_complete
+
+
+@inlined
+def _fit_powers(
+    problem: SearchProblem, goal: PowerGoal, scratch: AcceptScratch
+) -> tuple[float, float, float]:
+    """Improve the candidate's powers, and return its value, the energy weight and the work."""
+    ranks, power_mw = scratch.candidate
+    value, energy_weight = allocate_powers(
+        problem.network, problem.constraints, goal, ranks, power_mw, scratch.powers
+    )
+    passes = 1 + goal.steps if value > 0 else 1
+    return value, energy_weight, passes * len(ranks) / LINKS_PER_POLICY_STEP
 
 
 @kernel
-def judge(
-    stream: Stream, goal: Goal, plans: Plans, space: Judging, count: int, source: int
+def accept_if_better(
+    stream: Stream,
+    problem: SearchProblem,
+    incumbents: Incumbents,
+    scratch: AcceptScratch,
+    count: int,
+    source: int,
 ) -> float:
-    """Keep the draft, on `count` channels at most, if it is better. Returns the work."""
-    network, constraints, task = goal
-    draft, lifting, packing, balancing = space
-    ranks, power_mw = draft
-    is_new, is_whole = plans.value[count] <= 0, plans.value[source] != STUCK
-    steps = _FIRST_BALANCING if is_new else _LATER_BALANCING
-    allowed = _FIRST_REPAIR_PER_LINK * len(ranks) if is_new else _LATER_REPAIR
-    value, weight, work = 0.0, plans.energy_weight[source], 0.0
-    for attempt in range(2):
-        if attempt:
-            is_whole = _repair(stream, constraints, packing, lifting, draft, count, allowed)
-            work += packing.work[0] / _REPAIRS_PER_STEP * max(1, len(ranks) / _CROWDED_LINKS)
-        if is_whole:
-            value, weight = allocate_powers(
-                network, constraints, task.preference, ranks, power_mw, balancing, weight, steps
-            )
-            work += (1 + steps * (value > 0)) * len(ranks) / LINKS_PER_STEP
-        if value:
-            break
-    used = sort_channels(ranks, lifting)
-    if not len(task.stay_idle):  # channels are alike, and so renamed it fits any later idle set
-        rename(ranks, lifting.place_of, ranks)
-    if not value and is_new:
-        store(plans, count, draft, STUCK)
-    elif value > max(plans.value[used], 0):
-        store(plans, used, draft, value)
-        plans.energy_weight[used] = weight
+    """Make the candidate feasible if possible, and store it if it is the best on its channels.
+
+    Args:
+        stream: the source of random numbers.
+        problem: the slot and the preference.
+        incumbents: the allocations so far, which are updated.
+        scratch: holds the candidate.
+        count: the most channels that the candidate may use.
+        source: the row that the candidate was made from.
+
+    Returns:
+        The work done, in steps of the policy network.
+    """
+    candidate = scratch.candidate
+    link_count = len(candidate.ranks)
+    is_first = incumbents.value[count] <= 0
+    newton_steps, ejection_steps = _LATER_NEWTON_STEPS, _LATER_EJECTION_STEPS
+    if is_first:
+        newton_steps = _FIRST_NEWTON_STEPS
+        ejection_steps = _FIRST_EJECTION_STEPS_PER_LINK * link_count
+    goal = PowerGoal(problem.task.preference, incumbents.energy_weight[source], newton_steps)
+
+    value = energy_weight = work = 0.0
+    if incumbents.value[source] != INCOMPLETE:
+        value, energy_weight, work = _fit_powers(problem, goal, scratch)
+    if value == 0:
+        is_complete = _eject_and_reinsert(
+            stream, problem.constraints, scratch, count, ejection_steps
+        )
+        slowdown = max(1, link_count / _LARGE_NETWORK_LINKS)
+        work += scratch.packing.steps[0] / _EJECTION_STEPS_PER_POLICY_STEP * slowdown
+        if is_complete:
+            value, energy_weight, more_work = _fit_powers(problem, goal, scratch)
+            work += more_work
+
+    used = sort_channels(candidate.ranks, scratch.order)
+    if len(problem.task.stay_idle) == 0:
+        # Without retuning all channels are alike. On the first ranks, it also fits later slots.
+        relabel(candidate.ranks, scratch.order.position, candidate.ranks)
+    if value == 0 and is_first:
+        store(incumbents, count, candidate, INCOMPLETE)
+    elif value > max(incumbents.value[used], 0):
+        store(incumbents, used, candidate, value)
+        incumbents.energy_weight[used] = energy_weight
     return work

@@ -1,4 +1,4 @@
-"""`policy`: one small learned scorer that serves any preference on any network."""
+"""The agent `policy`: one small policy network that serves any preference on any radio network."""
 
 from typing import NamedTuple
 
@@ -11,35 +11,59 @@ from crgym.kernels.streams import new_stream
 from crgym.model.genes import encode_genes, power_levels
 from crgym.model.problem import ranked
 from crgym.model.ranked import RankedSlot
-from crgym.model.renaming import keep_tuning
 from crgym.model.reward import scaled_preference
 from crgym.world.rules import rules_of
 from crgym_agents.checks import check_count
+from crgym_agents.learned.accept import SearchProblem
 from crgym_agents.learned.incumbents import (
-    NO_PLAN,
-    Draft,
-    Plans,
+    NO_INCUMBENT,
+    Candidate,
+    Incumbents,
     least_outage,
-    new_draft,
-    new_plans,
+    new_candidate,
+    new_incumbents,
 )
 from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, read_model
 from crgym_agents.learned.policy_network import LEVELS, SHAPES, Weights
-from crgym_agents.learned.rollouts import decode
-from crgym_agents.learned.search import Goal, Search, new_search, search
-from crgym_agents.packing.ejection_search import fullest_first
+from crgym_agents.learned.rollouts import best_rollout
+from crgym_agents.learned.search import SearchBudget, SearchScratch, new_search_scratch, search
+from crgym_agents.packing.channels import fullest_first
 from crgym_agents.packing.power_control import STRICT_MARGIN, PowerConstraints, power_constraints
 
 TRAINED_PASSES = 2
-_PASSES, _PLAIN_PASSES = 8, 3
-_SPARE_LINKS = 3  # a search has the budget of a network with so many more
-_LINKS_PER_DECISION = 100  # without a search, a smaller network gets roll-outs that add up to this
+"""The passes over the links in each slot of training."""
+
+_DEFAULT_PASSES_WITH_SEARCH = 8
+_DEFAULT_PASSES_WITHOUT_SEARCH = 3
+_EXTRA_BUDGET_LINKS = 3  # a search has the budget of a network with so many more links
+_LINKS_PER_DECISION = 100  # without a search, a smaller network gets rollouts that add up to this
+
+
+class _Decision(NamedTuple):
+    """What a search leaves for the next slot."""
+
+    gain: Floats
+    constraints: PowerConstraints
+    incumbents: Incumbents
+    played_row: int
 
 
 class LinkPolicy:
-    """A decision's work is that of `rollouts` × `passes` passes over the links.
+    """Plays a model of `crgym train policy`.
 
-    Without `search`, all of it goes into roll-outs, of which the best is played as it is.
+    A decision's budget is the work of `rollouts` × `passes` passes over the links.
+
+    Args:
+        model: the trained model.
+        rollouts: the number of whole rollouts. With the search, the default is 1. Without, it is
+            100 // L, and at least 1.
+        passes: by default 8 with the search, and 3 without.
+        search: whether the policy network leads a large neighbourhood search. If False, the best
+            rollout is played as it is. The default is True, except for models of release 0.1.0 and
+            models that were trained across slots.
+
+    Raises:
+        ValueError: if an option is out of range, or the model's arrays have the wrong shapes.
     """
 
     def __init__(
@@ -55,93 +79,124 @@ class LinkPolicy:
             check_count("passes", passes, 1, 1_000)
         if search not in (None, True, False):
             raise ValueError(f"search must be True or False, not {search!r}")
+        if search is None:
+            search = _suits_search(model)
+        if passes is None:
+            passes = _DEFAULT_PASSES_WITH_SEARCH if search else _DEFAULT_PASSES_WITHOUT_SEARCH
         self._weights = Weights(**checked_arrays(model.arrays, SHAPES))
-        self._searches = _suits_search(model) if search is None else search
+        self._uses_search = search
         self._rollouts = rollouts
-        self._passes = int(passes or (_PASSES if self._searches else _PLAIN_PASSES))
+        self._passes = int(passes)
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
-        self._scenario, self._preference = scenario, scaled_preference(preference)
+        """Begin an episode, and forget the allocations of the last one.
+
+        Args:
+            scenario: the episode's scenario.
+            preference: (3,) the weights of energy efficiency, fairness and spectrum utilization.
+            seed: the seed of the agent's random numbers.
+        """
+        self._scenario = scenario
+        self._preference = scaled_preference(preference)
         self._stream = new_stream(np.random.default_rng(seed))
         self._levels_mw = power_levels(rules_of(scenario).radio, LEVELS)
-        self._spaces: dict[int, Search] = {}
+        self._scratch_by_idle_count: dict[int, SearchScratch] = {}
         self._last: _Decision | None = None
 
     def act(self, observation: Observation) -> Floats32:
+        """Return the (2 L,) flat action for an observation of `CRAlloc-v0`."""
         problem = Problem.from_observation(observation, self._scenario)
-        slot, idle_count = ranked(problem), len(problem.idle)
-        network = slot.network
-        if not idle_count:
-            return np.full(2 * len(network.gain), -1, np.float32)
-        if idle_count not in self._spaces:
-            self._spaces[idle_count] = new_search(network, idle_count, self._preference)
-        passes = min(self._passes, TRAINED_PASSES) if self._searches else self._passes
-        task = task_by_rank(problem, observation, self._preference, self._levels_mw, passes)
-        decide = self._search if self._searches else self._roll_out
-        ranks, power_mw = decide(slot, task, self._spaces[idle_count])
-        return encode_genes(ranks, idle_count, power_mw, network.radio)
+        slot = ranked(problem)
+        idle_count = len(problem.idle)
+        if idle_count == 0:
+            return np.full(2 * self._scenario.link_count, -1, np.float32)
+        if idle_count not in self._scratch_by_idle_count:
+            scratch = new_search_scratch(slot.network, idle_count, self._preference)
+            self._scratch_by_idle_count[idle_count] = scratch
+        scratch = self._scratch_by_idle_count[idle_count]
+        task = self._placement_task(slot, observation)
+        if self._uses_search:
+            ranks, power_mw = self._search(slot, task, scratch)
+        else:
+            ranks, power_mw = self._roll_out(slot, task, scratch)
+        return encode_genes(ranks, idle_count, power_mw, slot.radio)
+
+    def _placement_task(self, slot: RankedSlot, observation: Observation) -> PlacementTask:
+        """Return the sequential env's task for a slot, with channels numbered by rank."""
+        stay_idle = np.empty(0, np.float32)
+        if "stay_idle" in observation:
+            stay_idle = np.array(observation["stay_idle"][slot.idle], np.float32)
+        return PlacementTask(
+            idle=np.ones(len(slot.idle), np.bool_),
+            stay_idle=stay_idle,
+            preference=self._preference,
+            levels_mw=self._levels_mw,
+            passes=min(self._passes, TRAINED_PASSES) if self._uses_search else self._passes,
+        )
 
     def _roll_out(
-        self, slot: RankedSlot, task: PlacementTask, space: Search
+        self, slot: RankedSlot, task: PlacementTask, scratch: SearchScratch
     ) -> tuple[Ints, Floats]:
+        """Return the channels and powers of the best rollout."""
         rollouts = int(self._rollouts or max(1, _LINKS_PER_DECISION // self._scenario.link_count))
-        decode(self._stream, slot.network, task, self._weights, rollouts, space.decoding)
-        return space.decoding.best_ranks, space.decoding.best_power_mw
+        best_rollout(self._stream, slot.network, task, self._weights, rollouts, scratch.rollout)
+        return scratch.rollout.best_ranks, scratch.rollout.best_power_mw
 
-    def _search(self, slot: RankedSlot, task: PlacementTask, space: Search) -> tuple[Ints, Floats]:
-        """While the network stays as it is, so do all plans. Otherwise the last one played does."""
+    def _search(
+        self, slot: RankedSlot, task: PlacementTask, scratch: SearchScratch
+    ) -> tuple[Ints, Floats]:
+        """Return the channels and powers that the search finds."""
         last, network = self._last, slot.network
-        links, idle_count = len(network.gain), len(slot.idle)
-        carried = new_draft(0)
-        if last and not len(task.stay_idle) and np.array_equal(last.gain, network.gain):
-            constraints, plans = last.constraints, last.plans
+        link_count = len(network.gain)
+        has_retuning = len(task.stay_idle) > 0
+        last_played = new_candidate(0)
+        if last is not None and not has_retuning and np.array_equal(last.gain, network.gain):
+            # Only the number of idle channels has changed, so every incumbent keeps its value.
+            constraints, incumbents = last.constraints, last.incumbents
         else:
             constraints = power_constraints(network, STRICT_MARGIN)
-            plans = new_plans(links, self._scenario.channel_count)
-            if last and 0 < last.row <= idle_count:
-                ranks = fullest_first(last.plans.ranks[last.row])
-                ranks = keep_tuning(network.last_channel, idle_count, ranks)
-                carried = Draft(ranks, last.plans.power_mw[last.row])
-                plans.energy_weight[NO_PLAN] = last.plans.energy_weight[last.row]
-        goal, rollouts = Goal(network, constraints, task), self._rollouts or 1
-        budget = int(rollouts * self._passes * (links + _SPARE_LINKS))
-        row = search(
-            self._stream, goal, self._weights, plans, space, carried, int(rollouts), budget
+            incumbents = new_incumbents(link_count, self._scenario.channel_count)
+            if last is not None and 0 < last.played_row <= len(slot.idle):
+                row = last.played_row
+                ranks = slot.keep_tuning(fullest_first(last.incumbents.ranks[row]))
+                last_played = Candidate(ranks, last.incumbents.power_mw[row])
+                incumbents.energy_weight[NO_INCUMBENT] = last.incumbents.energy_weight[row]
+        rollouts = int(self._rollouts or 1)
+        budget = SearchBudget(
+            rollouts, rollouts * self._passes * (link_count + _EXTRA_BUDGET_LINKS)
         )
-        self._last = _Decision(network.gain, constraints, plans, row)
-        return (plans.ranks[row], plans.power_mw[row]) if row else least_outage(slot, plans)
-
-
-class _Decision(NamedTuple):
-    gain: Floats
-    constraints: PowerConstraints
-    plans: Plans
-    row: int
+        problem = SearchProblem(network, constraints, task)
+        row = search(self._stream, problem, self._weights, incumbents, scratch, last_played, budget)
+        self._last = _Decision(network.gain, constraints, incumbents, row)
+        if row == NO_INCUMBENT:
+            return least_outage(slot, incumbents)
+        return incumbents.ranks[row], incumbents.power_mw[row]
 
 
 def _suits_search(model: ModelFile) -> bool:
-    """Models of 0.1.0 play as they did, and a search of one slot would undo any foresight."""
-    is_old = model.metadata.get("versions", {}).get("crgym") == "0.1.0"
-    return not (is_old or model.metadata.get("across_slots"))
-
-
-def task_by_rank(
-    problem: Problem, observation: Observation, preference: Floats, levels_mw: Floats, passes: int
-) -> PlacementTask:
-    """With channels numbered by their rank among the idle ones, as in `ranked(problem)`."""
-    stay_idle = observation["stay_idle"][problem.idle] if "stay_idle" in observation else ()
-    idle = np.ones(len(problem.idle), np.bool_)
-    return PlacementTask(idle, np.array(stay_idle, np.float32), preference, levels_mw, int(passes))
+    """Return whether a model plays with the search unless the user says otherwise."""
+    if model.metadata.get("versions", {}).get("crgym") == "0.1.0":
+        return False  # that release had no search, and its models keep their results
+    return not model.metadata.get("across_slots")  # a search of one slot would undo its foresight
 
 
 def shipped_policy(
     rollouts: int | None = None, passes: int | None = None, search: bool = True
 ) -> LinkPolicy:
+    """Return the agent `policy`, with the shipped weights. `LinkPolicy` describes the options."""
     return LinkPolicy(read_model(SHIPPED / "policy.npz"), rollouts, passes, search)
 
 
 class UntrainedPolicy(LinkPolicy):
-    """The same masks, roll-outs and search, with newly drawn weights in each episode."""
+    """The agent `policy-untrained`, which shows how much of `policy`'s score is due to learning.
+
+    It has the same action masks, rollouts and search, but draws random weights for each episode.
+
+    Args:
+        rollouts: as for `LinkPolicy`.
+        passes: as for `LinkPolicy`.
+        search: as for `LinkPolicy`.
+    """
 
     def __init__(
         self, rollouts: int | None = None, passes: int | None = None, search: bool = True
@@ -149,14 +204,23 @@ class UntrainedPolicy(LinkPolicy):
         super().__init__(read_model(SHIPPED / "policy.npz"), rollouts, passes, search)
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
+        """Begin an episode as `LinkPolicy.reset` does, and draw new weights from the seed."""
         super().reset(scenario, preference, seed)
         self._weights = initial_weights(np.random.default_rng([seed, 1]))
 
 
 def initial_weights(rng: np.random.Generator) -> Weights:
-    """Where training starts: He's scale, with a small last layer so that all actions are tried."""
-    spread = {"state": 0.25, "channel": 0.5, "hidden": 0.25, "output": 0.01}
+    """Draw the weights that training starts from.
+
+    Args:
+        rng: the source of random numbers.
+
+    Returns:
+        Hidden layers at about the scale of He initialisation, and zero biases. The last layer is
+        small, so that all actions are about equally likely.
+    """
+    deviations = {"state": 0.25, "channel": 0.5, "hidden": 0.25, "output": 0.01}
     return Weights._make(
-        rng.normal(0, spread.get(name, 0), shape).astype(np.float32)
+        rng.normal(0, deviations.get(name, 0), shape).astype(np.float32)
         for name, shape in SHAPES.items()
     )

@@ -1,4 +1,8 @@
-"""Roll-outs of the link-by-link policy over one slot, of which the true model picks the best."""
+"""Rollouts: the policy network plays the sequential env, and places one link in each step.
+
+The search uses them to complete allocations. Without the search, `policy` plays the best of
+several whole rollouts.
+"""
 
 from typing import NamedTuple
 
@@ -32,49 +36,72 @@ from crgym_agents.learned.policy_network import (
     LEVELS,
     Weights,
     fill_logits,
+    is_offered,
     new_activations,
 )
+from crgym_agents.packing.channels import count_loads
 
-_RETRIES = 4  # further sampled roll-outs, while none has been feasible
+_GREEDY_ROLLOUTS = 2  # the first rollouts take the most likely actions
+_RETRIES = 4  # further sampled rollouts, while none has been feasible
 
 
-class Decoding(NamedTuple):
-    """Scratch space for slots with one number of links and of idle channels, and the result."""
+class RolloutScratch(NamedTuple):
+    """The arrays of rollouts, for one number of links and of idle channels.
+
+    Attributes:
+        placements: the allocation that is being built, as a batch of one.
+        views: the current link's observation, as a batch of one.
+        features: scratch space for that observation.
+        activations: scratch space for the policy network.
+        logits: (channels, LEVELS) the policy network's output.
+        work: scratch space for exact scoring.
+        scores: a scoring row.
+        best_ranks: (L,) the channels that `best_rollout` found.
+        best_power_mw: (L,) the powers that it found.
+    """
 
     placements: Placement
     views: TurnObservation
-    scratch: FeatureScratch
+    features: FeatureScratch
     activations: Floats32
     logits: Floats32
     work: Workspace
-    row: Floats
+    scores: Floats
     best_ranks: Ints
     best_power_mw: Floats
 
 
-def new_decoding(link_count: int, idle_count: int) -> Decoding:
-    return Decoding(
-        new_placements(1, link_count, idle_count),
-        new_turn_observations(1, idle_count, LEVELS),
-        new_feature_scratch(link_count, idle_count),
-        new_activations(),
-        np.zeros((idle_count, LEVELS), np.float32),
-        new_workspace(link_count, idle_count),
-        np.zeros(scoring.row_width(link_count)),
-        np.zeros(link_count, np.int64),
-        np.zeros(link_count),
+def new_rollout_scratch(link_count: int, channel_count: int) -> RolloutScratch:
+    """Return the arrays for slots with so many links and idle channels."""
+    return RolloutScratch(
+        placements=new_placements(1, link_count, channel_count),
+        views=new_turn_observations(1, channel_count, LEVELS),
+        features=new_feature_scratch(link_count, channel_count),
+        activations=new_activations(),
+        logits=np.zeros((channel_count, LEVELS), np.float32),
+        work=new_workspace(link_count, channel_count),
+        scores=np.zeros(scoring.row_width(link_count)),
+        best_ranks=np.zeros(link_count, np.int64),
+        best_power_mw=np.zeros(link_count),
     )
 
 
 @inlined
-def _choose(stream: Stream, view: TurnObservation, logits: Floats32, noise: float) -> int:
-    """The most likely allowed action; with a `noise` of 1, a sample from the policy."""
-    best, best_value = 0, -np.inf
+def _choose_action(
+    stream: Stream, view: TurnObservation, logits: Floats32, temperature: float
+) -> int:
+    """Sample an allowed action by the Gumbel-max trick."""
+    best = 0
+    best_value = -np.inf
     for channel in range(len(logits)):
-        for level in range(LEVELS if view.channels[channel, 0] else 0):
-            luck = noise * GUMBEL[random_index(stream, len(GUMBEL))] if noise else 0.0
-            value = logits[channel, level] + luck
-            if view.mask[channel, level] & (value > best_value):
+        if not is_offered(view, channel):
+            continue
+        for level in range(LEVELS):
+            noise = 0.0
+            if temperature > 0:
+                noise = temperature * GUMBEL[random_index(stream, len(GUMBEL))]
+            value = logits[channel, level] + noise
+            if view.mask[channel, level] and value > best_value:
                 best, best_value = channel * LEVELS + level, value
     return best
 
@@ -85,74 +112,111 @@ def take_steps(
     network: Network,
     task: PlacementTask,
     weights: Weights,
-    space: Decoding,
+    scratch: RolloutScratch,
     steps: tuple[int, int],
-    noise: float,
+    temperature: float,
 ) -> None:
-    """The scorer plays the sequential env, from the first of `steps` up to the second."""
-    placement, view = placement_at(space.placements, 0), turn_observation_at(space.views, 0)
+    """Let the policy network play some steps of the sequential env.
+
+    Args:
+        stream: the source of random numbers.
+        network: the slot.
+        task: the channels on offer, the preference and the power levels.
+        weights: the policy network.
+        scratch: holds the allocation, which is changed in place.
+        steps: the first step, and the one after the last. Step s is the turn of the link at
+            `s % L` in the placement's order.
+        temperature: 0 takes the most likely actions, and 1 samples from the policy.
+    """
+    placement = placement_at(scratch.placements, 0)
+    view = turn_observation_at(scratch.views, 0)
+    retuning = len(task.stay_idle) > 0
     for step in range(*steps):
-        observe_turn(network, task, placement, step, space.scratch, view)
-        fill_logits(weights, view, len(task.stay_idle) > 0, space.activations, space.logits)
-        apply_action(network, task, placement, step, _choose(stream, view, space.logits, noise))
+        observe_turn(network, task, placement, step, scratch.features, view)
+        fill_logits(weights, view, retuning, scratch.activations, scratch.logits)
+        action = _choose_action(stream, view, scratch.logits, temperature)
+        apply_action(network, task, placement, step, action)
 
 
 @inlined
 def _utility(reward: Floats, preference: Floats) -> float:
-    least = np.inf
-    for part in range(3):
-        if preference[part] > 0:
-            least = min(least, reward[part] / preference[part])
-    return reward[0] if reward[0] < 0 else least
+    """Return `crgym.utility(reward, preference)`, inside a kernel."""
+    if reward[0] < 0:
+        return reward[0]
+    lowest = np.inf
+    for objective in range(3):
+        if preference[objective] > 0:
+            lowest = min(lowest, reward[objective] / preference[objective])
+    return lowest
 
 
 @inlined
-def _keep_all_but_lightest(ranks: Ints, load: Ints, offered: Bools) -> None:
-    """Offer the channels that `ranks` uses, less the one with the fewest links."""
-    for channel in range(len(load)):
-        load[channel] = 0
-    for rank in ranks:
-        load[rank] += 1
-    lightest = ranks[0]
+def _offer_one_channel_fewer(ranks: Ints, load: Ints, offered: Bools) -> None:
+    """Offer the channels that `ranks` uses, without the emptiest unless it is the only one."""
+    count_loads(ranks, load)
+    emptiest = ranks[0]
     for channel in range(len(load)):
         offered[channel] = load[channel] > 0
-        lightest = channel if 0 < load[channel] < load[lightest] else lightest
-    offered[lightest] = load[lightest] == len(ranks)
+        if 0 < load[channel] < load[emptiest]:
+            emptiest = channel
+    if load[emptiest] < len(ranks):
+        offered[emptiest] = False
+
+
+@inlined
+def _keep_if_better(
+    network: Network, preference: Floats, scratch: RolloutScratch, best_utility: float
+) -> float:
+    """Score the current allocation, keep it if it is the best, and return the best utility."""
+    placement = placement_at(scratch.placements, 0)
+    score(network, placement.channels, placement.power_mw, scratch.work, scratch.scores)
+    utility = _utility(scratch.scores[scoring.REWARD], preference)
+    if not utility > best_utility:
+        return best_utility
+    for link in range(len(placement.channels)):
+        scratch.best_ranks[link] = placement.channels[link]
+        scratch.best_power_mw[link] = placement.power_mw[link]
+    return utility
 
 
 @entry_point
-def decode(
+def best_rollout(
     stream: Stream,
     network: Network,
     task: PlacementTask,
     weights: Weights,
     rollouts: int,
-    space: Decoding,
+    scratch: RolloutScratch,
 ) -> None:
-    """The allocation after every pass is a candidate. `task.idle` is overwritten.
+    """Find the best allocation after any pass of several rollouts.
 
-    The first two roll-outs take the most likely actions, and later ones sample. Every second one
-    must make do with a channel fewer than the best so far: the policy alone rarely empties one.
+    Every second rollout gets one channel fewer than the best so far, because the policy network
+    rarely empties a channel by itself.
+
+    Args:
+        stream: the source of random numbers.
+        network: the slot.
+        task: the preference, the power levels and the number of passes. Its `idle` is overwritten.
+        weights: the policy network.
+        rollouts: the number of rollouts. Up to four more follow while none has been feasible.
+        scratch: its `best_ranks` and `best_power_mw` receive the result.
     """
-    placement = placement_at(space.placements, 0)
-    count, best = len(placement.order), -np.inf
+    placement = placement_at(scratch.placements, 0)
+    link_count = len(placement.order)
     prepare_slot(network, placement)
+    best_utility = -np.inf
     for rollout in range(rollouts + _RETRIES):
-        retrying = rollout > 0 and best < 0
-        if rollout >= rollouts and not retrying:
+        is_retry = rollout > 0 and best_utility < 0
+        if rollout >= rollouts and not is_retry:
             break
-        for channel in range(len(task.idle)):
-            task.idle[channel] = True
-        if rollout % 2 and not retrying:
-            _keep_all_but_lightest(space.best_ranks, placement.load, task.idle)
+        if rollout % 2 == 1 and not is_retry:
+            _offer_one_channel_fewer(scratch.best_ranks, placement.load, task.idle)
+        else:
+            for channel in range(len(task.idle)):
+                task.idle[channel] = True
         clear_placement(network, placement)
-        noise = 1.0 if rollout > 1 or retrying else 0.0
-        for first in range(0, task.passes * count, count):
-            take_steps(stream, network, task, weights, space, (first, first + count), noise)
-            score(network, placement.channels, placement.power_mw, space.work, space.row)
-            utility = _utility(space.row[scoring.REWARD], task.preference)
-            if utility > best:
-                best = utility
-                for link in range(count):
-                    space.best_ranks[link] = placement.channels[link]
-                    space.best_power_mw[link] = placement.power_mw[link]
+        temperature = 1.0 if rollout >= _GREEDY_ROLLOUTS or is_retry else 0.0
+        for first in range(0, task.passes * link_count, link_count):
+            steps = (first, first + link_count)
+            take_steps(stream, network, task, weights, scratch, steps, temperature)
+            best_utility = _keep_if_better(network, task.preference, scratch, best_utility)

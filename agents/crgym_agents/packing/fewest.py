@@ -1,4 +1,10 @@
-"""`fewest_channels`: the search and the proof take turns, each time for longer."""
+"""Bounds on the fewest channels that a slot needs.
+
+Ejection search lowers the upper bound, and column generation raises the lower bound. The two take
+turns, with a larger budget each time, until the bounds meet or the time is up.
+"""
+
+from __future__ import annotations
 
 import math
 import time
@@ -12,26 +18,35 @@ from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
 from crgym.model.scoring import OUTAGE
 from crgym_agents.checks import check_number
-from crgym_agents.packing import ejection_search
+from crgym_agents.packing.channels import fullest_first
+from crgym_agents.packing.ejection_search import first_fit, load_packing, place_waiting_links
 from crgym_agents.packing.power_control import (
     LENIENT_MARGIN,
     STRICT_MARGIN,
     PowerConstraints,
     power_constraints,
 )
+from crgym_agents.packing.state import fill_least_powers, new_packing
 
-_FIRST_STEPS = 100_000
-_STEPS_PER_LOOK = 200_000  # between looks at the clock
-_FIRST_CORE, _CORE_GROWTH, _LARGEST_CORE = 16, 1.35, 72
+_FIRST_STEPS = 100_000  # the ejection search's budget in its first turn
+_PROOF_STEPS_PER_STEP = 30
+_STEPS_PER_CLOCK_CHECK = 200_000
+
+# The proof is only practical on few links, so it works on a "core" of the hardest ones.
+_FIRST_CORE_SIZE = 16
+_CORE_GROWTH = 1.35
+_MAX_CORE_SIZE = 72
+_WHOLE_NETWORK_FACTOR = 1.2  # a network that is at most this times the core's size is taken whole
 
 
 class ChannelBounds(NamedTuple):
-    """Both are infinite if some link fails even alone.
+    """The result of `fewest_channels`. Both bounds are infinite if some link fails even alone.
 
     Attributes:
-        lower: it is proven that no allocation is feasible on fewer channels.
-        upper: the number of channels of `allocation`.
-        allocation: on the idle channels, and on busy ones too if `upper` is more than those.
+        lower: no allocation is feasible on fewer channels. This is proven.
+        upper: the number of channels that `allocation` uses.
+        allocation: a feasible allocation, or None if there is none. If `upper` is more than the
+            number of idle channels, it uses busy ones too.
     """
 
     lower: int | float
@@ -40,101 +55,149 @@ class ChannelBounds(NamedTuple):
 
 
 def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
-    """Bounds on the fewest channels on which every link of a slot reaches γ.
+    """Find the fewest channels on which every link of a slot reaches the SINR threshold.
 
-    It returns when they meet, or soon after `seconds`. Less time may loosen them, and never makes
-    them wrong. If `lower` is more than the idle channels, the slot has no solution.
+    Args:
+        problem: the slot. The bounds do not depend on which of its channels are idle.
+        seconds: the time limit. The function returns when the bounds meet, or soon after this
+            time. Less time may loosen the bounds, but never makes them wrong.
+
+    Returns:
+        A lower bound, an upper bound, and an allocation that attains the upper one. If `lower` is
+        more than the number of idle channels, the slot has no feasible allocation.
+
+    Raises:
+        ValueError: if `seconds` is negative or not a number.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym_agents import fewest_channels
+        >>> env = gym.make("crgym:CRAlloc-v0")
+        >>> _ = env.reset(seed=0)
+        >>> bounds = fewest_channels(env.unwrapped.problem)
+        >>> bounds.lower, bounds.upper
+        (6, 6)
     """
-    from crgym_agents.packing.column_generation import Covering  # HiGHS is slow to import
-
     check_number("seconds", seconds, 0, math.inf)
-    deadline_s, rng = time.monotonic() + seconds, np.random.default_rng(0)
+    deadline_s = time.monotonic() + seconds
+    rng = np.random.default_rng(0)
     lenient = power_constraints(ranked(problem).network, LENIENT_MARGIN)
-    if lenient.floor_mw.max() > lenient.max_mw:
+    if lenient.solo_mw.max() > lenient.max_mw:
         return ChannelBounds(math.inf, math.inf, None)
-    best = _Best(problem, rng)
-    lower, steps, size = 1 + bool(lenient.clash.any()), _FIRST_STEPS, float(_FIRST_CORE)
-    coverings: dict[bytes, Covering | None] = {}  # None for one that has nothing more to prove
-    while lower < best.count and time.monotonic() < deadline_s:
-        best.squeeze(lower, steps, deadline_s)
-        core = _core(lenient, best.packing.weight, int(size))
-        if core.tobytes() not in coverings:
-            coverings[core.tobytes()] = Covering(_part(lenient, core), rng)
-        covering = coverings[core.tobytes()]
-        bound = covering and covering.prove(lower, best.count, 30 * steps, deadline_s)
-        if bound:
-            lower, coverings[core.tobytes()] = bound, None
-        size = min(size * _CORE_GROWTH, _LARGEST_CORE) if bound else size
+    upper = _UpperBound(problem, rng)
+    lower = _LowerBound(lenient, rng)
+    steps = _FIRST_STEPS
+    while lower.count < upper.count and time.monotonic() < deadline_s:
+        upper.improve(lower.count, steps, deadline_s)
+        lower.improve(upper.count, upper.packing.penalty, _PROOF_STEPS_PER_STEP * steps, deadline_s)
         steps += steps // 2
-    return best.bounds(lower)
+    return upper.result(lower.count)
 
 
-class _Best:
-    """The allocation on the fewest channels so far."""
+class _UpperBound:
+    """The feasible allocation on the fewest channels so far. It uses `count` channels."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._stream = problem, new_stream(rng)
-        self._demands, links = (
-            power_constraints(ranked(problem).network, STRICT_MARGIN),
-            len(problem.gain),
-        )
-        self.packing = ejection_search.new_packing(links, links)
-        # A link may reach γ without the margin that solvers keep, so start from a channel for each.
-        self._ranks, self._power_mw = np.arange(links), np.full(links, self._demands.max_mw)
-        self.count = ejection_search.first_fit(self._demands, self.packing) or links
-        self._is_movable = self._demands.floor_mw.max() <= self._demands.max_mw
-        if self._is_movable:
-            self._keep()
+        link_count = len(problem.gain)
+        self._problem = problem
+        self._stream = new_stream(rng)
+        self._constraints = power_constraints(ranked(problem).network, STRICT_MARGIN)
+        self.packing = new_packing(link_count, link_count)
+        # A link may reach the threshold, but not with the margin that the search keeps. All that
+        # is then left is to give each link its own channel and the maximum power.
+        self.count = link_count
+        self._ranks = np.arange(link_count)
+        self._power_mw = np.full(link_count, self._constraints.max_mw)
+        first_count = first_fit(self._constraints, self.packing)
+        self._can_search = first_count > 0
+        if self._can_search:
+            self._keep_packing(first_count)
 
-    def squeeze(self, lower: int, steps: int, deadline_s: float) -> None:
-        constraints, packing = self._demands, self.packing
-        while self._is_movable and self.count > lower:
-            ejection_search.load_packing(constraints, packing, self._ranks, self.count - 1)
-            for spent in range(0, steps, _STEPS_PER_LOOK):
-                if time.monotonic() > deadline_s:
-                    return
-                batch = min(steps - spent, _STEPS_PER_LOOK)
-                if ejection_search.place_waiting_links(
-                    self._stream, constraints, packing, self.count - 1, batch
-                ):
-                    break
-            else:
+    def improve(self, lower: int, steps: int, deadline_s: float) -> None:
+        """Remove one channel after another, until `lower` is reached or an attempt fails."""
+        while self._can_search and self.count > lower:
+            if not self._pack_into(self.count - 1, steps, deadline_s):
                 return
-            self.count -= 1
-            self._keep()
+            self._keep_packing(self.count - 1)
 
-    def bounds(self, lower: int) -> ChannelBounds:
-        problem, count = self._problem, len(set(self._ranks.tolist()))
-        channels = np.r_[problem.idle, np.setdiff1d(np.arange(count), problem.idle)][:count]
-        allocation = Allocation(channels[self._ranks], self._power_mw)
-        slot = ranked(problem)._replace(idle=np.arange(count))
-        if slot.score(self._ranks, self._power_mw)[OUTAGE]:
+    def result(self, lower: int) -> ChannelBounds:
+        """Check the allocation on the true model, and return it with both bounds."""
+        idle = self._problem.idle
+        count = len(np.unique(self._ranks))
+        slot = ranked(self._problem)._replace(idle=np.arange(count))
+        if slot.score(self._ranks, self._power_mw)[OUTAGE] > 0:
             return ChannelBounds(lower, math.inf, None)
-        return ChannelBounds(lower, count, allocation)
+        idle_then_busy = np.concatenate([idle, np.setdiff1d(np.arange(count), idle)])
+        return ChannelBounds(lower, count, Allocation(idle_then_busy[self._ranks], self._power_mw))
 
-    def _keep(self) -> None:
-        ejection_search.fill_least_powers(self._demands, self.packing, self.count, self._power_mw)
-        self._ranks = ejection_search.fullest_first(self.packing.ranks)
+    def _pack_into(self, count: int, steps: int, deadline_s: float) -> bool:
+        """Return whether the search fits all links into `count` channels within its budget."""
+        load_packing(self._constraints, self.packing, self._ranks, count)
+        for spent in range(0, steps, _STEPS_PER_CLOCK_CHECK):
+            if time.monotonic() > deadline_s:
+                break
+            batch = min(steps - spent, _STEPS_PER_CLOCK_CHECK)
+            if place_waiting_links(self._stream, self._constraints, self.packing, count, batch):
+                return True
+        return False
+
+    def _keep_packing(self, count: int) -> None:
+        """Record the current packing, which uses `count` channels, as the best."""
+        self.count = count
+        fill_least_powers(self._constraints, self.packing, count, self._power_mw)
+        self._ranks = fullest_first(self.packing.ranks)
 
 
-def _core(constraints: PowerConstraints, hardness: Floats, size: int) -> Ints:
-    """The links around the one that was hardest to place. What they need, the network needs."""
-    if len(hardness) <= 1.2 * size:
+class _LowerBound:
+    """The proof that `count` channels are needed. What a core needs, the whole network needs."""
+
+    def __init__(self, constraints: PowerConstraints, rng: np.random.Generator) -> None:
+        # HiGHS is slow to import, and nothing else needs it.
+        from crgym_agents.packing.column_generation import ColumnGeneration
+
+        self.count = 2 if constraints.conflict.any() else 1
+        self._constraints = constraints
+        self._core_size = float(_FIRST_CORE_SIZE)
+        self._new_proof = lambda core: ColumnGeneration(_restricted(constraints, core), rng)
+        self._proofs: dict[bytes, ColumnGeneration] = {}
+        self._exhausted: set[bytes] = set()  # the cores that have nothing more to prove
+
+    def improve(self, upper: int, hardness: Floats, steps: int, deadline_s: float) -> None:
+        """Work on the proof for the hardest links. If it finishes, the next core is larger."""
+        core = _hardest_links(self._constraints, hardness, int(self._core_size))
+        key = core.tobytes()
+        if key in self._exhausted:
+            return
+        if key not in self._proofs:
+            self._proofs[key] = self._new_proof(core)
+        bound = self._proofs[key].prove(self.count, upper, steps, deadline_s)
+        if bound is not None:
+            self.count = bound
+            self._exhausted.add(key)
+            del self._proofs[key]
+            self._core_size = min(self._core_size * _CORE_GROWTH, _MAX_CORE_SIZE)
+
+
+def _hardest_links(constraints: PowerConstraints, hardness: Floats, size: int) -> Ints:
+    """Return the link that was hardest to place, and hard links that couple strongly with it."""
+    if len(hardness) <= _WHOLE_NETWORK_FACTOR * size:
         return np.arange(len(hardness))
-    core, pull = [int(hardness.argmax())], np.zeros(len(hardness))
+    coupling = constraints.coupling
+    core = [int(hardness.argmax())]
+    coupling_to_core = np.zeros(len(hardness))
     while len(core) < size:
-        pull += constraints.coupling[core[-1]].clip(max=1) + constraints.coupling[:, core[-1]].clip(
-            max=1
-        )
-        pull[core] = -np.inf
-        core.append(int((pull * np.sqrt(hardness)).argmax()))
+        newest = core[-1]
+        coupling_to_core += coupling[newest].clip(max=1) + coupling[:, newest].clip(max=1)
+        coupling_to_core[core] = -np.inf
+        core.append(int((coupling_to_core * np.sqrt(hardness)).argmax()))
     return np.sort(core)
 
 
-def _part(constraints: PowerConstraints, links: Ints) -> PowerConstraints:
+def _restricted(constraints: PowerConstraints, links: Ints) -> PowerConstraints:
+    """Return the constraints of a network that has only these links."""
     pairs = np.ix_(links, links)
     return constraints._replace(
         coupling=constraints.coupling[pairs],
-        floor_mw=constraints.floor_mw[links],
-        clash=constraints.clash[pairs],
+        solo_mw=constraints.solo_mw[links],
+        conflict=constraints.conflict[pairs],
     )

@@ -1,7 +1,14 @@
-"""The powers that serve a preference best, once every link has its channel.
+"""Choose the powers that serve a preference best, once every link has its channel.
 
-Newton steps on each link's log power climb w ln r_energy + (1 - w) ln r_fairness, while w shifts
-toward the reward that sets the utility. Every step ends above γ, or is taken back.
+The number of channels is fixed, so the utility is set by the lower of two weighted rewards: energy
+efficiency and fairness. This module climbs the smooth objective
+
+    w ln(energy reward) + (1 - w) ln(fairness reward)
+
+by damped Newton steps on the logarithm of each link's power, with a diagonal Gauss-Newton
+approximation of the curvature. Between steps, the energy weight w shifts toward the reward that
+limits the utility. Power control follows each step, and a step that it cannot make feasible is
+dropped.
 """
 
 from typing import NamedTuple
@@ -16,45 +23,81 @@ from crgym.model.reward import feasible_reward
 from crgym_agents.packing.power_control import (
     FITS,
     STRICT_MARGIN,
-    Group,
+    LinkSet,
     PowerConstraints,
-    new_group,
+    new_link_set,
     run_power_control,
 )
 
-LEAST_WEIGHT = 1e-9  # in place of a preference's 0
+MIN_WEIGHT = 1e-9
+"""Stands in for a preference's weight of 0, so that rewards can be divided by their weights."""
 
-_DAMPING = 0.7  # as all links step at once
-_LONGEST_STEP = 0.9  # in ln mW
-_LONGEST_SHIFT = 0.3  # of w
-_ON_THRESHOLD = 1.01
+_DAMPING = 0.7  # all links step at once, and would otherwise overshoot
+_MAX_STEP = 0.9  # in the natural logarithm of a power
+_MAX_WEIGHT_SHIFT = 0.3
+_NEAR_THRESHOLD = 1.01  # a link is at the threshold if it sends less than this times its need
 _BITS_PER_NAT = 1 / np.log(2)
 
 
 class PowerScratch(NamedTuple):
-    """Scratch space. A place is a link's index in `now`, where each channel's links adjoin."""
+    """Scratch space for `allocate_powers`.
 
-    start: Ints  # (channels + 1,) each channel's first place
-    now: Group
-    tried: Group
-    width_mhz: Floats  # (L,) by place, as are the next two
-    slope: Floats  # of the aim against the log SINR, over the link's need
-    curvature: Floats  # likewise, over its square
-    rate_mbps: Floats  # (L,) by link, as are the next two
-    ahead_mbps: Floats  # of its flows' means, summed
+    The links are sorted by channel. "By position" means in that order, and "by link" in the usual.
+
+    Attributes:
+        channel_start: (channels + 1,) the position of each channel's first link.
+        current: all L links by position, at their current powers.
+        proposed: the powers that a step proposes, by position. Its `links` are unused.
+        bandwidth_mhz: (L,) each link's effective bandwidth, by position.
+        slope: (L,) the objective's derivative by the link's log SINR, divided by the link's
+            required power; by position.
+        curvature: (L,) minus the second derivative, divided by the square of that; by position.
+        rate_mbps: (L,) by link.
+        excess_mbps: (L,) how far a link's rate is above its flow's mean, summed over its flows.
+        flow_count: (L,) the number of flows that use each link.
+    """
+
+    channel_start: Ints
+    current: LinkSet
+    proposed: LinkSet
+    bandwidth_mhz: Floats
+    slope: Floats
+    curvature: Floats
+    rate_mbps: Floats
+    excess_mbps: Floats
     flow_count: Floats
 
 
+class _Totals(NamedTuple):
+    """Sums over all flows. Energy efficiency is the ratio of the first two."""
+
+    rate_mbps: float
+    power_mw: float
+    squared_deviation: float  # of the rates from their flows' means: the fairness objective
+
+
 def new_power_scratch(network: Network, channel_count: int) -> PowerScratch:
-    count = len(network.gain)
-    start, groups = np.zeros(channel_count + 1, np.int64), (new_group(count), new_group(count))
-    flow_count = np.bincount(network.flow_links).astype(np.float64)
-    return PowerScratch._make([start, *groups, *np.zeros((5, count)), flow_count])
+    """Return scratch space for a network, and allocations on at most so many channels."""
+    link_count = len(network.gain)
+    return PowerScratch(
+        channel_start=np.zeros(channel_count + 1, np.int64),
+        current=new_link_set(link_count),
+        proposed=new_link_set(link_count),
+        bandwidth_mhz=np.zeros(link_count),
+        slope=np.zeros(link_count),
+        curvature=np.zeros(link_count),
+        rate_mbps=np.zeros(link_count),
+        excess_mbps=np.zeros(link_count),
+        flow_count=np.bincount(network.flow_links).astype(np.float64),
+    )
 
 
 @inlined
-def _sort_by_channel(network: Network, ranks: Ints, power_mw: Floats, space: PowerScratch) -> None:
-    start = space.start
+def _sort_by_channel(
+    network: Network, ranks: Ints, power_mw: Floats, scratch: PowerScratch
+) -> None:
+    """Load an allocation into `scratch.current`, by a counting sort."""
+    start = scratch.channel_start
     for channel in range(len(start)):
         start[channel] = 0
     for rank in ranks:
@@ -63,135 +106,199 @@ def _sort_by_channel(network: Network, ranks: Ints, power_mw: Floats, space: Pow
         start[channel] += start[channel - 1]
     for link, rank in enumerate(ranks):
         start[rank] -= 1
-        space.now.links[start[rank]], space.now.power_mw[start[rank]] = link, power_mw[link]
-        space.width_mhz[start[rank]] = effective_bandwidth_mhz(network, link, rank)
+        position = start[rank]
+        scratch.current.links[position] = link
+        scratch.current.power_mw[position] = power_mw[link]
+        scratch.bandwidth_mhz[position] = effective_bandwidth_mhz(network, link, rank)
 
 
 @kernel
 def _reach_threshold(
-    constraints: PowerConstraints, space: PowerScratch, channel: int, group: Group
+    constraints: PowerConstraints, scratch: PowerScratch, channel: int, powers: LinkSet
 ) -> bool:
-    """Raise a channel's powers in `group` until all reach γ, if they can."""
-    first, end = space.start[channel], space.start[channel + 1]
-    links = space.now.links[first:end]
-    need_mw, power_mw = group.need_mw[first:end], group.power_mw[first:end]
-    for place in range(len(links)):
-        need_mw[place] = constraints.floor_mw[np.uint64(links[place])]
+    """Run power control on one channel's part of `powers`, and return whether it succeeds."""
+    first, end = scratch.channel_start[channel], scratch.channel_start[channel + 1]
+    links = scratch.current.links[first:end]
+    required_mw = powers.required_mw[first:end]
+    power_mw = powers.power_mw[first:end]
+    for index in range(len(links)):
+        required_mw[index] = constraints.solo_mw[np.uint64(links[index])]
     for sender in range(len(links)):
-        row = constraints.coupling[np.uint64(links[sender])]
-        for place in range(len(links)):
-            need_mw[place] += row[np.uint64(links[place])] * power_mw[sender]
-    return run_power_control(constraints, links, len(links), need_mw, power_mw) == FITS
+        coupling = constraints.coupling[np.uint64(links[sender])]
+        for index in range(len(links)):
+            required_mw[index] += coupling[np.uint64(links[index])] * power_mw[sender]
+    return run_power_control(constraints, links, len(links), required_mw, power_mw) == FITS
 
 
 @inlined
-def _totals(network: Network, space: PowerScratch) -> tuple[float, float, float]:
-    """The two sums of (11), and (12)."""
-    now, rate_mbps = space.now, space.rate_mbps
-    total_mbps = total_mw = spread = 0.0
-    for place, link in enumerate(now.links):
-        sinr = STRICT_MARGIN * network.radio.min_sinr * now.power_mw[place] / now.need_mw[place]
-        rate_mbps[link], space.ahead_mbps[link] = space.width_mhz[place] * log2(1 + sinr), 0.0
-        total_mbps += space.flow_count[link] * rate_mbps[link]
-        total_mw += space.flow_count[link] * now.power_mw[place]
+def _make_feasible(constraints: PowerConstraints, scratch: PowerScratch) -> bool:
+    """Bring every link to the SINR threshold, and return whether that is possible."""
+    start = scratch.channel_start
+    for channel in range(len(start) - 1):
+        if _reach_threshold(constraints, scratch, channel, scratch.current):
+            continue
+        # Power control only raises powers, so a failure is final only from the minimum power.
+        for position in range(start[channel], start[channel + 1]):
+            scratch.current.power_mw[position] = constraints.min_mw
+        if not _reach_threshold(constraints, scratch, channel, scratch.current):
+            return False
+    return True
+
+
+@inlined
+def _update_rates(network: Network, scratch: PowerScratch) -> _Totals:
+    """Fill `rate_mbps` and `excess_mbps` from the current powers, and return the totals."""
+    current, rate_mbps = scratch.current, scratch.rate_mbps
+    target_sinr = STRICT_MARGIN * network.radio.min_sinr
+    total_mbps = total_mw = squared_deviation = 0.0
+    for position, link in enumerate(current.links):
+        sinr = target_sinr * current.power_mw[position] / current.required_mw[position]
+        rate_mbps[link] = scratch.bandwidth_mhz[position] * log2(1 + sinr)
+        scratch.excess_mbps[link] = 0.0
+        total_mbps += scratch.flow_count[link] * rate_mbps[link]
+        total_mw += scratch.flow_count[link] * current.power_mw[position]
     for flow in range(len(network.flow_start) - 1):
-        members = network.flow_links[network.flow_start[flow] : network.flow_start[flow + 1]]
+        links = network.flow_links[network.flow_start[flow] : network.flow_start[flow + 1]]
         mean_mbps = 0.0
-        for link in members:
+        for link in links:
             mean_mbps += rate_mbps[link]
-        mean_mbps /= len(members)
-        for link in members:
-            space.ahead_mbps[link] += rate_mbps[link] - mean_mbps
-            spread += (rate_mbps[link] - mean_mbps) * (rate_mbps[link] - mean_mbps)
-    return total_mbps, total_mw, spread
+        mean_mbps /= len(links)
+        for link in links:
+            excess_mbps = rate_mbps[link] - mean_mbps
+            scratch.excess_mbps[link] += excess_mbps
+            squared_deviation += excess_mbps * excess_mbps
+    return _Totals(total_mbps, total_mw, squared_deviation)
 
 
 @inlined
 def _differentiate(
-    network: Network, space: PowerScratch, per_mbps: float, per_mw: float, per_spread: float
+    network: Network, scratch: PowerScratch, totals: _Totals, energy_weight: float
 ) -> None:
-    now = space.now
-    for place, link in enumerate(now.links):
-        power_mw, need_mw, flows = now.power_mw[place], now.need_mw[place], space.flow_count[link]
-        signal = STRICT_MARGIN * network.radio.min_sinr * power_mw
-        gain_mbps = _BITS_PER_NAT * space.width_mhz[place] * signal / (signal + need_mw)
-        slope = (per_mbps * flows - 2 * per_spread * space.ahead_mbps[link]) * gain_mbps
-        if power_mw < _ON_THRESHOLD * need_mw:  # what it hears, it must answer with power
-            slope = max(slope, per_mw * flows * power_mw)
-        space.slope[place] = slope / need_mw
-        space.curvature[place] = 2 * per_spread * flows * (gain_mbps / need_mw) ** 2
+    """Fill `slope` and `curvature`."""
+    current, radio = scratch.current, network.radio
+    # The sizes of the objective's derivatives by the three totals.
+    rate_value = energy_weight / totals.rate_mbps
+    power_price = energy_weight / totals.power_mw
+    deviation_price = (1 - energy_weight) / (
+        radio.fairness_scale * len(current.links) + totals.squared_deviation
+    )
+    for position, link in enumerate(current.links):
+        power_mw = current.power_mw[position]
+        required_mw = current.required_mw[position]
+        flows = scratch.flow_count[link]
+        signal = STRICT_MARGIN * radio.min_sinr * power_mw  # the SINR is signal / required_mw
+        mbps_per_log_sinr = (
+            _BITS_PER_NAT * scratch.bandwidth_mhz[position] * signal / (signal + required_mw)
+        )
+        value_per_mbps = rate_value * flows - 2 * deviation_price * scratch.excess_mbps[link]
+        slope = value_per_mbps * mbps_per_log_sinr
+        if power_mw < _NEAR_THRESHOLD * required_mw:
+            # At the threshold, more interference costs at least the power that must answer it.
+            slope = max(slope, power_price * flows * power_mw)
+        scratch.slope[position] = slope / required_mw
+        scratch.curvature[position] = (
+            2 * deviation_price * flows * (mbps_per_log_sinr / required_mw) ** 2
+        )
 
 
 @inlined
-def _step(constraints: PowerConstraints, space: PowerScratch, channel: int, per_mw: float) -> None:
-    now, tried_mw = space.now, space.tried.power_mw
-    first, end, least_mw = space.start[channel], space.start[channel + 1], np.inf
+def _newton_step(
+    constraints: PowerConstraints, scratch: PowerScratch, channel: int, power_price: float
+) -> None:
+    """Change the powers on one channel, unless the new ones cannot be made feasible."""
+    current, proposed = scratch.current, scratch.proposed
+    first, end = scratch.channel_start[channel], scratch.channel_start[channel + 1]
+    lowest_mw = np.inf
     for sender in range(first, end):
-        link, power_mw, need_mw = now.links[sender], now.power_mw[sender], now.need_mw[sender]
-        row, harm, bend = constraints.coupling[np.uint64(link)], 0.0, 0.0
-        for place in range(first, end):
-            coupling = row[np.uint64(now.links[place])]
-            harm += space.slope[place] * coupling
-            bend += space.curvature[place] * coupling * coupling
-        price = per_mw * space.flow_count[link] * power_mw
-        slope = space.slope[sender] * need_mw - harm * power_mw - price
-        curvature = space.curvature[sender] * need_mw**2 + bend * power_mw**2 + price
-        step = min(max(_DAMPING * slope / curvature, -_LONGEST_STEP), _LONGEST_STEP)
-        wanted_mw = power_mw * (2 + step) / (2 - step)
-        tried_mw[sender] = min(max(wanted_mw, constraints.min_mw), constraints.max_mw)
-        least_mw = min(least_mw, tried_mw[sender])
-    if per_mw:  # turning a whole channel down hardly costs rate, but single steps never find that
-        for place in range(first, end):
-            tried_mw[place] = max(
-                tried_mw[place] * constraints.min_mw / least_mw, constraints.min_mw
-            )
-    if _reach_threshold(constraints, space, channel, space.tried):
-        for place in range(first, end):
-            now.power_mw[place], now.need_mw[place] = tried_mw[place], space.tried.need_mw[place]
+        link = current.links[sender]
+        power_mw = current.power_mw[sender]
+        required_mw = current.required_mw[sender]
+        coupling_row = constraints.coupling[np.uint64(link)]
+        others_slope = others_curvature = 0.0
+        for position in range(first, end):
+            coupling = coupling_row[np.uint64(current.links[position])]
+            others_slope += scratch.slope[position] * coupling
+            others_curvature += scratch.curvature[position] * coupling * coupling
+        power_cost = power_price * scratch.flow_count[link] * power_mw
+        slope = scratch.slope[sender] * required_mw - others_slope * power_mw - power_cost
+        own_curvature = scratch.curvature[sender] * required_mw**2
+        curvature = own_curvature + others_curvature * power_mw**2 + power_cost
+        step = min(max(_DAMPING * slope / curvature, -_MAX_STEP), _MAX_STEP)
+        new_mw = power_mw * (2 + step) / (2 - step)  # the Padé approximation of exp(step)
+        proposed.power_mw[sender] = min(max(new_mw, constraints.min_mw), constraints.max_mw)
+        lowest_mw = min(lowest_mw, proposed.power_mw[sender])
+    if power_price > 0:
+        # Lowering all of a channel's powers together hardly costs any rate. Steps on single links
+        # never find that, so scale the powers until the lowest is at the minimum.
+        for position in range(first, end):
+            scaled_mw = proposed.power_mw[position] * constraints.min_mw / lowest_mw
+            proposed.power_mw[position] = max(scaled_mw, constraints.min_mw)
+    if _reach_threshold(constraints, scratch, channel, proposed):
+        for position in range(first, end):
+            current.power_mw[position] = proposed.power_mw[position]
+            current.required_mw[position] = proposed.required_mw[position]
+
+
+class PowerGoal(NamedTuple):
+    """What `allocate_powers` aims at.
+
+    Attributes:
+        preference: (3,) the weights of the rewards, with the largest at 1.
+        energy_weight: the energy weight w to start from, between 0 and 1.
+        steps: the number of Newton steps.
+    """
+
+    preference: Floats
+    energy_weight: float
+    steps: int
 
 
 @kernel
 def allocate_powers(
     network: Network,
     constraints: PowerConstraints,
-    preference: Floats,
+    goal: PowerGoal,
     ranks: Ints,
     power_mw: Floats,
-    space: PowerScratch,
-    energy_weight: float,
-    steps: int,
+    scratch: PowerScratch,
 ) -> tuple[float, float]:
-    """Improve `power_mw`, under constraints with the margin SAFE.
+    """Improve an allocation's powers for a preference.
 
-    Returns the utility without its spectrum term, or 0 if no powers reach γ; and w, to go on from.
+    Args:
+        network: the slot.
+        constraints: its constraints, which must have been made with `STRICT_MARGIN`.
+        goal: the preference, and how to search.
+        ranks: (L,) each link's channel.
+        power_mw: (L,) the powers to start from, feasible or not. Receives the best ones found.
+        scratch: scratch space.
+
+    Returns:
+        The utility without its spectrum term, which is 0 if no powers are feasible, and the last
+        energy weight, from which a later call can go on.
     """
-    now, channel_count, best = space.now, len(space.start) - 1, 0.0
-    _sort_by_channel(network, ranks, power_mw, space)
-    for channel in range(channel_count):
-        if not _reach_threshold(constraints, space, channel, now):
-            for place in range(space.start[channel], space.start[channel + 1]):
-                now.power_mw[place] = constraints.min_mw
-            if not _reach_threshold(constraints, space, channel, now):
-                return 0.0, energy_weight
-    for step in range(steps + 1):
-        total_mbps, total_mw, spread = _totals(network, space)
+    energy_weight = goal.energy_weight
+    _sort_by_channel(network, ranks, power_mw, scratch)
+    if not _make_feasible(constraints, scratch):
+        return 0.0, energy_weight
+    best_utility = 0.0
+    for step in range(goal.steps + 1):
+        totals = _update_rates(network, scratch)
+        efficiency = 1000 * totals.rate_mbps / totals.power_mw
         energy, fairness, _ = feasible_reward(
-            network.radio, len(ranks), 1000 * total_mbps / total_mw, spread, 0.0
+            network.radio, len(ranks), efficiency, totals.squared_deviation, 0.0
         )
-        energy /= max(preference[ENERGY], LEAST_WEIGHT)
-        fairness /= max(preference[FAIRNESS], LEAST_WEIGHT)
-        if min(energy, fairness) > best:
-            best = min(energy, fairness)
-            for place, link in enumerate(now.links):
-                power_mw[link] = now.power_mw[place]
-        if step == steps:
+        energy /= max(goal.preference[ENERGY], MIN_WEIGHT)
+        fairness /= max(goal.preference[FAIRNESS], MIN_WEIGHT)
+        if min(energy, fairness) > best_utility:
+            best_utility = min(energy, fairness)
+            for position, link in enumerate(scratch.current.links):
+                power_mw[link] = scratch.current.power_mw[position]
+        if step == goal.steps:
             break
         shift = (fairness - energy) / (fairness + energy)
-        shift = min(max(shift, -_LONGEST_SHIFT), _LONGEST_SHIFT)
+        shift = min(max(shift, -_MAX_WEIGHT_SHIFT), _MAX_WEIGHT_SHIFT)
         energy_weight = min(max(energy_weight + shift, 0.0), 1.0)
-        per_spread = (1 - energy_weight) / (network.radio.fairness_scale * len(ranks) + spread)
-        per_mw = energy_weight / total_mw
-        _differentiate(network, space, energy_weight / total_mbps, per_mw, per_spread)
-        for channel in range(channel_count):
-            _step(constraints, space, channel, per_mw)
-    return best, energy_weight
+        _differentiate(network, scratch, totals, energy_weight)
+        for channel in range(len(scratch.channel_start) - 1):
+            _newton_step(constraints, scratch, channel, energy_weight / totals.power_mw)
+    return best_utility, energy_weight

@@ -1,8 +1,11 @@
-"""Whether a set of links can share a channel, under exact power control.
+"""Decide whether a set of links can share a channel, by iterative power control.
 
-From P_min, each link raises its power to what reaches γ, until none has to. That ends at the least
-powers that work, so the set fits if and only if none passes P_max. Any part of a set that fits
-fits too.
+This is the Foschini-Miljanic iteration, with a lower and an upper limit on the power. Every link
+starts at the minimum power. A link whose SINR is below the threshold raises its power to the value
+that just reaches it, which may force others to follow. Powers only rise, so the iteration either
+settles at the least powers that work, or passes the maximum power, in which case no powers work.
+
+A set of links "fits" if such powers exist. Every subset of a set that fits also fits.
 """
 
 from typing import NamedTuple
@@ -14,115 +17,185 @@ from crgym.kernels.compiled import inlined, kernel
 from crgym.model.radio import SAFETY_MARGIN, Network
 
 FITS = -1
+"""Returned in place of the index of a link that fails, when none does."""
 
-_SETTLED = 1.00002  # a link that lacks less than this keeps its power
-STRICT_MARGIN, LENIENT_MARGIN = SAFETY_MARGIN * _SETTLED**2, 1 / _SETTLED
-"""Factors on γ. What fits under the first surely does, and what surely does fits the second."""
+_TOLERANCE = 1.00002  # a link keeps its power if it needs less than this factor more
+
+STRICT_MARGIN = SAFETY_MARGIN * _TOLERANCE**2
+"""A factor on the SINR threshold. What fits under it is feasible in spite of all rounding."""
+
+LENIENT_MARGIN = 1 / _TOLERANCE
+"""A factor on the SINR threshold. Whatever is feasible fits under it, as a proof requires."""
 
 
 class PowerConstraints(NamedTuple):
-    coupling: Floats  # (L, L) the mW that the column's link needs for each mW of the row's
-    floor_mw: Floats  # (L,) what each needs against the noise alone
-    clash: Bools  # (L, L) pairs that cannot share a channel
+    """The SINR constraints, written as linear constraints on the powers p.
+
+    Link j reaches the threshold if `p[j] >= solo_mw[j] + sum(coupling[i, j] * p[i])`, where i runs
+    over the other links on its channel. The right-hand side is the link's "required power".
+
+    Attributes:
+        coupling: (L, L) the mW that link j needs for each mW that link i sends, at `[i, j]`.
+        solo_mw: (L,) the power that each link needs against the noise alone.
+        conflict: (L, L) True for two links that cannot share a channel even without any others.
+        min_mw: the lowest power allowed.
+        max_mw: the highest power allowed.
+    """
+
+    coupling: Floats
+    solo_mw: Floats
+    conflict: Bools
     min_mw: float
     max_mw: float
 
 
+class LinkSet(NamedTuple):
+    """Links on one channel, with their powers. Callers keep count of the entries in use.
+
+    Attributes:
+        links: the links' indices.
+        required_mw: the power that each needs, given the powers of the others.
+        power_mw: the power that each sends.
+    """
+
+    links: Ints
+    required_mw: Floats
+    power_mw: Floats
+
+
+def new_link_set(*shape: int) -> LinkSet:
+    """Return an empty set whose arrays have this shape. A further first axis makes a stack."""
+    return LinkSet(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
+
+
 def power_constraints(network: Network, margin: float) -> PowerConstraints:
-    radio, count = network.radio, len(network.gain)
-    per_heard = margin * radio.min_sinr / network.gain.diagonal()
+    """Write a slot's SINR constraints as constraints on the powers.
+
+    Args:
+        network: the slot.
+        margin: a factor on the SINR threshold, such as `STRICT_MARGIN`.
+
+    Returns:
+        The constraints.
+    """
+    radio = network.radio
+    link_count = len(network.gain)
+    mw_per_interference_mw = margin * radio.min_sinr / network.gain.diagonal()
     constraints = PowerConstraints(
-        np.empty((count, count)),
-        per_heard * radio.noise_mw,
-        np.zeros((count, count), np.bool_),
-        radio.min_power_mw,
-        radio.max_power_mw,
+        coupling=np.empty((link_count, link_count)),
+        solo_mw=mw_per_interference_mw * radio.noise_mw,
+        conflict=np.zeros((link_count, link_count), np.bool_),
+        min_mw=radio.min_power_mw,
+        max_mw=radio.max_power_mw,
     )
-    _fill(network.gain, per_heard, constraints)
+    _fill_pairs(network.gain, mw_per_interference_mw, constraints)
     return constraints
 
 
 @inlined
-def _least_mw(constraints: PowerConstraints, link: int, other: int) -> float:
-    """What `link` needs at least when it shares a channel with `other`."""
-    heard, caused = constraints.coupling[other, link], constraints.coupling[link, other]
-    if heard * caused >= 1:
+def _least_mw_beside(constraints: PowerConstraints, link: int, other: int) -> float:
+    """Return the least power that `link` needs if it shares a channel with `other` alone."""
+    received = constraints.coupling[other, link]
+    caused = constraints.coupling[link, other]
+    if received * caused >= 1:
         return np.inf
-    both_mw = (constraints.floor_mw[link] + heard * constraints.floor_mw[other]) / (
-        1 - heard * caused
-    )
-    return max(constraints.floor_mw[link] + heard * constraints.min_mw, both_mw)
+    solo_mw = constraints.solo_mw
+    both_on_threshold_mw = (solo_mw[link] + received * solo_mw[other]) / (1 - received * caused)
+    return max(solo_mw[link] + received * constraints.min_mw, both_on_threshold_mw)
 
 
 @kernel
-def _fill(gain: Floats, per_heard: Floats, constraints: PowerConstraints) -> None:
-    # Beyond this a pair clashes anyway, and a relay's huge gain would wipe out running sums.
-    most = 2 * constraints.max_mw / constraints.min_mw
+def _fill_pairs(
+    gain: Floats, mw_per_interference_mw: Floats, constraints: PowerConstraints
+) -> None:
+    """Fill the `coupling` and `conflict` of the constraints."""
+    coupling = constraints.coupling
+    max_mw = constraints.max_mw
+    # Two links that couple this strongly conflict in any case. Without the cap, the huge gain from
+    # a relay's sender to its own receiver would destroy the precision of running sums.
+    max_coupling = 2 * max_mw / constraints.min_mw
     for link in range(len(gain)):
         for other in range(len(gain)):
-            constraints.coupling[link, other] = min(gain[link, other] * per_heard[other], most)
-        constraints.coupling[link, link] = 0.0
+            uncapped = gain[link, other] * mw_per_interference_mw[other]
+            coupling[link, other] = min(uncapped, max_coupling)
+        coupling[link, link] = 0.0
     for link in range(len(gain)):
         for other in range(len(gain)):
-            heard = (
-                constraints.coupling[link, other] * constraints.max_mw + constraints.floor_mw[other]
-            )
-            if (
-                heard > constraints.max_mw
-                and _least_mw(constraints, other, link) > constraints.max_mw
-            ):
-                constraints.clash[link, other] = constraints.clash[other, link] = link != other
+            worst_case_mw = coupling[link, other] * max_mw + constraints.solo_mw[other]
+            if worst_case_mw <= max_mw or link == other:
+                continue
+            if _least_mw_beside(constraints, other, link) > max_mw:
+                constraints.conflict[link, other] = True
+                constraints.conflict[other, link] = True
 
 
 @inlined
 def run_power_control(
-    constraints: PowerConstraints, links: Ints, count: int, need_mw: Floats, power_mw: Floats
+    constraints: PowerConstraints, links: Ints, count: int, required_mw: Floats, power_mw: Floats
 ) -> int:
-    """Raise the first `count` powers and needs. Returns FITS, or the place of one that cannot."""
-    raised = True
-    while raised:
-        raised = False
-        for place in range(count):
-            if need_mw[place] > constraints.max_mw:
-                return place
-            if need_mw[place] > power_mw[place] * _SETTLED:
-                more_mw, raised = need_mw[place] - power_mw[place], True
-                power_mw[place], row = need_mw[place], constraints.coupling[np.uint64(links[place])]
+    """Raise the powers of some links on one channel until each has what it requires.
+
+    Args:
+        constraints: the slot's constraints.
+        links: the links. Only the first `count` entries of this and the other arrays are used.
+        count: the number of links.
+        required_mw: what each link requires at the given powers. It is updated.
+        power_mw: the powers to start from. They are updated.
+
+    Returns:
+        `FITS`, or the index in `links` of a link that requires more than the maximum power.
+    """
+    any_raised = True
+    while any_raised:
+        any_raised = False
+        for index in range(count):
+            if required_mw[index] > constraints.max_mw:
+                return index
+            if required_mw[index] > power_mw[index] * _TOLERANCE:
+                any_raised = True
+                rise_mw = required_mw[index] - power_mw[index]
+                power_mw[index] = required_mw[index]
+                coupling = constraints.coupling[np.uint64(links[index])]
                 for other in range(count):
-                    need_mw[other] += row[np.uint64(links[other])] * more_mw
+                    required_mw[other] += coupling[np.uint64(links[other])] * rise_mw
     return FITS
 
 
-class Group(NamedTuple):
-    """The links on one channel, at the least powers that work. Callers keep their count."""
-
-    links: Ints
-    need_mw: Floats
-    power_mw: Floats
-
-
-def new_group(*shape: int) -> Group:
-    return Group(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
-
-
 @inlined
-def join(constraints: PowerConstraints, group: Group, count: int, link: int, joined: Group) -> bool:
-    """Whether `link` fits beside a group's first `count`. If so, `joined` holds them all."""
-    own_mw, row = constraints.floor_mw[link], constraints.coupling[link]
-    for place in range(count):
-        member = np.uint64(group.links[place])
-        if constraints.clash[link, member]:
+def try_adding(
+    constraints: PowerConstraints, members: LinkSet, count: int, link: int, enlarged: LinkSet
+) -> bool:
+    """Test whether one more link fits into a set.
+
+    Args:
+        constraints: the slot's constraints.
+        members: a set that fits, at its least powers. It is left as it is.
+        count: the number of links in `members`.
+        link: the link to add.
+        enlarged: receives the set with `link`, at its least powers, if that fits.
+
+    Returns:
+        Whether the link fits.
+    """
+    required_mw = constraints.solo_mw[link]
+    for index in range(count):
+        member = np.uint64(members.links[index])
+        if constraints.conflict[link, member]:
             return False
-        own_mw += constraints.coupling[member, link] * group.power_mw[place]
-    if own_mw > constraints.max_mw:
+        required_mw += constraints.coupling[member, link] * members.power_mw[index]
+    if required_mw > constraints.max_mw:
         return False
-    power_mw = max(own_mw, constraints.min_mw)
-    for place in range(count):
-        member = group.links[place]
-        joined.links[place], joined.power_mw[place] = member, group.power_mw[place]
-        joined.need_mw[place] = group.need_mw[place] + row[np.uint64(member)] * power_mw
-    joined.links[count], joined.need_mw[count], joined.power_mw[count] = link, own_mw, power_mw
-    return (
-        run_power_control(constraints, joined.links, count + 1, joined.need_mw, joined.power_mw)
-        == FITS
+    power_mw = max(required_mw, constraints.min_mw)
+    coupling = constraints.coupling[link]
+    for index in range(count):
+        rise_mw = coupling[np.uint64(members.links[index])] * power_mw
+        enlarged.links[index] = members.links[index]
+        enlarged.required_mw[index] = members.required_mw[index] + rise_mw
+        enlarged.power_mw[index] = members.power_mw[index]
+    enlarged.links[count] = link
+    enlarged.required_mw[count] = required_mw
+    enlarged.power_mw[count] = power_mw
+    failing = run_power_control(
+        constraints, enlarged.links, count + 1, enlarged.required_mw, enlarged.power_mw
     )
+    return failing == FITS

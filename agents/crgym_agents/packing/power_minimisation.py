@@ -1,6 +1,8 @@
-"""A tight packing made cheaper: annealing over channels alone, each at its least powers.
+"""Lower the total power of a packing, by simulated annealing over the channel assignment.
 
-Many of its links sit exactly on γ, so a move that keeps the others' powers is never feasible.
+On the fewest channels, many links are exactly at the SINR threshold, so a move that leaves the
+other links' powers alone is hardly ever feasible. Here each move therefore runs power control on
+both channels that it changes, and its cost is the change in their total power.
 """
 
 import numpy as np
@@ -9,63 +11,91 @@ from crgym.kernels.arrays import Floats
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.simd_math import log2
 from crgym.kernels.streams import Stream, random_index, uniform
-from crgym_agents.packing.ejection_search import Packing, least_total_mw, lift_link, place_link
 from crgym_agents.packing.power_control import PowerConstraints
+from crgym_agents.packing.state import Packing, insert_link, least_total_mw, remove_link
 
-_NOBODY = -1
-_FIRST_TEMPERATURE = 0.4  # in units of P_min
+_NO_LINK = -1
+_FIRST_TEMPERATURE = 0.4  # as a multiple of the minimum power; it falls linearly to 0
 
 
 @inlined
-def _exchange(
+def _swap_partner(
+    constraints: PowerConstraints, packing: Packing, link: int, channel: int, min_coupling: float
+) -> int:
+    """Return the channel's link that couples most with `link`, or `_NO_LINK` if all are weak."""
+    partner = _NO_LINK
+    strongest = min_coupling
+    for member in packing.members.links[channel, : packing.members.load[channel]]:
+        coupling = constraints.coupling[link, member] + constraints.coupling[member, link]
+        if coupling > strongest:
+            partner, strongest = member, coupling
+    return partner
+
+
+@inlined
+def _cannot_replace(
+    constraints: PowerConstraints, packing: Packing, link: int, leaving: int, channel: int
+) -> bool:
+    """Return whether `link` fails on a channel without `leaving`, even at the others' least."""
+    required_mw = packing.required_mw[channel, link]
+    if leaving != _NO_LINK:
+        required_mw -= constraints.coupling[leaving, link] * constraints.min_mw
+    return required_mw > constraints.max_mw
+
+
+@inlined
+def _move(
     constraints: PowerConstraints, packing: Packing, link: int, partner: int, target: int
 ) -> None:
+    """Move `link` to the target channel, and any partner to the channel that `link` leaves."""
     source = packing.ranks[link]
-    lift_link(constraints, packing, link)
-    place_link(constraints, packing, link, target)
-    if partner != _NOBODY:
-        lift_link(constraints, packing, partner)
-        place_link(constraints, packing, partner, source)
-
-
-@inlined
-def _is_hopeless(
-    constraints: PowerConstraints, packing: Packing, link: int, leaver: int, channel: int
-) -> bool:
-    need_mw = packing.need_mw[channel, link]
-    if leaver != _NOBODY:
-        need_mw -= constraints.coupling[leaver, link] * constraints.min_mw
-    return need_mw > constraints.max_mw
+    remove_link(constraints, packing, link)
+    insert_link(constraints, packing, link, target)
+    if partner != _NO_LINK:
+        remove_link(constraints, packing, partner)
+        insert_link(constraints, packing, partner, source)
 
 
 @kernel
 def minimise_total_power(
     stream: Stream, constraints: PowerConstraints, packing: Packing, totals_mw: Floats, steps: int
 ) -> None:
-    """Lower the sum of the powers, which is left in `totals_mw`, a value for each channel."""
-    end, count = packing.work[0] + steps, len(totals_mw)
-    for channel in range(count):
+    """Move and swap links between channels so that they need less power in all.
+
+    Args:
+        stream: the source of random numbers.
+        constraints: the slot's constraints.
+        packing: a packing in which every link has a channel. It is changed in place.
+        totals_mw: one entry for each channel in use, which receives its links' total power.
+        steps: the budget, in the unit of `packing.steps`.
+    """
+    last_step = packing.steps[0] + steps
+    for channel in range(len(totals_mw)):
         totals_mw[channel] = least_total_mw(constraints, packing, channel)
-    while packing.work[0] < end:
-        packing.work[0] += 1
-        link, target = random_index(stream, len(packing.ranks)), random_index(stream, count)
-        source, partner, strongest = packing.ranks[link], _NOBODY, uniform(stream)
+    while packing.steps[0] < last_step:
+        packing.steps[0] += 1
+        link = random_index(stream, len(packing.ranks))
+        target = random_index(stream, len(totals_mw))
+        min_coupling = uniform(stream)
+        source = packing.ranks[link]
         if source == target:
             continue
-        for member in packing.members[target, : packing.load[target]]:
-            coupling = constraints.coupling[link, member] + constraints.coupling[member, link]
-            if coupling > strongest:
-                partner, strongest = member, coupling
-        if _is_hopeless(constraints, packing, link, partner, target) or (
-            partner != _NOBODY and _is_hopeless(constraints, packing, partner, link, source)
-        ):
+        partner = _swap_partner(constraints, packing, link, target, min_coupling)
+        if _cannot_replace(constraints, packing, link, partner, target):
             continue
-        _exchange(constraints, packing, link, partner, target)
+        if partner != _NO_LINK and _cannot_replace(constraints, packing, partner, link, source):
+            continue
+
+        _move(constraints, packing, link, partner, target)
         target_mw = least_total_mw(constraints, packing, target)
-        source_mw = least_total_mw(constraints, packing, source) if target_mw < np.inf else np.inf
-        temperature_mw = _FIRST_TEMPERATURE * constraints.min_mw * (end - packing.work[0]) / steps
+        source_mw = np.inf
+        if target_mw < np.inf:
+            source_mw = least_total_mw(constraints, packing, source)
         rise_mw = source_mw + target_mw - totals_mw[source] - totals_mw[target]
-        if rise_mw <= -temperature_mw * log2(1 - uniform(stream)):
-            totals_mw[source], totals_mw[target] = source_mw, target_mw
+        steps_left = last_step - packing.steps[0]
+        temperature_mw = _FIRST_TEMPERATURE * constraints.min_mw * steps_left / steps
+        if rise_mw <= -temperature_mw * log2(1 - uniform(stream)):  # the Metropolis criterion
+            totals_mw[source] = source_mw
+            totals_mw[target] = target_mw
         else:
-            _exchange(constraints, packing, link, partner, source)
+            _move(constraints, packing, link, partner, source)

@@ -1,4 +1,11 @@
-"""Heavy sets of links that can share a channel: a quick search for some, and a complete one."""
+"""The pricing problem of column generation: the heaviest set of links that can share a channel.
+
+It is a maximum-weight independent set problem, in which power control decides what is independent.
+There is a quick local search, which finds heavy sets, and an exact search, which proves that none
+is heavier. The exact one is Östergård's (2001) Russian-doll search for the maximum-weight clique.
+It solves the problem for the last link alone, then for the last two, and so on, and each of those
+optima prunes the next search.
+"""
 
 from typing import NamedTuple
 
@@ -7,148 +14,251 @@ import numpy as np
 from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream, random_index, uniform
-from crgym_agents.packing.power_control import Group, PowerConstraints, join, new_group
+from crgym_agents.packing.power_control import LinkSet, PowerConstraints, new_link_set, try_adding
 
-DEPTH, FIRST, FOUND = range(3)
-
-
-class Search(NamedTuple):
-    """A depth-first search that can be paused. Row d is for the set of d links on its path."""
-
-    order: Ints  # (n,) the links with any weight
-    weights: Floats  # (L,)
-    ceiling: Floats  # (n + 1,) no set from order[i:] is heavier than ceiling[i]
-    groups: Group  # (n + 2, n + 1)
-    weight: Floats  # (n + 1,)
-    candidates: Ints  # (n + 1, n) places in `order` that fit beside the set, last first
-    left: Ints  # (n + 1,) how many of them are still to be tried
-    gains: Floats  # (n + 1, n) the most that candidates[d, :i + 1] can add
-    heaviest: Ints  # (n,) the set behind the latest ceiling
-    progress: Ints  # DEPTH; FIRST, the place whose ceiling is being found; FOUND, that set's size
+_NO_LINK = -1
+_ACCEPTED_LOSS = 0.01  # the local search moves to a set that is lighter by up to this
 
 
-def new_search(order: Ints, weights: Floats) -> Search:
+class ExactSearch(NamedTuple):
+    """The state of a depth-first search over n links, which can be paused.
+
+    A "position" is an index into `order`. Row d of an array belongs to the set of d links on the
+    search's current path.
+
+    Attributes:
+        order: (n,) the links with a positive weight.
+        weights: (L,) each link's weight.
+        optimum_from: (n + 1,) entry i is the weight of the heaviest set within `order[i:]`.
+        path: a stack of n + 2 sets, each with room for n + 1 links.
+        path_weight: (n + 1,) the weight of each set on the path.
+        candidates: (n + 1, n) the positions of the links that fit into each set, in falling order.
+        candidate_count: (n + 1,) how many of them are still to be tried.
+        gain_bound: (n + 1, n) at `[d, i]`, the most weight that `candidates[d, :i + 1]` can add.
+        heaviest: (n,) begins with the links of the heaviest set so far.
+        heaviest_size: (1,) the number of those links.
+        depth: (1,) the number of links on the current path.
+        start: (1,) the position i whose `optimum_from[i]` is being found, or -1 at the end.
+    """
+
+    order: Ints
+    weights: Floats
+    optimum_from: Floats
+    path: LinkSet
+    path_weight: Floats
+    candidates: Ints
+    candidate_count: Ints
+    gain_bound: Floats
+    heaviest: Ints
+    heaviest_size: Ints
+    depth: Ints
+    start: Ints
+
+    def is_finished(self) -> bool:
+        """Return whether `heaviest_links` is proven to be the heaviest set."""
+        return bool(self.start[0] < 0)
+
+    def heaviest_weight(self) -> float:
+        """Return the weight of the heaviest set so far."""
+        return float(self.optimum_from.max())
+
+    def heaviest_links(self) -> Ints:
+        """Return the links of the heaviest set so far."""
+        return self.heaviest[: self.heaviest_size[0]]
+
+
+def new_exact_search(weights: Floats) -> ExactSearch:
+    """Return a search that is ready for `continue_search`, from the (L,) weights of the links."""
+    order = np.flatnonzero(weights)  # the links' own order follows the routes, and prunes well
     count = len(order)
-    return Search(
-        order,
-        weights,
-        np.zeros(count + 1),
-        new_group(count + 2, count + 1),
-        np.zeros(count + 1),
-        np.zeros((count + 1, count), np.int64),
-        np.zeros(count + 1, np.int64),
-        np.zeros((count + 1, count)),
-        np.zeros(count, np.int64),
-        np.array([0, count, 0]),
+    return ExactSearch(
+        order=order,
+        weights=weights,
+        optimum_from=np.zeros(count + 1),
+        path=new_link_set(count + 2, count + 1),
+        path_weight=np.zeros(count + 1),
+        candidates=np.zeros((count + 1, count), np.int64),
+        candidate_count=np.zeros(count + 1, np.int64),
+        gain_bound=np.zeros((count + 1, count)),
+        heaviest=np.zeros(count, np.int64),
+        heaviest_size=np.zeros(1, np.int64),
+        depth=np.zeros(1, np.int64),
+        start=np.array([count]),
     )
 
 
 @inlined
-def _row(groups: Group, row: int) -> Group:
-    return Group(groups.links[row], groups.need_mw[row], groups.power_mw[row])
+def _set_at(stack: LinkSet, row: int) -> LinkSet:
+    """Return one set of a stack."""
+    return LinkSet(stack.links[row], stack.required_mw[row], stack.power_mw[row])
 
 
 @inlined
-def _descend(constraints: PowerConstraints, search: Search, depth: int, place: int) -> None:
-    """Add a link to the set, and keep those of the candidates before it that still fit."""
-    link, group = search.order[place], _row(search.groups, depth + 1)
-    fits = join(constraints, _row(search.groups, depth), depth, link, group)
-    search.weight[depth + 1] = search.weight[depth] + search.weights[link] if fits else -np.inf
-    count, gain, scratch = 0, 0.0, _row(search.groups, depth + 2)
-    for index in range(search.left[depth] if fits else 0):
+def _gain_beside(
+    constraints: PowerConstraints, search: ExactSearch, depth: int, count: int, link: int
+) -> float:
+    """Return the most weight that the first `count` candidates can add to a set with `link`."""
+    # A set with this link has none of the latest candidates, as far back as they conflict with it.
+    while count > 0:
+        if not constraints.conflict[link, search.order[search.candidates[depth, count - 1]]]:
+            return search.gain_bound[depth, count - 1]
+        count -= 1
+    return 0.0
+
+
+@inlined
+def _descend(constraints: PowerConstraints, search: ExactSearch, depth: int, position: int) -> None:
+    """Add a link to the path, and keep those of the untried candidates that still fit."""
+    link = search.order[position]
+    enlarged = _set_at(search.path, depth + 1)
+    if not try_adding(constraints, _set_at(search.path, depth), depth, link, enlarged):
+        search.path_weight[depth + 1] = -np.inf
+        search.candidate_count[depth + 1] = 0
+        return
+    search.path_weight[depth + 1] = search.path_weight[depth] + search.weights[link]
+    scratch = _set_at(search.path, depth + 2)
+    count = 0
+    gain = 0.0
+    for index in range(search.candidate_count[depth]):
         candidate = search.candidates[depth, index]
         other = search.order[candidate]
-        if not constraints.clash[link, other] and join(
-            constraints, group, depth + 1, other, scratch
-        ):
-            # A set with it has none of the candidates just before, if it clashes with those.
-            before = count
-            while (
-                before
-                and constraints.clash[other, search.order[search.candidates[depth + 1, before - 1]]]
-            ):
-                before -= 1
-            beside = search.gains[depth + 1, before - 1] if before else 0.0
-            gain = min(max(gain, search.weights[other] + beside), search.ceiling[candidate])
-            search.candidates[depth + 1, count], search.gains[depth + 1, count] = candidate, gain
+        if constraints.conflict[link, other]:
+            continue
+        if try_adding(constraints, enlarged, depth + 1, other, scratch):
+            beside = _gain_beside(constraints, search, depth + 1, count, other)
+            gain = min(max(gain, search.weights[other] + beside), search.optimum_from[candidate])
+            search.candidates[depth + 1, count] = candidate
+            search.gain_bound[depth + 1, count] = gain
             count += 1
-    search.left[depth + 1] = count
+    search.candidate_count[depth + 1] = count
+
+
+@inlined
+def _begin_subproblem(search: ExactSearch, start: int) -> None:
+    """Prepare to search the sets whose first link is `order[start]`."""
+    search.optimum_from[start] = search.optimum_from[start + 1]
+    search.candidate_count[0] = len(search.order) - start - 1
+    for index in range(search.candidate_count[0]):
+        search.candidates[0, index] = len(search.order) - 1 - index
+
+
+@inlined
+def _can_improve(search: ExactSearch, depth: int, start: int) -> bool:
+    """Return whether the untried candidates could make the path heavier than the best set."""
+    count = search.candidate_count[depth]
+    if count == 0:
+        return False
+    bound = search.path_weight[depth] + search.gain_bound[depth, count - 1]
+    return bound > search.optimum_from[start]
 
 
 @kernel
-def search_on(constraints: PowerConstraints, search: Search, limit: float, steps: int) -> None:
-    """Russian-doll search (Östergård, 2001): each ceiling prunes the search for the next.
+def continue_search(
+    constraints: PowerConstraints, search: ExactSearch, limit: float, steps: int
+) -> None:
+    """Go on with the exact search until it is finished, or pause it.
 
-    It ends with FIRST at -1, or pauses after `steps`, or at a set heavier than `limit`.
+    Args:
+        constraints: the constraints of the links.
+        search: the search's state, which is updated.
+        limit: the search pauses when it finds a set that is heavier than this.
+        steps: the search pauses after so many moves up or down its tree.
     """
-    depth, first = search.progress[DEPTH], search.progress[FIRST]
+    depth = search.depth[0]
+    start = search.start[0]
     for _ in range(steps):
         if depth == 0:
-            first -= 1
-            if first < 0:
+            start -= 1
+            if start < 0:
                 break
-            search.ceiling[first], search.left[0] = (
-                search.ceiling[first + 1],
-                len(search.order) - first - 1,
-            )
-            for index in range(search.left[0]):
-                search.candidates[0, index] = len(search.order) - 1 - index
-            place = first
+            _begin_subproblem(search, start)
+            position = start
+        elif _can_improve(search, depth, start):
+            search.candidate_count[depth] -= 1
+            position = search.candidates[depth, search.candidate_count[depth]]
         else:
-            index = search.left[depth] - 1
-            if (
-                index < 0
-                or search.weight[depth] + search.gains[depth, index] <= search.ceiling[first]
-            ):
-                depth -= 1
-                continue
-            place, search.left[depth] = search.candidates[depth, index], index
-        _descend(constraints, search, depth, place)
+            depth -= 1
+            continue
+        _descend(constraints, search, depth, position)
         depth += 1
-        if search.weight[depth] > search.ceiling[first]:
-            search.ceiling[first], search.progress[FOUND] = search.weight[depth], depth
+        if search.path_weight[depth] > search.optimum_from[start]:
+            search.optimum_from[start] = search.path_weight[depth]
+            search.heaviest_size[0] = depth
             for index in range(depth):
-                search.heaviest[index] = search.groups.links[depth, index]
-            if search.weight[depth] > limit:
+                search.heaviest[index] = search.path.links[depth, index]
+            if search.path_weight[depth] > limit:
                 break
-    search.progress[DEPTH], search.progress[FIRST] = depth, first
+    search.depth[0] = depth
+    search.start[0] = start
 
 
 @kernel
-def improve(
+def _add_if_fits(constraints: PowerConstraints, buffers: LinkSet, size: int, link: int) -> int:
+    """Try to add a link to the set in row `size % 2` of two buffers, and return the new size."""
+    current = _set_at(buffers, size % 2)
+    if try_adding(constraints, current, size, link, _set_at(buffers, 1 - size % 2)):
+        return size + 1
+    return size
+
+
+@inlined
+def _rebuild(
+    constraints: PowerConstraints,
+    order: Ints,
+    is_member: Bools,
+    forced: int,
+    dropped: int,
+    buffers: LinkSet,
+) -> int:
+    """Add `forced`, the members but `dropped`, and whatever else fits. Return the set's size."""
+    size = 0
+    if forced != _NO_LINK:
+        size = _add_if_fits(constraints, buffers, size, forced)
+    for wants_kept_links in (True, False):
+        for link in order:
+            is_kept = is_member[link] and link != dropped
+            if is_kept == wants_kept_links and link != forced:
+                size = _add_if_fits(constraints, buffers, size, link)
+    return size
+
+
+@kernel
+def improve_sets(
     stream: Stream,
     constraints: PowerConstraints,
     weights: Floats,
     order: Ints,
-    groups: Group,
+    buffers: LinkSet,
     sets: Bools,
     rounds: int,
 ) -> None:
-    """Make each row of `sets` heavier and full. `order` lists all links, heaviest first."""
-    count = len(order)
-    for chosen in sets:
-        total = -1.0
-        for attempt in range(rounds):
-            # A random link goes first, then most of the set, and then whatever still fits.
-            newcomer, size, weight = (
-                order[random_index(stream, 1 + random_index(stream, count))],
-                0,
-                0.0,
-            )
-            dropped = random_index(stream, count)
-            for turn in range(-1 if attempt else 0, 2 * count):
-                link = newcomer if turn < 0 else order[turn - count * (turn >= count)]
-                is_due = turn < 0 or (
-                    (chosen[link] and link != dropped) == (turn < count)
-                    and not (attempt and link == newcomer)
-                )
-                if is_due and join(
-                    constraints, _row(groups, size & 1), size, link, _row(groups, ~size & 1)
-                ):
-                    size, weight = size + 1, weight + weights[link]
-            if weight >= total - 0.01 * uniform(stream):
-                total = weight
-                for link in range(count):
-                    chosen[link] = False
-                for link in groups.links[size & 1, :size]:
-                    chosen[link] = True
+    """Make sets of links heavier by local search. Each ends with no room for another link.
+
+    Args:
+        stream: the source of random numbers.
+        constraints: the constraints of the links.
+        weights: (L,) each link's weight.
+        order: (L,) the links, heaviest first.
+        buffers: scratch space: a stack of two sets, each with room for L + 1 links.
+        sets: (sets, L) True for the members of each set. They are changed in place.
+        rounds: how often each set is rebuilt.
+    """
+    for is_member in sets:
+        current_weight = -1.0
+        for round_index in range(rounds):
+            # The nested draw favours heavy links.
+            forced = order[random_index(stream, 1 + random_index(stream, len(order)))]
+            dropped = random_index(stream, len(order))
+            if round_index == 0:
+                forced = _NO_LINK
+            size = _rebuild(constraints, order, is_member, forced, dropped, buffers)
+            links = buffers.links[size % 2, :size]
+            weight = 0.0
+            for link in links:
+                weight += weights[link]
+            if weight >= current_weight - _ACCEPTED_LOSS * uniform(stream):
+                current_weight = weight
+                for link in range(len(order)):
+                    is_member[link] = False
+                for link in links:
+                    is_member[link] = True

@@ -37,14 +37,17 @@ def test_it_finds_the_exact_front_of_a_tiny_network(seed):
 
 @given(tangled_problems(), st.integers(0, 99))
 def test_incremental_interference_stays_equal_to_the_model(problem, seed):
-    network, count, idle = ranked(problem).network, len(problem.topology.links), len(problem.idle)
-    rng, current = np.random.default_rng(seed), state.new_state(network, idle)
-    state.load_point(current, rng.integers(idle, size=count), rng.uniform(10, 30, count))
-    stage = annealing.Stage(np.arange(idle), 5000, 0.5, 50.0, False)
-    found, work = archive.new_archive(idle, count, 4), new_workspace(count, idle)
-    annealing.run_stage(new_stream(rng), network, current, stage, found, work)
-    heard_mw = current.heard_mw[current.ranks, np.arange(count)]
-    sinr_db = 10 * np.log10(current.terms[:, state.SIGNAL_MW] / heard_mw)
+    count, idle = len(problem.topology.links), len(problem.idle)
+    rng = np.random.default_rng(seed)
+    current = state.new_state(ranked(problem).network, idle)
+    state.load_allocation(current, rng.integers(idle, size=count), rng.uniform(10, 30, count))
+    run = annealing.AnnealingRun(
+        np.arange(idle), moves=5000, energy_weight=0.5, first_temperature=50.0, is_tight=False
+    )
+    found = archive.new_archive(idle, count, 4)
+    annealing.anneal(new_stream(rng), current, run, found, new_workspace(count, idle))
+    interference_mw = current.interference_mw[current.ranks, np.arange(count)]
+    sinr_db = 10 * np.log10(current.terms[:, state.SIGNAL_MW] / interference_mw)
     true_db = problem.evaluate(Allocation(problem.idle[current.ranks], current.power_mw)).sinr_db
     assert np.array_equal(sinr_db < 10, true_db < 10)
     assert sinr_db[true_db > 5] == pytest.approx(true_db[true_db > 5], abs=0.01)
@@ -56,7 +59,9 @@ def test_it_beats_the_moea_and_more_moves_help():
     def volume(name, **options):
         return sum(make_solver(name, **options).solve(p).hypervolume() for p in slots)
 
-    assert volume("anneal") > max(2.6 * volume("moea"), 1.05 * volume("anneal", moves=20_000))
+    default = volume("anneal")
+    assert default > 2.6 * volume("moea")
+    assert default > 1.05 * volume("anneal", moves=20_000)
 
 
 def test_a_warm_start_keeps_what_was_found_through_a_lean_slot():
@@ -89,4 +94,7 @@ def test_slots_that_the_constructive_allocation_cannot_solve(idle, moves):
     problem = Problem(problems()[0].topology, range(idle), PAPER)
     assert not problem.evaluate(problem.construct(idle)).feasible
     front = make_solver("anneal", moves=moves).solve(problem)
-    assert len(front) if idle > 5 else 0 < problem.evaluate(front.fallback).outage < 0.7
+    if idle > 5:
+        assert len(front) > 0
+    else:
+        assert 0 < problem.evaluate(front.fallback).outage < 0.7

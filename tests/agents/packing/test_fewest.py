@@ -12,7 +12,8 @@ from scipy.optimize import linprog
 from crgym import Problem, Topology
 from crgym.model.problem import ranked
 from crgym_agents import fewest_channels
-from crgym_agents.packing import power_control, pricing
+from crgym_agents.packing.power_control import LENIENT_MARGIN, power_constraints
+from crgym_agents.packing.pricing import continue_search, new_exact_search
 from support import PAPER, problems, tangled_problems
 
 RADIOS = [
@@ -68,6 +69,13 @@ def scattered(seed):
     return Problem(topology, range(3, 12), scenario, gain=gain)
 
 
+def first_links(problem, most):
+    """The problem with only its first links, each as a flow of its own."""
+    links = problem.topology.links[:most]
+    topology = Topology.from_routes(problem.topology.positions, links.tolist())
+    return Problem(topology, problem.idle, PAPER)
+
+
 def check_allocation(problem, bounds):
     assert problem.evaluate(bounds.allocation).feasible
     assert len(set(bounds.allocation.channels)) == bounds.upper
@@ -84,22 +92,26 @@ def test_the_bounds_meet_at_what_brute_force_finds(seed):
 
 @given(tangled_problems(), st.sampled_from([0, 0.002, 0.05]))
 def test_no_bound_is_wrong_when_time_runs_out(problem, seconds):
-    if len(problem.gain) <= 8:
-        bounds = fewest_channels(problem, seconds)
-        assert bounds.lower <= brute_force(problem) <= bounds.upper
+    problem = first_links(problem, 8)  # more would be too slow for brute force
+    bounds = fewest_channels(problem, seconds)
+    fewest = brute_force(problem)
+    assert bounds.lower <= fewest
+    assert bounds.upper >= fewest
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_complete_search_finds_the_heaviest_set_also_with_pauses(seed):
-    problem, weights = scattered(seed), np.random.default_rng(seed).random(9)
-    constraints = power_control.power_constraints(
-        ranked(problem).network, power_control.LENIENT_MARGIN
-    )
-    search, fits = pricing.new_search(np.arange(9), weights), fitting(problem)
-    while search.progress[pricing.FIRST] >= 0:
-        pricing.search_on(constraints, search, np.inf, 3)
+def test_the_exact_search_finds_the_heaviest_set_also_with_pauses(seed):
+    problem = scattered(seed)
+    weights = np.random.default_rng(seed).random(9)
+    constraints = power_constraints(ranked(problem).network, LENIENT_MARGIN)
+    search = new_exact_search(weights)
+    while not search.is_finished():
+        continue_search(constraints, search, np.inf, 3)
+    fits = fitting(problem)
     sets = (c for size in range(1, 10) for c in itertools.combinations(range(9), size))
-    assert search.ceiling[0] == pytest.approx(max(weights[list(c)].sum() for c in sets if fits(c)))
+    expected = max(weights[list(links)].sum() for links in sets if fits(links))
+    assert search.heaviest_weight() == pytest.approx(expected)
+    assert weights[search.heaviest_links()].sum() == pytest.approx(expected)
 
 
 def test_paper_needs_six_channels():

@@ -6,21 +6,18 @@ from scipy.optimize import differential_evolution
 
 from crgym import Allocation, utility
 from crgym.model.problem import ranked
-from crgym_agents.packing.power_allocation import allocate_powers, new_power_scratch
+from crgym_agents.packing.power_allocation import PowerGoal, allocate_powers, new_power_scratch
 from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
 from support import problems, tangled_problems
 
 
-def balanced(problem, ranks, power_mw, preference, steps):
-    network, power_mw = ranked(problem).network, np.array(power_mw, float)
-    space, constraints = (
-        new_power_scratch(network, len(problem.idle)),
-        power_constraints(network, STRICT_MARGIN),
-    )
-    weights = np.array(preference) / max(preference)
-    value, _ = allocate_powers(
-        network, constraints, weights, ranks.copy(), power_mw, space, 0.5, steps
-    )
+def allocated(problem, ranks, power_mw, preference, steps):
+    network = ranked(problem).network
+    power_mw = np.array(power_mw, float)
+    constraints = power_constraints(network, STRICT_MARGIN)
+    goal = PowerGoal(np.array(preference) / max(preference), energy_weight=0.5, steps=steps)
+    scratch = new_power_scratch(network, len(problem.idle))
+    value, _ = allocate_powers(network, constraints, goal, ranks.copy(), power_mw, scratch)
     return value, power_mw
 
 
@@ -37,7 +34,7 @@ def test_its_value_is_the_models_and_never_below_the_start(problem, seed, prefer
     ranks = np.searchsorted(problem.idle, problem.construct(rng.integers(1, 9)).channels)
     start_mw = rng.uniform(10, 30, len(ranks))
     before = score(problem, ranks, start_mw, preference)
-    value, power_mw = balanced(problem, ranks, start_mw, preference, 5)
+    value, power_mw = allocated(problem, ranks, start_mw, preference, 5)
     assert value >= before - 1e-3
     if value:
         assert score(problem, ranks, power_mw, preference) == pytest.approx(value, rel=1e-6)
@@ -57,8 +54,8 @@ def test_it_comes_close_to_a_general_optimiser(preference):
         rng=0,
     )
     assert score(problem, ranks, np.full(6, 20.0), preference) < -0.98 * found.fun
-    assert balanced(problem, ranks, np.full(6, 20), preference, 40)[0] > -0.99 * found.fun
+    assert allocated(problem, ranks, np.full(6, 20), preference, 40)[0] > -0.99 * found.fun
 
 
 def test_channels_that_no_powers_can_save_are_worth_nothing():
-    assert balanced(problems()[0], np.zeros(55, np.int64), np.full(55, 10), (1, 1, 1), 5)[0] == 0
+    assert allocated(problems()[0], np.zeros(55, np.int64), np.full(55, 10), (1, 1, 1), 5)[0] == 0

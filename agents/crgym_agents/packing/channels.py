@@ -1,0 +1,108 @@
+"""Bookkeeping that the solvers share: which links are on each channel, and how full it is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crgym.kernels.arrays import Floats, Floats32, Ints
+from crgym.kernels.compiled import inlined, kernel
+
+
+class ChannelMembers(NamedTuple):
+    """The links on each channel.
+
+    Attributes:
+        links: (channels, L). Row c begins with the `load[c]` links on channel c, in no order.
+        load: (channels,) the number of links on each channel.
+    """
+
+    links: Ints
+    load: Ints
+
+
+def new_channel_members(link_count: int, channel_count: int) -> ChannelMembers:
+    """Return `channel_count` empty channels, each with room for `link_count` links."""
+    return ChannelMembers(
+        links=np.zeros((channel_count, link_count), np.int64),
+        load=np.zeros(channel_count, np.int64),
+    )
+
+
+@inlined
+def add_member(members: ChannelMembers, channel: int, link: int) -> None:
+    """Add a link to a channel's list."""
+    members.links[channel, members.load[channel]] = link
+    members.load[channel] += 1
+
+
+@inlined
+def remove_member(members: ChannelMembers, channel: int, link: int) -> None:
+    """Remove a link from a channel's list, and move the list's last link into the gap."""
+    links = members.links[channel]
+    gap = 0
+    for index in range(members.load[channel]):
+        if links[index] == link:
+            gap = index
+    members.load[channel] -= 1
+    links[gap] = links[members.load[channel]]
+
+
+@inlined
+def add_scaled(sums: Floats, row: Floats | Floats32, factor: float) -> None:
+    """Add `factor * row` to `sums`, such as one sender's interference at all receivers."""
+    for index in range(len(row)):
+        sums[index] += row[index] * factor
+
+
+@inlined
+def count_loads(ranks: Ints, load: Ints) -> None:
+    """Count the links on each channel.
+
+    Args:
+        ranks: (L,) each link's channel. Negative values, for links without one, are skipped.
+        load: (channels,) receives the counts.
+    """
+    for channel in range(len(load)):
+        load[channel] = 0
+    for rank in ranks:
+        if rank >= 0:
+            load[rank] += 1
+
+
+@inlined
+def position_by_load(load: Ints, channel: int) -> int:
+    """Return a channel's position if channels are sorted fullest first, and ties by rank."""
+    position = 0
+    for other in range(len(load)):
+        if load[other] > load[channel] or (load[other] == load[channel] and other < channel):
+            position += 1
+    return position
+
+
+@kernel
+def relabel(ranks: Ints, labels: Ints, out: Ints) -> None:
+    """Move the links of each channel c to channel `labels[c]`.
+
+    Args:
+        ranks: (L,) each link's channel. Negative values are copied as they are.
+        labels: (channels,) the new rank of each channel.
+        out: (L,) receives the result. It may be `ranks` itself.
+    """
+    for link, rank in enumerate(ranks):
+        if rank >= 0:
+            out[link] = labels[rank]
+        else:
+            out[link] = rank
+
+
+def fullest_first(ranks: Ints) -> Ints:
+    """Renumber the channels so that the last ones have the fewest links, and are easiest to empty.
+
+    Args:
+        ranks: (L,) each link's channel.
+
+    Returns:
+        (L,) the new channels. The same links share a channel as before.
+    """
+    order = np.argsort(-np.bincount(ranks), kind="stable")
+    return np.argsort(order)[ranks]
