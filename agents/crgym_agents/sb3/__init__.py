@@ -1,4 +1,11 @@
-"""Stable-baselines3: a native `VecEnv`, a graph policy, and the adapters that play its models."""
+"""Support for stable-baselines3 (SB3): what you need to train a model, and to score it.
+
+For training, `SB3VecEnv` (vec_env.py) steps many envs at once, and `GraphPolicy` (graph/) is a
+policy for the graph observation.
+
+For scoring, `crgym_agents.SB3Agent` turns a trained model into an agent. Read agent.py first. It
+names the modules that it builds on.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -16,7 +23,7 @@ _MODULES = {"GraphPolicy": "graph.policy", "LinkEncoder": "graph.encoder", "SB3V
 
 
 def __getattr__(name: str) -> Any:
-    """`SB3Agent` lives here too, and importing that must not load torch."""
+    """Import a public class on first use, so that importing `SB3Agent` does not load torch."""
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_extra("rl", name)

@@ -1,4 +1,8 @@
-"""Whether a model can be played as it was trained. Where it cannot, the reason."""
+"""Checks that a stable-baselines3 model can be played in the way that it was trained.
+
+A model does not record its env's wrappers or arguments. They are inferred here from what it does
+record: its spaces, and the last observation of its training.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -18,33 +22,41 @@ from crgym.envs.sequential.features import (
     STATE_FEATURES,
 )
 from crgym.model.misuse import warn_misuse
+from crgym_agents.sb3.private_api import last_observation, last_unnormalised_observation
 
 Env: TypeAlias = gymnasium.Env[Any, Any]
 Wrap: TypeAlias = Callable[[Env], Env]
+"""A function that puts wrappers around an env. A wrapper class is one."""
+
+MAX_PASSES = 64  # the sequential env accepts no more
 
 _GIVE_STATISTICS = (
     "give it their statistics with SB3Agent(model, normalize=...), as docs/training.md shows"
 )
 
 
-def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[Wrap]) -> Wrap:
-    """The first under which the env has the policy's spaces, bounds included."""
-    trained = policy.observation_space, policy.action_space
-    envs = [wrap(new_env()) for wrap in candidates]
-    offered = [(env.observation_space, env.action_space) for env in envs]
-    for wrap, env, pair in zip(candidates, envs, offered, strict=True):
-        if all(map(are_alike, trained, pair)):
-            _refuse_moving_statistics(env)
+def find_matching_wrap(
+    policy: Any, make_env: Callable[[], Any], candidates: Sequence[Wrap]
+) -> Wrap:
+    """Find the wrappers under which an env has the policy's spaces, bounds included.
+
+    Args:
+        policy: a stable-baselines3 policy.
+        make_env: returns a new env without wrappers, which has a `scenario` attribute.
+        candidates: the wrappers to try.
+
+    Returns:
+        The first candidate that matches.
+
+    Raises:
+        ValueError: if none matches, or the match has a `NormalizeObservation` without statistics.
+    """
+    envs = [wrap(make_env()) for wrap in candidates]
+    for wrap, env in zip(candidates, envs, strict=True):
+        observations_match = spaces_match(policy.observation_space, env.observation_space)
+        if observations_match and spaces_match(policy.action_space, env.action_space):
+            _check_wrappers_have_statistics(env)
             return wrap
-    shapes = [_describe(space, bounds=False) for space in trained]
-    same_shapes = [p for p in offered if [_describe(s, bounds=False) for s in p] == shapes]
-    nearest = (same_shapes or offered)[0]
-    differences = [
-        f"its {what} are {_describe(own, bool(same_shapes))}, where the env's are "
-        + _describe(other, bool(same_shapes))
-        for what, own, other in zip(("observations", "actions"), trained, nearest, strict=True)
-        if not are_alike(own, other)
-    ]
     fix = (
         "Use the scenario that it was trained on, and pass its wrappers as "
         "SB3Agent(model, wrap=...)"
@@ -55,35 +67,81 @@ def fitting_wrap(policy: Any, new_env: Callable[[], Any], candidates: Sequence[W
             "docs/other-libraries.md shows"
         )
     raise ValueError(
-        f"the model does not fit the scenario {new_env().scenario.name}: {'; '.join(differences)}. "
-        + fix
+        f"the model does not fit the scenario {make_env().scenario.name}: "
+        f"{_describe_mismatch(policy, envs)}. {fix}"
     )
 
 
-def are_alike(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool:
+def spaces_match(first: gymnasium.Space[Any], second: gymnasium.Space[Any]) -> bool:
+    """Compare two spaces, ignoring the dtypes of boxes and rounding errors in their bounds.
+
+    Args:
+        first: a Gymnasium space.
+        second: another one.
+
+    Returns:
+        Whether they have the same keys, shapes and bounds.
+    """
     if first is second:
         return True
     if isinstance(first, spaces.Dict) and isinstance(second, spaces.Dict):
-        return set(first) == set(second) and all(are_alike(first[k], second[k]) for k in first)
+        if set(first) != set(second):
+            return False
+        return all(spaces_match(first[key], second[key]) for key in first)
     if isinstance(first, spaces.Box) and isinstance(second, spaces.Box):
-        bounds = (first.low, second.low), (first.high, second.high)
-        return first.shape == second.shape and all(np.allclose(*pair) for pair in bounds)
+        if first.shape != second.shape:
+            return False
+        return np.allclose(first.low, second.low) and np.allclose(first.high, second.high)
     return first == second
 
 
-def _describe(space: gymnasium.Space[Any], bounds: bool) -> str:
+def _describe_mismatch(policy: Any, envs: Sequence[Env]) -> str:
+    """Say how the policy's spaces differ from the closest env's. Bounds show if shapes agree."""
+    same_shapes = [env for env in envs if _shapes(env) == _shapes(policy)]
+    with_bounds = bool(same_shapes)
+    closest = same_shapes[0] if same_shapes else envs[0]
+    differences = []
+    for name, policy_space, env_space in (
+        ("observations", policy.observation_space, closest.observation_space),
+        ("actions", policy.action_space, closest.action_space),
+    ):
+        if not spaces_match(policy_space, env_space):
+            differences.append(
+                f"its {name} are {_describe_space(policy_space, with_bounds)}, "
+                f"where the env's are {_describe_space(env_space, with_bounds)}"
+            )
+    return "; ".join(differences)
+
+
+def _shapes(env_or_policy: Any) -> tuple[str, str]:
+    """Describe the observation space and the action space, without their bounds."""
+    return (
+        _describe_space(env_or_policy.observation_space, with_bounds=False),
+        _describe_space(env_or_policy.action_space, with_bounds=False),
+    )
+
+
+def _describe_space(space: gymnasium.Space[Any], with_bounds: bool) -> str:
+    """Return a short description of a space, such as "(12,) in [-1, 1]"."""
     if isinstance(space, spaces.Dict):
-        return "{" + ", ".join(f"{k}: {_describe(space[k], bounds)}" for k in sorted(space)) + "}"
+        entries = [f"{key}: {_describe_space(space[key], with_bounds)}" for key in sorted(space)]
+        return "{" + ", ".join(entries) + "}"
     if not isinstance(space, spaces.Box):
         return str(space)
-    low, high = (
-        f"{b.min():g}" + f" to {b.max():g}" * bool(b.min() != b.max())
-        for b in (space.low, space.high)
-    )
-    return str(space.shape) + f" in [{low}, {high}]" * bounds
+    if not with_bounds:
+        return str(space.shape)
+    return f"{space.shape} in [{_describe_bound(space.low)}, {_describe_bound(space.high)}]"
 
 
-def _refuse_moving_statistics(env: Env) -> None:
+def _describe_bound(bound: np.ndarray) -> str:
+    """Return a box's bound as one number, or as a range if its entries differ."""
+    if bound.min() == bound.max():
+        return f"{bound.min():g}"
+    return f"{bound.min():g} to {bound.max():g}"
+
+
+def _check_wrappers_have_statistics(env: Env) -> None:
+    """Raise ValueError if a wrapper of `env` is a `NormalizeObservation` that has seen no data."""
     while isinstance(env, gymnasium.Wrapper):
         if isinstance(env, NormalizeObservation) and env.obs_rms.count < 1:
             raise ValueError(
@@ -93,51 +151,103 @@ def _refuse_moving_statistics(env: Env) -> None:
         env = env.env
 
 
-def check_not_normalised(model: Any, has_own_wrappers: bool) -> None:
-    """For a model without statistics. It remembers its last observation, as it saw it."""
-    seen, space = model._last_obs, model.policy.observation_space
-    # SB3 keeps the original only under VecNormalize, or if it has a replay buffer.
-    original = getattr(model, "_last_original_obs", None)
-    is_wrapped = original is not None and not hasattr(model, "buffer_size")
-    if seen is not None and not _looks_raw(seen, space, has_own_wrappers):
-        if not has_own_wrappers or (original is not None and _looks_raw(original, space, True)):
+def check_not_normalised(model: Any, has_user_wrappers: bool) -> None:
+    """Check that a model which came without a `VecNormalize` does not need one.
+
+    The evidence is the last observation of training. If the model was trained under `VecNormalize`
+    but that observation cannot settle the question, this only warns.
+
+    Args:
+        model: a stable-baselines3 algorithm.
+        has_user_wrappers: whether the user gave wrappers, which may change observations too.
+
+    Raises:
+        ValueError: if the model was trained on normalised observations.
+    """
+    observation = last_observation(model)
+    original = last_unnormalised_observation(model)
+    space = model.policy.observation_space
+    if observation is not None and _looks_normalised(observation, space, has_user_wrappers):
+        # The user's wrappers may leave the bounds by themselves. `VecNormalize` is known to be the
+        # cause only if the observation was within the bounds before it.
+        if not has_user_wrappers or (original is not None and _is_within_bounds(original, space)):
             raise ValueError(
                 f"the model was trained on normalised observations; {_GIVE_STATISTICS}"
             )
-    elif is_wrapped and (seen is None or has_own_wrappers):
+        return
+    # An algorithm with a replay buffer keeps the original even without `VecNormalize`.
+    had_vec_normalize = original is not None and not hasattr(model, "buffer_size")
+    if had_vec_normalize and (observation is None or has_user_wrappers):
         warn_misuse(
             "the model was trained under VecNormalize; if that changed observations, "
             + _GIVE_STATISTICS
         )
 
 
-def _looks_raw(batch: Any, space: Any, has_own_wrappers: bool) -> bool:
-    is_dict = isinstance(space, spaces.Dict)
-    parts = [(batch[key], space[key]) for key in space] if is_dict else [(batch, space)]
+def _looks_normalised(batch: Any, space: Any, has_user_wrappers: bool) -> bool:
+    """Return whether a batch of observations has values that the env itself never gives."""
+    if not _is_within_bounds(batch, space):
+        return True
+    if has_user_wrappers or not isinstance(space, spaces.Dict):
+        return False  # the meaning of each value is unknown
+    return not _has_raw_values(batch)
+
+
+def _is_within_bounds(batch: Any, space: Any) -> bool:
+    """Return whether a batch of observations lies within the bounds of every box of the space."""
+    if isinstance(space, spaces.Dict):
+        parts = [(batch[key], space[key]) for key in space]
+    else:
+        parts = [(batch, space)]
     for values, box in parts:
         if isinstance(box, spaces.Box) and ((values < box.low) | (values > box.high)).any():
             return False
-    if has_own_wrappers or not is_dict:
-        return True
+    return True
+
+
+def _has_raw_values(batch: dict[str, np.ndarray]) -> bool:
+    """Return whether all flags are 0 or 1 and all airtimes are positive, as crgym's envs give."""
     flags = [batch[key] for key in ("idle", "action_mask") if key in batch]
-    if "state" in batch and "channels" in batch:
-        flags += [batch["channels"][:, ::CHANNEL_FEATURES], batch["state"][:, PREFERENCE].max(1)]
-    return all(np.isin(values, (0, 1)).all() for values in flags) and all(
-        batch[key].min() > 0 for key in ("airtime",) if key in batch
-    )
+    if "state" in batch and "channels" in batch:  # the sequential env
+        is_offered = batch["channels"][:, ::CHANNEL_FEATURES]  # each channel's first feature
+        largest_weight = batch["state"][:, PREFERENCE].max(1)  # always 1
+        flags += [is_offered, largest_weight]
+    if not all(np.isin(values, (0, 1)).all() for values in flags):
+        return False
+    return "airtime" not in batch or batch["airtime"].min() > 0
 
 
-def passes_of(model: Any, normalize: Any) -> int | None:
-    """Those of the sequential env, if the model's last observation was in the midst of a slot."""
-    seen = model._last_obs
-    if normalize and seen is not None:
-        seen = normalize.unnormalize_obs(seen)
-    if not isinstance(seen, dict) or np.shape(seen.get("state", ()))[1:] != (STATE_FEATURES,):
+def infer_passes(model: Any, normalize: Any) -> int | None:
+    """Infer the sequential env's `passes` from the last observation of a model's training.
+
+    The observation tells which fraction of the slot is done, and which fraction of the current
+    pass. They are related by: passes * slot fraction = finished passes + pass fraction.
+
+    Args:
+        model: a stable-baselines3 algorithm.
+        normalize: the `VecNormalize` of training, or None.
+
+    Returns:
+        The smallest number of passes that fits. None if the observation is missing, is not the
+        sequential env's, or is the first of a slot.
+    """
+    observation = last_observation(model)
+    if normalize and observation is not None:
+        observation = normalize.unnormalize_obs(observation)
+    if not isinstance(observation, dict):
         return None
-    state = seen["state"][0]
+    if np.shape(observation.get("state", ()))[1:] != (STATE_FEATURES,):
+        return None
+    # The comparisons below allow for the rounding of float32 and of normalisation.
+    state = observation["state"][0]
     if state[SLOT_DONE] < 1e-4:
         return None
-    if state[LATER_PASS] < 0.5:
+    is_first_pass = state[LATER_PASS] < 0.5
+    if is_first_pass:
         return round(float(state[FIRST_PASS_DONE] / state[SLOT_DONE]))
-    earlier = {count: count * state[SLOT_DONE] - state[PASS_DONE] for count in range(2, 65)}
-    return next((n for n, k in earlier.items() if k > 0.5 and abs(k - round(k)) < 1e-3), None)
+    for passes in range(2, MAX_PASSES + 1):
+        finished_passes = passes * state[SLOT_DONE] - state[PASS_DONE]
+        is_whole_number = abs(finished_passes - round(finished_passes)) < 1e-3
+        if is_whole_number and finished_passes > 0.5:
+            return passes
+    return None

@@ -1,21 +1,29 @@
-"""Calls a stable-baselines3 policy through one episode: its most likely actions, or samples."""
+"""Calls a stable-baselines3 policy during one episode, with its hidden state and its own seed."""
 
 import inspect
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from crgym.kernels.arrays import Bools
 
-# Their `predict` ignores `deterministic`. They are named, as importing them would load torch.
-_WITHOUT_DISTRIBUTION = {"ARSPolicy", "DQNPolicy", "QRDQNPolicy", "TD3Policy"}
+# The policies that have no action distribution to sample from. They are listed by name, because
+# importing them would load torch.
+_DETERMINISTIC_POLICIES = {"ARSPolicy", "DQNPolicy", "QRDQNPolicy", "TD3Policy"}
 
 
 def check_can_sample(policy: Any) -> None:
-    """Raise ValueError unless the policy has a distribution that `Predictor` can seed."""
-    if any(base.__name__ in _WITHOUT_DISTRIBUTION for base in type(policy).__mro__):
+    """Check that `Predictor` can draw reproducible samples from a policy.
+
+    Args:
+        policy: a stable-baselines3 policy.
+
+    Raises:
+        ValueError: if the policy has no action distribution, or is not on the CPU.
+    """
+    if any(base.__name__ in _DETERMINISTIC_POLICIES for base in type(policy).__mro__):
         raise ValueError(
             "a model of DQN, QR-DQN, DDPG, TD3 or ARS has no action distribution to sample from; "
             "leave out deterministic=False"
@@ -25,7 +33,7 @@ def check_can_sample(policy: Any) -> None:
 
 
 class Predictor:
-    """A policy with the state of one episode: its recurrent memory and its random numbers.
+    """A policy with the state of one episode: its recurrent hidden state and its random numbers.
 
     Args:
         policy: a stable-baselines3 policy.
@@ -40,9 +48,11 @@ class Predictor:
     def __init__(
         self, policy: Any, normalize: Any, deterministic: bool, seeds: Sequence[int]
     ) -> None:
-        self._policy, self._normalize, self._row_count = policy, normalize, len(seeds)
+        self._policy = policy
+        self._normalize = normalize
+        self._row_count = len(seeds)
         self._rng = None if deterministic else np.random.default_rng(seeds)
-        self._memory: Any = None
+        self._hidden_state: Any = None  # stays None unless the policy is recurrent
         self.takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
 
     def predict(self, observation: Any, masks: Bools | None) -> Any:
@@ -58,19 +68,27 @@ class Predictor:
         if self._normalize:
             observation = self._normalize.normalize_obs(observation)
         options = {"action_masks": masks} if self.takes_masks else {}
-        starting = np.full(self._row_count, self._memory is None)
-        with nullcontext() if self._rng is None else _seeded(self._policy, self._rng):
-            action, self._memory = self._policy.predict(
-                observation, self._memory, starting, deterministic=self._rng is None, **options
-            )
+        if self._rng is None:
+            return self._call_policy(observation, deterministic=True, **options)
+        with _seeded_sampling(self._policy, self._rng):
+            return self._call_policy(observation, deterministic=False, **options)
+
+    def _call_policy(self, observation: Any, **options: Any) -> Any:
+        """Return the policy's action, and keep its hidden state for the next call."""
+        is_episode_start = np.full(self._row_count, self._hidden_state is None)
+        action, self._hidden_state = self._policy.predict(
+            observation, self._hidden_state, is_episode_start, **options
+        )
         return action
 
 
 @contextmanager
-def _seeded(policy: Any, rng: np.random.Generator) -> Iterator[None]:
+def _seeded_sampling(policy: Any, rng: np.random.Generator) -> Iterator[None]:
     """Make the policy's samples depend on `rng` alone, and afterwards restore what was changed.
 
-    Stable-baselines3 takes no generator, and always draws from torch's global one.
+    Stable-baselines3 takes no generator, and always draws from torch's global one. This function
+    also relies on an undocumented detail: the noise of state-dependent exploration (gSDE) is kept
+    in attributes of the actor's `action_dist`.
     """
     import torch  # importing `SB3Agent` must not load it
 
@@ -80,11 +98,11 @@ def _seeded(policy: Any, rng: np.random.Generator) -> Iterator[None]:
         if not getattr(actor, "use_sde", False):
             yield
             return
-        # State-dependent exploration (gSDE) keeps its noise until it is told to draw again.
-        noise_of_training = dict(vars(actor.action_dist))
+        # gSDE reuses its noise until `reset_noise` is called, so draw new noise for this action.
+        training_noise = dict(vars(actor.action_dist))
         with torch.no_grad():
             actor.reset_noise()
         try:
             yield
         finally:
-            vars(actor.action_dist).update(noise_of_training)
+            vars(actor.action_dist).update(training_noise)

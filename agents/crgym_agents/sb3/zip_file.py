@@ -1,7 +1,10 @@
 """Reads a stable-baselines3 .zip without running the code that it may hold.
 
-`PPO.load` unpickles whatever the file says. Playing needs only the spaces, a stock policy class and
-the weights, so this reader rebuilds those and refuses anything else.
+`PPO.load` unpickles the file's contents, and a pickle can call any function. To play a model, we
+need only its spaces, its policy class with its arguments, its weights and its last observation.
+This reader restores those with an allowlist of classes, and refuses anything else.
+
+The zip's entry "data" is JSON with the algorithm's attributes, and "policy.pth" has the weights.
 """
 
 import base64
@@ -22,8 +25,10 @@ import numpy as np
 import torch
 
 from crgym_agents.sb3.agent import SB3Agent
+from crgym_agents.sb3.private_api import stand_in_model
 
-_PACKAGES = (
+# A class is allowed if it is in one of these packages, and derives from one of the bases below.
+_ALLOWED_PACKAGES = (
     "gymnasium.spaces.",
     "stable_baselines3.",
     "sb3_contrib.",
@@ -31,14 +36,16 @@ _PACKAGES = (
     "numpy.random.",
     "crgym_agents.sb3.graph.",
 )
-_BASES = (
+_ALLOWED_BASES = (
     gymnasium.Space,
     torch.nn.Module,
     torch.optim.Optimizer,
     np.random.BitGenerator,
     np.random.SeedSequence,
 )
-_DATA_BUILDERS = {
+# The functions and classes that rebuild plain data, by module. Many are private to numpy, and
+# numpy 2 moved some of them from `numpy.core` to `numpy._core`.
+_ALLOWED_CONSTRUCTORS = {
     "collections": ("OrderedDict",),
     "numpy": ("dtype", "ndarray"),
     "numpy.core.multiarray": ("_reconstruct", "scalar"),
@@ -50,49 +57,64 @@ _DATA_BUILDERS = {
 }
 
 
-class _StockOnly(pickle.Unpickler):
+class _AllowlistUnpickler(pickle.Unpickler):
+    """An unpickler that builds only plain data and the allowed classes."""
+
     def find_class(self, module: str, name: str) -> Any:
-        if name in _DATA_BUILDERS.get(module, ()):
+        """Return the class or function that a pickle names, or raise UnpicklingError."""
+        if name in _ALLOWED_CONSTRUCTORS.get(module, ()):
             return super().find_class(module, name)
-        if module.startswith(_PACKAGES) and name.isidentifier() and "__" not in module:
+        # A dotted name could reach any object, and importing a `__main__` module runs a program.
+        if module.startswith(_ALLOWED_PACKAGES) and name.isidentifier() and "__" not in module:
             found = getattr(importlib.import_module(module), name, None)
-            if isinstance(found, type) and issubclass(found, _BASES):
+            if isinstance(found, type) and issubclass(found, _ALLOWED_BASES):
                 return found
         raise pickle.UnpicklingError(f"it holds {module}.{name}")
 
 
 def _restore(value: Any) -> Any:
+    """Decode one attribute of the zip's JSON.
+
+    Stable-baselines3 writes what JSON cannot hold as a base64 pickle under the undocumented key
+    ":serialized:".
+
+    Returns:
+        The unpickled object, or `value` itself if it is plain JSON.
+    """
     if isinstance(value, dict) and ":serialized:" in value:
-        return _StockOnly(io.BytesIO(base64.b64decode(value[":serialized:"]))).load()
+        return _AllowlistUnpickler(io.BytesIO(base64.b64decode(value[":serialized:"]))).load()
     return value
 
 
 def load_sb3_agent(path: Path, content: bytes, deterministic: bool = True) -> SB3Agent:
-    """Return the agent that plays a saved model.
+    """Build the agent that plays a saved model.
 
     Args:
         path: where the zip came from, for messages.
         content: the zip's bytes.
-        deterministic: as for `SB3Agent`.
+        deterministic: whether to play the most likely action, or to sample.
+
+    Returns:
+        An agent with the zip's policy, and without wrappers or normalisation.
 
     Raises:
-        ValueError: if the zip is damaged, or holds more than stock parts.
+        ValueError: if the zip is damaged, holds a class that is not allowed, or has a model that
+            `SB3Agent` refuses.
     """
     return SB3Agent(_read_model(path, content), deterministic=deterministic)
 
 
-@lru_cache(maxsize=2)  # each episode asks anew, and a graph model's file has many megabytes
+@lru_cache(maxsize=2)  # each episode loads the agent again, and a zip can have many megabytes
 def _read_model(path: Path, content: bytes) -> SimpleNamespace:
+    """Return a stand-in for the saved algorithm. Any failure becomes a ValueError."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             data = json.loads(archive.read("data"))
             weights = torch.load(io.BytesIO(archive.read("policy.pth")), "cpu", weights_only=True)
-        model = SimpleNamespace(
-            policy=_policy(data),
-            get_vec_normalize_env=type(None),
-            _last_obs=_restore(data.get("_last_obs")),
-            _last_original_obs=_restore(data.get("_last_original_obs")),
-            **{key: data[key] for key in ("buffer_size",) if key in data},
+        model = stand_in_model(
+            _build_policy(data),
+            read_saved=lambda name: _restore(data.get(name)),
+            has_replay_buffer="buffer_size" in data,
         )
         model.policy.load_state_dict(weights)
     except (zipfile.BadZipFile, zlib.error, KeyError):
@@ -114,11 +136,16 @@ def _read_model(path: Path, content: bytes) -> SimpleNamespace:
     return model
 
 
-def _policy(data: dict[str, Any]) -> Any:
-    kind, options = _restore(data["policy_class"]), _restore(data["policy_kwargs"])
+def _build_policy(data: dict[str, Any]) -> Any:
+    """Return a new policy of the saved class and arguments, without the saved weights."""
+    policy_class = _restore(data["policy_class"])
+    options = _restore(data["policy_kwargs"])
     if data.get("use_sde"):
         options["use_sde"] = True
-    if "lr_schedule" in inspect.signature(kind).parameters:  # ARS has no optimiser
+    if "lr_schedule" in inspect.signature(policy_class).parameters:  # ARS has no optimiser
         options["lr_schedule"] = lambda _: 0.0
-    with torch.random.fork_rng(devices=[]):  # new layers draw their initial weights
-        return kind(_restore(data["observation_space"]), _restore(data["action_space"]), **options)
+    observation_space = _restore(data["observation_space"])
+    action_space = _restore(data["action_space"])
+    # New layers draw random weights. Leave the caller's random numbers as they were.
+    with torch.random.fork_rng(devices=[]):
+        return policy_class(observation_space, action_space, **options)

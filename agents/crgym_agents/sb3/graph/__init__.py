@@ -1,1 +1,5 @@
-"""`GraphPolicy`. Read policy.py first, then encoder.py and partial_allocation.py."""
+"""`GraphPolicy`, a policy for the graph observation, and its parts.
+
+Read policy.py first, then inputs.py, encoder.py and partial_allocation.py. Saved models name the
+modules policy.py and encoder.py, so those must keep their names.
+"""

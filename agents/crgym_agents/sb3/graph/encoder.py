@@ -1,4 +1,4 @@
-"""The link encoder of `GraphPolicy`: a small message-passing graph neural slots."""
+"""The link encoder of `GraphPolicy`: a small message-passing graph neural network."""
 
 import torch
 from gymnasium import spaces
@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from crgym_agents.sb3.graph.inputs import SlotBatch
 
-_INPUTS = 9
+_INPUT_FEATURES = 9  # for each link: six that describe it, and the preference's three weights
 
 
 class LinkEncoder(BaseFeaturesExtractor):
@@ -25,27 +25,49 @@ class LinkEncoder(BaseFeaturesExtractor):
         observation_space: the space of the graph observation.
         features_dim: the size of a link's embedding.
         rounds: the number of rounds of message passing.
+
+    Attributes:
+        embedding: the linear layer that maps a link's input features to its first embedding.
+        layers: one linear layer for each round. It reads a link's embedding and the three means.
+
+    Example:
+        >>> import torch
+        >>> from crgym_agents.sb3 import LinkEncoder, SB3VecEnv
+        >>> envs = SB3VecEnv("CRAllocScalar-v0", 2, scenario="small", obs_type="graph")
+        >>> batch = {key: torch.as_tensor(values) for key, values in envs.reset().items()}
+        >>> LinkEncoder(envs.observation_space)(batch).shape  # 2 envs of 6 links
+        torch.Size([2, 6, 16])
     """
 
     def __init__(
         self, observation_space: spaces.Dict, features_dim: int = 16, rounds: int = 2
     ) -> None:
         super().__init__(observation_space, features_dim)
-        self.embedding = nn.Linear(_INPUTS, features_dim)
+        self.embedding = nn.Linear(_INPUT_FEATURES, features_dim)
         self.layers = nn.ModuleList(
             nn.Linear(4 * features_dim, features_dim) for _ in range(rounds)
         )
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
-        """Return the embeddings, (B, L, features_dim), for a batch of graph observations."""
+        """Compute an embedding of each link.
+
+        Args:
+            observation: a batch of B graph observations with L links each, as tensors.
+
+        Returns:
+            The embeddings, (B, L, features_dim).
+        """
         slots = SlotBatch.from_observation(observation)
         # An edge's weight is near 1 if its two links cannot share a channel, and near 0 if they
         # hardly interfere.
         edges = slots.interference / (1 + slots.interference)
-        in_degree, out_degree = edges.sum(1), edges.sum(2)
+        in_degree = edges.sum(1)
+        out_degree = edges.sum(2)
         flow_size = slots.same_flow.sum(2)
-        noise = slots.noise.log10()
-        flow_noise = (noise.unsqueeze(1) @ slots.same_flow).squeeze(1) / flow_size
+        noise = slots.noise.log10()  # relative to the link's signal, so high for a weak link
+        flow_noise = (noise.unsqueeze(1) @ slots.same_flow).squeeze(
+            1
+        ) / flow_size  # the flow's mean
 
         # The constants bring each input near 0 on the preset `random`.
         inputs = [

@@ -36,7 +36,7 @@ class SlotBatch(NamedTuple):
         interference: (B, L, L) what the row's link causes at the column's link if both use one
             channel. The diagonal is 0.
         noise: (B, L) the noise at each link.
-        airtime: (B, L) the share of the time in which each link sends.
+        airtime: (B, L) the fraction of the time in which each link sends.
         flow_count: (B, L) how many flows use each link.
         same_flow: (B, L, L) 1 where two links share a flow.
         idle_count: (B,) the number of idle channels, counted as 1 if there is none.
@@ -63,7 +63,14 @@ class SlotBatch(NamedTuple):
 
     @classmethod
     def from_observation(cls, observation: dict[str, Tensor]) -> "SlotBatch":
-        """Read a batch of graph observations. Without a `preference`, all weights are 1."""
+        """Convert graph observations, whose gains and constants are logarithms, to linear units.
+
+        Args:
+            observation: a batch of B graph observations, as tensors.
+
+        Returns:
+            The B slots. If the observation has no `preference`, all weights are 1.
+        """
         nodes = observation["node_features"]
         constants = _power_of_ten(observation["constants"]).unsqueeze(2)
         interference = _power_of_ten(observation["cross_gain"])
@@ -85,17 +92,34 @@ class SlotBatch(NamedTuple):
         )
 
     def rate(self, power: Tensor, interference: Tensor) -> Tensor:
-        """Return each link's rate in bit/s/Hz, (B, L). `interference` includes the noise."""
+        """Compute each link's rate, airtime * log2(1 + SINR) (equation 9 of the paper, per hertz).
+
+        Args:
+            power: (B, L) each link's power.
+            interference: (B, L) the interference plus noise at each link.
+
+        Returns:
+            The rates in bit/s/Hz, (B, L).
+        """
         return self.airtime * torch.log2(1 + self.sinr_threshold * power / interference)
 
     def power_levels(self, count: int) -> PowerLevels:
-        """Return `count` powers that are evenly spaced in decibels from P_min to P_max."""
+        """Make power levels that are evenly spaced in decibels from P_min to P_max.
+
+        Args:
+            count: the number of levels. With 1, the only level is P_min.
+
+        Returns:
+            The levels of each slot, in ascending order.
+        """
         steps = torch.linspace(0, 1, count, device=self.noise.device)
         # The floor keeps the genes apart if P_max equals P_min, so that a level can be read back.
         log_range = self.max_power.log().clamp(min=1e-6)
-        shares = torch.expm1(steps * log_range) / torch.expm1(log_range)
-        return PowerLevels(powers=self.max_power**steps, genes=(2 * shares - 1).clamp(max=1))
+        # A gene is linear in the power, so find each level's (P - P_min) / (P_max - P_min).
+        fractions = torch.expm1(steps * log_range) / torch.expm1(log_range)
+        return PowerLevels(powers=self.max_power**steps, genes=(2 * fractions - 1).clamp(max=1))
 
 
 def _power_of_ten(exponent: Tensor) -> Tensor:
+    """Return 10 ** exponent, with the exponent clipped to avoid overflow."""
     return torch.exp(exponent.clamp(-_LARGEST_EXPONENT, _LARGEST_EXPONENT) * math.log(10))

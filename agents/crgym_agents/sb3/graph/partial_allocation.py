@@ -12,6 +12,8 @@ from torch import Tensor
 from crgym.model.radio import SAFETY_MARGIN
 from crgym_agents.sb3.graph.inputs import SlotBatch
 
+_PLACED_PENALTY = 1e6  # more than any count of channels, so that no link is picked twice
+
 
 class Options(NamedTuple):
     """What the next link of each of B allocations can choose.
@@ -36,7 +38,7 @@ class PartialAllocation:
     links and the mask must be deterministic, and must not depend on learned weights.
 
     Args:
-        slots: the slots.
+        slots: a batch of B slots with L links each.
         channel_count: (B,) how many channels the policy plans to use.
         powers: (B, power levels) the powers that a link can choose.
 
@@ -44,13 +46,23 @@ class PartialAllocation:
         channel: (B, L) each placed link's channel.
         level: (B, L) each placed link's power level.
         power: (B, L) each placed link's power, and 0 for the other links.
+        is_placed: (B, L) 1.0 for the placed links, and 0.0 for the others.
+        placed_count: how many links of each allocation are placed.
+        channel_count: (B,) the number of planned channels. It grows if a link fits on none.
+        received: (B, K, L) the interference plus noise that each link would meet on each channel.
+        availability: (B, K, L) how well each channel suits each link. It falls from 1 to 0 as the
+            link would disturb the links on that channel, or be disturbed by them.
+        channel_feature_count: the size of the last axis of `Options.channel_features`.
+        context_feature_count: the size of the last axis of `Options.context_features`.
     """
 
     channel_feature_count = 9
     context_feature_count = 8
 
     def __init__(self, slots: SlotBatch, channel_count: Tensor, powers: Tensor) -> None:
-        self.slots, self.channel_count, self.powers = slots, channel_count, powers
+        self.slots = slots
+        self.channel_count = channel_count
+        self.powers = powers
         noise = slots.noise
         self._rows = torch.arange(len(noise), device=noise.device)
         self._ranks = torch.arange(int(slots.idle_count.max()), device=noise.device)
@@ -58,14 +70,10 @@ class PartialAllocation:
         self._flow = slots.same_flow.argmax(2)
 
         self.placed_count = 0
-        self.is_placed = torch.zeros_like(noise)  # 1.0 or 0.0
+        self.is_placed = torch.zeros_like(noise)
         self.channel = torch.zeros_like(noise, dtype=torch.long)
         self.level = torch.zeros_like(self.channel)
         self.power = torch.zeros_like(noise)
-
-        # For each channel and each link, (B, K, L). `received` is the interference plus noise that
-        # the link would meet there. `availability` falls from 1 to 0 as the link would disturb the
-        # links on that channel, or be disturbed by them.
         self.received = noise.unsqueeze(1).repeat(1, len(self._ranks), 1)
         self.availability = 1 / (1 + self.received)
 
@@ -75,11 +83,18 @@ class PartialAllocation:
         return slots.noise.argmax(1)
 
     def next_link(self, channels_left: Tensor) -> Tensor:
-        """Return the link to place now, (B,), given how many channels each link has left, (B, L).
+        """Pick the unplaced link that has the fewest usable channels left.
 
-        It is the link with the fewest, as in the DSATUR graph colouring heuristic (Brélaz, 1979).
+        This is the rule of the DSATUR heuristic for graph colouring (Brélaz, 1979), with a soft
+        count of the channels.
+
+        Args:
+            channels_left: (B, L) each link's availability, summed over the planned channels.
+
+        Returns:
+            The index of the link to place now, (B,).
         """
-        return (channels_left + 1e6 * self.is_placed).argmin(1)
+        return (channels_left + _PLACED_PENALTY * self.is_placed).argmin(1)
 
     def options(self) -> Options:
         """Pick the next link, and describe each of its choices. Call `place` after this."""
@@ -90,7 +105,8 @@ class PartialAllocation:
             link = self.first_link(self.slots)
         else:
             link = self.next_link(channels_left)
-        slots, rows = self.slots, self._rows
+        slots = self.slots
+        rows = self._rows
 
         # The placed links as they are, and as they would be if the link joined them at P_min.
         from_link = slots.interference[rows, link]
@@ -100,6 +116,7 @@ class PartialAllocation:
         placed_in_flow = self._sum_over_flow(self.is_placed)
         flow_rate = self._sum_over_flow(rate) / placed_in_flow.clamp(min=1)
         deviation = (rate - flow_rate) * self.is_placed
+        # The further interference that each placed link can bear without going into outage.
         headroom = (self.power / SAFETY_MARGIN - received).clamp(min=1e-12)
 
         # The link itself on each channel. Between the two powers, no link is in outage.
@@ -144,19 +161,28 @@ class PartialAllocation:
         )
 
     def safe_choices(self, lowest_power: Tensor, highest_power: Tensor) -> Tensor:
-        """Return which choices put no link in outage, (B, power levels, K).
+        """Find the choices that put no link in outage.
 
         Args:
             lowest_power: (B, K) the power that the link needs on each channel.
             highest_power: (B, K) the most power that the links on each channel tolerate.
+
+        Returns:
+            (B, power levels, K) True for the safe pairs of a power level and a channel.
         """
         powers = self.powers.unsqueeze(2)
         return (lowest_power.unsqueeze(1) <= powers) & (powers <= highest_power.unsqueeze(1))
 
     def harm_to_later_links(self, link: Tensor, channels_left: Tensor) -> Tensor:
-        """Return what unplaced links would lose if `link` took each channel, (B, K).
+        """Estimate what the unplaced links would lose if `link` took each channel.
 
-        Each link's loss is counted as a share of the channels that it has left, (B, L).
+        Args:
+            link: (B,) the link to place now.
+            channels_left: (B, L) each link's availability, summed over the planned channels.
+
+        Returns:
+            (B, K) the sum of their losses. Each link's loss of availability is counted as a
+            fraction of the channels that it has left.
         """
         interference = self.slots.interference
         mutual = interference[self._rows, link] + interference[self._rows, :, link]
@@ -164,8 +190,15 @@ class PartialAllocation:
         return (weight.unsqueeze(1) @ self.availability.transpose(1, 2)).squeeze(1)
 
     def place(self, link: Tensor, channel: Tensor, level: Tensor) -> None:
-        """Put one link of each allocation on a channel, at a power level. All three are (B,)."""
-        rows, interference = self._rows, self.slots.interference
+        """Place one link of each allocation, and update what the other links would meet.
+
+        Args:
+            link: (B,) the link's index.
+            channel: (B,) the rank of its channel among the idle channels.
+            level: (B,) the index of its power level.
+        """
+        rows = self._rows
+        interference = self.slots.interference
         power = self.powers[rows, level]
         self.channel[rows, link] = channel
         self.level[rows, link] = level
@@ -174,7 +207,7 @@ class PartialAllocation:
         self.placed_count += 1
 
         received = self.received[rows, channel] + interference[rows, link] * power.unsqueeze(1)
-        headroom = (power - received[rows, link]).clamp(min=0.05)  # also if it is in outage
+        headroom = (power - received[rows, link]).clamp(min=0.05)  # positive even in outage
         to_link = interference[rows, :, link] / headroom.unsqueeze(1)
         self.received[rows, channel] = received
         self.availability[rows, channel] = torch.minimum(
@@ -186,6 +219,12 @@ class PartialAllocation:
 
         If there is none, one more channel joins the plan. If that does not help either, all choices
         on the planned channels are allowed, and some link will be in outage.
+
+        Args:
+            is_safe: (B, power levels, K) the result of `safe_choices`.
+
+        Returns:
+            The mask, (B, K, power levels).
         """
         if self.placed_count == 0:
             # The first link takes the last planned channel. All are still empty, so it loses
@@ -194,13 +233,14 @@ class PartialAllocation:
         else:
             is_planned = self._ranks < self.channel_count[:, None, None]
             is_stuck = ~(is_safe & is_planned).flatten(1).any(1)
-            self.channel_count = torch.minimum(self.channel_count + is_stuck, self.slots.idle_count)
+            wanted_count = torch.where(is_stuck, self.channel_count + 1, self.channel_count)
+            self.channel_count = torch.minimum(wanted_count, self.slots.idle_count)
             allowed = self._ranks < self.channel_count[:, None, None]
         nothing_is_safe = ~(is_safe & allowed).flatten(1).any(1)
         return (allowed & (is_safe | nothing_is_safe[:, None, None])).transpose(1, 2)
 
     def _slack_of_objectives(self, rate: Tensor, deviation: Tensor) -> Tensor:
-        """How far each reward of the placed links lies above the one that limits the utility."""
+        """Return how far each reward so far lies above the one that limits the utility, (B, 3)."""
         slots = self.slots
         total_rate = (rate * slots.flow_count).sum(1, keepdim=True)
         total_power = (self.power * slots.flow_count).sum(1, keepdim=True).clamp(min=1)
@@ -214,9 +254,10 @@ class PartialAllocation:
         return 2 * (weighted - weighted.amin(1, keepdim=True)).clamp(max=1)
 
     def _by_channel(self, values: Tensor, reduce: str) -> Tensor:
-        """From a value for each link, which is 0 if it is unplaced, to one for each channel."""
+        """Reduce (B, L) values over each channel's links to (B, K). Unplaced links must have 0."""
         totals = values.new_zeros(len(values), len(self._ranks))
         return totals.scatter_reduce_(1, self.channel, values, reduce)
 
     def _sum_over_flow(self, values: Tensor) -> Tensor:
+        """Return for each link the sum of the (B, L) values over the links of its flow."""
         return torch.zeros_like(values).scatter_add_(1, self._flow, values).gather(1, self._flow)

@@ -23,8 +23,8 @@ from crgym_agents.sb3.graph.encoder import LinkEncoder
 from crgym_agents.sb3.graph.inputs import PowerLevels, SlotBatch
 from crgym_agents.sb3.graph.partial_allocation import Options, PartialAllocation
 
-_COUNT_FEATURES = 8
-_CRITIC_FEATURES = 8
+_COUNT_FEATURES = 8  # the count head's inputs for each number of channels
+_CRITIC_FEATURES = 8  # the critic's inputs besides the mean embedding
 _MASKED = -1e9  # the logit of a forbidden choice; minus infinity would make the entropy NaN
 
 
@@ -49,13 +49,15 @@ class GraphPolicy(ActorCriticPolicy):
         >>> options = {"scenario": "random", "obs_type": "graph", "preference": "random"}
         >>> envs = SB3VecEnv("CRAllocScalar-v0", 512, **options)
         >>> settings = {"n_steps": 1, "batch_size": 128, "n_epochs": 1, "learning_rate": 5e-3}
-        >>> model = PPO(GraphPolicy, envs, gamma=0, **settings)
+        >>> model = PPO(GraphPolicy, envs, gamma=0, **settings)  # then call model.learn(60_000)
+        >>> sum(weights.numel() for weights in model.policy.parameters())
+        11750
 
     Args:
         observation_space: the space of the graph observation. PPO passes the first four arguments,
             and `policy_kwargs` sets the others.
         action_space: the space of the flat action.
-        lr_schedule: the learning rate, as a function of the share of training that remains.
+        lr_schedule: the learning rate, as a function of the fraction of training that remains.
         use_sde: must be False, because the policy's choices are discrete.
         hidden_size: the width of the hidden layers in the count head and in the decoder.
         power_levels: how many powers a link can choose from, evenly spaced in decibels from P_min
@@ -99,7 +101,8 @@ class GraphPolicy(ActorCriticPolicy):
             raise ValueError("GraphPolicy samples discrete choices; leave out use_sde")
         check_count("hidden_size", hidden_size, 1, 4096)
         check_count("power_levels", power_levels, 1, 64)
-        self.hidden_size, self.power_levels = hidden_size, power_levels
+        self.hidden_size = hidden_size
+        self.power_levels = power_levels
         super().__init__(
             observation_space,
             action_space,
@@ -112,8 +115,13 @@ class GraphPolicy(ActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Schedule) -> None:
-        """Create the layers and the optimiser. The base class has already made the encoder."""
-        embedding, hidden = self.features_dim, self.hidden_size
+        """Create the layers and the optimiser.
+
+        This overrides a private hook of stable-baselines3. The base class calls it at the end of
+        its constructor, after it has made the encoder.
+        """
+        embedding = self.features_dim
+        hidden = self.hidden_size
 
         def mlp(inputs: int, outputs: int, layers: list[int]) -> nn.Sequential:
             return nn.Sequential(*create_mlp(inputs, outputs, layers, self.activation_fn))
@@ -149,7 +157,8 @@ class GraphPolicy(ActorCriticPolicy):
         Returns:
             The flat actions (B, 2L), the values (B, 1) and the actions' log-probabilities (B,).
         """
-        slots, embeddings = SlotBatch.from_observation(obs), self.features_extractor(obs)
+        slots = SlotBatch.from_observation(obs)
+        embeddings = self.features_extractor(obs)
         rows = torch.arange(len(embeddings), device=embeddings.device)
 
         log_probs = self.count_log_probs(slots)
@@ -163,7 +172,9 @@ class GraphPolicy(ActorCriticPolicy):
             log_probs = self.choice_log_probs(options, embeddings[rows, options.link])
             choice = _choose(log_probs, deterministic)
             log_prob = log_prob + log_probs[rows, choice]
-            allocation.place(options.link, choice // self.power_levels, choice % self.power_levels)
+            channel = choice // self.power_levels
+            level = choice % self.power_levels
+            allocation.place(options.link, channel, level)
 
         actions = _to_action(slots, levels, allocation.channel, allocation.level)
         return actions, self._value(slots, embeddings), log_prob
@@ -182,17 +193,21 @@ class GraphPolicy(ActorCriticPolicy):
             The values (B, 1), the actions' log-probabilities (B,), and the entropies of the
             choices along the way, summed (B,).
         """
-        slots, embeddings = SlotBatch.from_observation(obs), self.features_extractor(obs)
+        slots = SlotBatch.from_observation(obs)
+        embeddings = self.features_extractor(obs)
         rows = torch.arange(len(embeddings), device=embeddings.device)
         levels = slots.power_levels(self.power_levels)
         channel, level = _from_action(slots, levels, actions)
+        # The first link always takes the last planned channel, which reveals the count.
         count_index = channel[rows, self.allocation_class.first_link(slots)]
 
-        allocation, steps = self.allocation_class(slots, count_index + 1, levels.powers), []
+        allocation = self.allocation_class(slots, count_index + 1, levels.powers)
+        steps = []
         for _ in range(embeddings.shape[1]):
             steps.append(allocation.options())
             link = steps[-1].link
             allocation.place(link, channel[rows, link], level[rows, link])
+        # Stack the L steps, so that each field has the leading shape (B, L).
         options = Options(*(torch.stack(field, dim=1) for field in zip(*steps, strict=True)))
 
         count_log_probs = self.count_log_probs(slots)
@@ -204,7 +219,14 @@ class GraphPolicy(ActorCriticPolicy):
         return self._value(slots, embeddings), log_prob, entropy
 
     def predict_values(self, obs: Any) -> Tensor:
-        """Return the critic's estimate of the utility, (B, 1), for a batch of observations."""
+        """Estimate the utility that the policy will reach.
+
+        Args:
+            obs: a batch of B graph observations, as tensors.
+
+        Returns:
+            The critic's values, (B, 1).
+        """
         return self._value(SlotBatch.from_observation(obs), self.features_extractor(obs))
 
     def get_distribution(self, obs: Any) -> NoReturn:
@@ -212,7 +234,15 @@ class GraphPolicy(ActorCriticPolicy):
         raise NotImplementedError("GraphPolicy is autoregressive; use evaluate_actions or predict")
 
     def count_log_probs(self, slots: SlotBatch) -> Tensor:
-        """Return the log-probabilities of planning 1, 2, ..., K channels, (B, K)."""
+        """Score each number of channels with the count head.
+
+        Args:
+            slots: a batch of B slots.
+
+        Returns:
+            The log-probabilities of planning 1, 2, ..., K channels, (B, K). A count above a slot's
+            number of idle channels has probability 0.
+        """
         counts = torch.arange(1, int(slots.idle_count.max()) + 1, device=slots.noise.device)
         # The factor lets the distribution become sharp in fewer updates.
         logits = 3 * self.count_net(_count_features(slots, counts)).squeeze(2)
@@ -237,10 +267,12 @@ class GraphPolicy(ActorCriticPolicy):
         return logits.masked_fill(~options.mask, _MASKED).flatten(-2).log_softmax(-1)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        """Return the flat actions, (B, 2L). Stable-baselines3's `predict` calls this hook."""
         with torch.inference_mode():  # a little faster than no_grad
             return self.forward(observation, deterministic)[0]
 
     def _value(self, slots: SlotBatch, embeddings: Tensor) -> Tensor:
+        """Return the critic's values, (B, 1), from the mean embedding and the slot's constants."""
         scales = [
             slots.preference,
             4 * slots.energy_factor,
@@ -253,7 +285,7 @@ class GraphPolicy(ActorCriticPolicy):
         return 0.6 + 0.3 * self.critic(inputs)  # so that it starts near a typical utility
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        """The arguments that `save` stores, and that `load` passes to the constructor."""
+        """Return the constructor's arguments. The inherited `save` calls this private hook."""
         inherited = super()._get_constructor_parameters()
         accepted = inspect.signature(GraphPolicy).parameters
         own = {"hidden_size": self.hidden_size, "power_levels": self.power_levels}
@@ -261,12 +293,20 @@ class GraphPolicy(ActorCriticPolicy):
 
 
 def _count_features(slots: SlotBatch, counts: Tensor) -> Tensor:
-    """Estimate what each number of channels would achieve, (B, K, _COUNT_FEATURES).
+    """Estimate what each number of channels would achieve.
 
     With k channels, we assume that a link avoids its k - 1 strongest interferers, and shares its
     channel with one in k of the others.
+
+    Args:
+        slots: a batch of B slots.
+        counts: (K,) the numbers of channels, from 1 to K.
+
+    Returns:
+        The count head's inputs, (B, K, _COUNT_FEATURES).
     """
     link_count = slots.noise.shape[1]
+    # Entry [b, n, link] is the total interference from the link's n weakest interferers.
     weakest_sums = slots.interference.sort(dim=1).values.cumsum(1)
     shared = weakest_sums[:, (link_count - counts).clamp(min=0)] / counts.unsqueeze(1)
     interference = shared + slots.noise.unsqueeze(1)  # (B, K, L)
@@ -307,17 +347,20 @@ def _choose(log_probs: Tensor, deterministic: bool) -> Tensor:
 
 
 def _entropy(log_probs: Tensor) -> Tensor:
+    """Return the entropy of the distribution along the last axis, in nats."""
     return -(log_probs.softmax(-1) * log_probs).sum(-1)
 
 
 def _to_action(slots: SlotBatch, levels: PowerLevels, channel: Tensor, level: Tensor) -> Tensor:
-    """The env's flat action. A channel's gene is the centre of its rank's interval."""
+    """Encode each link's channel rank and power level, both (B, L), as flat actions, (B, 2L)."""
+    # The env divides [-1, 1] into one interval for each idle channel. Take the interval's centre.
     channel_genes = 2 * (channel + 0.5) / slots.idle_count.unsqueeze(1) - 1
     return torch.cat([channel_genes, levels.genes.gather(1, level)], dim=1)
 
 
 def _from_action(slots: SlotBatch, levels: PowerLevels, actions: Tensor) -> tuple[Tensor, Tensor]:
-    """The inverse of `_to_action`: each link's channel and power level, both (B, L)."""
+    """Decode flat actions to each link's channel rank and power level, both (B, L)."""
     channel_genes, power_genes = actions.chunk(2, dim=1)
     channel = ((channel_genes + 1) / 2 * slots.idle_count.unsqueeze(1)).long()
-    return channel, (power_genes.unsqueeze(2) - levels.genes.unsqueeze(1)).abs().argmin(2)
+    nearest_level = (power_genes.unsqueeze(2) - levels.genes.unsqueeze(1)).abs().argmin(2)
+    return channel, nearest_level
