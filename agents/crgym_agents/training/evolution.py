@@ -1,6 +1,16 @@
 """The second stage of `crgym train local-policy`: evolution strategies on the team's utility.
 
-Pairs of opposite perturbations play the same episode, and Adam follows their differences.
+Evolution strategies estimate a gradient by trying random perturbations of the weights. This is the
+variant of Salimans et al. ("Evolution Strategies as a Scalable Alternative to Reinforcement
+Learning", 2017), with mirrored sampling and Adam. One update has three steps:
+
+1. Draw Gaussian noise vectors e. Play one episode with the weights w + σe, and the same episode
+   with w - σe.
+2. Weight each e by how much better its first episode was than its second, and take the mean.
+3. Move w along that estimate of the gradient with Adam.
+
+Unlike that paper, step 2 ranks the differences within the pairs and not the single returns, and
+there is no weight decay.
 """
 
 from pathlib import Path
@@ -10,83 +20,161 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from crgym import Scenario
+from crgym.kernels.arrays import Floats, Floats32
 from crgym_agents.learned.model_file import ModelFile, read_model
 from crgym_agents.local.policy import SIZE, LocalPolicy, as_arrays, as_vector, initial_weights
 from crgym_agents.output.files import Arrays, read_arrays, write_arrays
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import training_seed
-from crgym_agents.training.loop import CHECKPOINT_FORMAT, Curve, Journal, read_checkpoint, steps_in
-from crgym_agents.training.population import PopulationEvaluator
+from crgym_agents.training.loop import (
+    CHECKPOINT_FORMAT,
+    CURVE_COLUMNS,
+    Curve,
+    Journal,
+    read_checkpoint,
+    steps_done,
+)
+from crgym_agents.training.population import FEASIBLE_ROW, UTILITY_ROW, PopulationEvaluator
 
 CHECKPOINT = "checkpoint.npz"
-_WORLDS = 16  # played at once, under one of these; more would not fit the processor's cache
-_TRAINED_FOR = (*PREFERENCES, "random")
-_PAIRS = _WORLDS * len(_TRAINED_FOR) // 2
-_SPREAD = 0.06
-_FIRST_RATE, _LAST_RATE = 0.015, 0.001
-_DECAYS = np.array([[0.9], [0.99]])  # of Adam's two moments
+_TRAINING_PREFERENCES = (*PREFERENCES, "random")
+_EPISODES_PER_PREFERENCE = 16  # played at once; more would not fit in the processor's cache
+_PAIR_COUNT = _EPISODES_PER_PREFERENCE * len(_TRAINING_PREFERENCES) // 2
+_NOISE_STD = 0.06  # σ
+_NOISE_STREAM = 1  # separates the noise from the episode that has the same seed
+_FIRST_LEARNING_RATE = 0.015
+_LAST_LEARNING_RATE = 0.001
+_ADAM_BETAS = np.array([[0.9], [0.99]])  # the decay rates of the first and the second moment
 
 
 class Evolution:
-    """A step is one link's decision. If `myopic`, a perturbation counts for one slot only."""
+    """A `Learner` that runs evolution strategies. That protocol documents the methods' arguments.
+
+    One step is one link's decision in one slot. An update's random numbers depend only on the seed
+    and the step count. So a run that is interrupted and resumed with the same `steps` ends with the
+    same weights as an uninterrupted one.
+
+    Args:
+        scenario: the scenario to train on.
+        myopic: whether a perturbation is scored only by its effect on the current slot. The episode
+            then continues from the actions of the unperturbed weights.
+        initial_model: the model file to start from, or None for untrained weights.
+
+    Attributes:
+        kind: the name of the agent that is trained.
+    """
 
     kind = "local-policy"
 
-    def __init__(self, scenario: Scenario, myopic: bool = False, after: Path | None = None) -> None:
-        """It starts from the model at `after`, or else from nothing."""
-        self._scenario, self._myopic, self._after = scenario, myopic, after
-        self._steps_per_update = 2 * _PAIRS * scenario.slots * scenario.link_count
+    def __init__(
+        self, scenario: Scenario, myopic: bool = False, initial_model: Path | None = None
+    ) -> None:
+        self._scenario = scenario
+        self._myopic = myopic
+        self._initial_model = initial_model
+        self._steps_per_update = 2 * _PAIR_COUNT * scenario.slots * scenario.link_count
 
     def settings(self) -> dict[str, Any]:
-        method = "both" if self._after else "evolution"
+        """Return what must stay the same when a run is resumed."""
+        method = "both" if self._initial_model else "evolution"
         return {"scenario": self._scenario.to_dict(), "method": method, "myopic": self._myopic}
 
     def start(self, seed: int, folder: Path) -> Curve:
-        state: dict[str, Any] | None = read_checkpoint(folder / CHECKPOINT, read_arrays)
-        if state is None:
-            weights = initial_weights(np.random.default_rng(seed))
-            weights = as_vector(read_model(self._after).arrays) if self._after else weights
-            state = {"weights": weights, "moments": np.zeros((2, SIZE)), "curve": np.empty((0, 4))}
-        self._seed, self._weights, self._moments = seed, state["weights"], state["moments"]
-        curve = [[int(steps), *rest] for steps, *rest in state["curve"].tolist()]
-        self._steps = steps_in(curve)
+        """Load the folder's checkpoint, or else the initial weights, and return the curve."""
+        self._seed = seed
+        checkpoint = read_checkpoint(folder / CHECKPOINT, read_arrays)
+        curve: Curve = []
+        if checkpoint is None:
+            self._weights = self._starting_weights()
+            self._moments = np.zeros((len(_ADAM_BETAS), SIZE))
+        else:
+            self._weights = checkpoint["weights"]
+            self._moments = checkpoint["moments"]
+            curve = [[int(steps), *rest] for steps, *rest in checkpoint["curve"].tolist()]
+        self._steps = steps_done(curve)
         return curve
 
-    def learn(self, steps: int, journal: Journal) -> None:
+    def learn(self, steps: int, log: Journal) -> None:
+        """Train until `steps` steps are done in total, or until the user presses Ctrl-C."""
         team = LocalPolicy(ModelFile(as_arrays(self._weights), {}))
-        trials = [PopulationEvaluator(self._scenario, each, _WORLDS, team) for each in _TRAINED_FOR]
+        evaluators = [
+            PopulationEvaluator(self._scenario, preference, _EPISODES_PER_PREFERENCE, team)
+            for preference in _TRAINING_PREFERENCES
+        ]
+        total_rate_change = _LAST_LEARNING_RATE - _FIRST_LEARNING_RATE
         with threadpool_limits(1):
-            while self._steps < steps and not journal.is_interrupted():
-                journal.save_if_due()
-                rate = _FIRST_RATE + (_LAST_RATE - _FIRST_RATE) * self._steps / steps
-                utility, feasible = self._update(trials, rate)
-                journal.record(self._steps, utility, feasible)
+            while self._steps < steps and not log.is_interrupted():
+                log.save_if_due()
+                learning_rate = _FIRST_LEARNING_RATE + total_rate_change * self._steps / steps
+                noise, scores = self._evaluate_perturbations(evaluators)
+                self._steps += self._steps_per_update
+                self._adam_step(_estimate_gradient(noise, scores[UTILITY_ROW]), learning_rate)
+                mean_scores = scores.mean(axis=1).tolist()
+                log.record(self._steps, mean_scores[UTILITY_ROW], mean_scores[FEASIBLE_ROW])
 
     def save(self, folder: Path, curve: Curve) -> Arrays:
-        state = {
+        """Write the checkpoint, and return the weights for the model file."""
+        checkpoint: dict[str, Any] = {
+            "format": CHECKPOINT_FORMAT,
             "weights": self._weights,
             "moments": self._moments,
-            "curve": np.reshape(curve, (-1, 4)),
+            "curve": np.reshape(curve, (-1, len(CURVE_COLUMNS))),
         }
-        write_arrays(folder / CHECKPOINT, {"format": CHECKPOINT_FORMAT, **state})
+        write_arrays(folder / CHECKPOINT, checkpoint)
         return as_arrays(self._weights)
 
-    def _update(self, trials: list[PopulationEvaluator], rate: float) -> list[float]:
-        """Its draws depend on the step alone, so a resumed run ends where an unbroken one does."""
+    def _starting_weights(self) -> Floats32:
+        """Return the initial model's weights as one vector, or untrained ones if there is none."""
+        if self._initial_model:
+            return as_vector(read_model(self._initial_model).arrays)
+        return initial_weights(np.random.default_rng(self._seed))
+
+    def _evaluate_perturbations(
+        self, evaluators: list[PopulationEvaluator]
+    ) -> tuple[Floats32, Floats]:
+        """Draw pairs of opposite perturbations, and play one episode with each perturbation.
+
+        Args:
+            evaluators: one for each training preference. Each plays an equal part of the pairs.
+
+        Returns:
+            The noise, (pairs, weights), and the scores, (2, 2 * pairs), with the rows of
+            `PopulationEvaluator.play`. Column 2i is for +noise[i], and column 2i + 1 for -noise[i].
+        """
         first_seed = training_seed(self._seed, self._steps)
-        noise = np.random.default_rng([first_seed, 1]).standard_normal((_PAIRS, SIZE), np.float32)
-        tried = self._weights + _SPREAD * np.stack([noise, -noise], axis=1).reshape(-1, SIZE)
-        seeds = (first_seed + np.arange(_PAIRS)).repeat(2)
+        rng = np.random.default_rng([first_seed, _NOISE_STREAM])
+        noise = rng.standard_normal((_PAIR_COUNT, SIZE), np.float32)
+        mirrored_noise = np.stack([noise, -noise], axis=1).reshape(-1, SIZE)
+        candidates = self._weights + _NOISE_STD * mirrored_noise
+        seeds = (first_seed + np.arange(_PAIR_COUNT)).repeat(2)  # a pair plays the same episode
         leader = self._weights[np.newaxis] if self._myopic else None
-        batches = zip(
-            trials, np.split(tried, len(trials)), seeds.reshape(-1, _WORLDS).tolist(), strict=True
-        )
-        scores = np.hstack([each.play(rows, own, leader) for each, rows, own in batches])
-        gains = scores[0, ::2] - scores[0, 1::2]
-        gains = np.sign(gains) * abs(gains).argsort().argsort()  # or one ruined episode would rule
-        slope = gains @ noise / (_PAIRS * (gains.std() + 1e-9))
-        self._moments = _DECAYS * self._moments + (1 - _DECAYS) * [slope, slope**2]
-        self._steps += self._steps_per_update
-        mean, square = self._moments / (1 - _DECAYS ** (self._steps // self._steps_per_update))
-        self._weights = (self._weights + rate * mean / np.sqrt(square + 1e-12)).astype(np.float32)
-        return scores.mean(axis=1).tolist()
+        scores = []
+        for index, evaluator in enumerate(evaluators):
+            batch = slice(index * _EPISODES_PER_PREFERENCE, (index + 1) * _EPISODES_PER_PREFERENCE)
+            scores.append(evaluator.play(candidates[batch], seeds[batch].tolist(), leader))
+        return noise, np.hstack(scores)
+
+    def _adam_step(self, gradient: Floats, learning_rate: float) -> None:
+        """Move the weights up the gradient. `self._steps` must already include this update."""
+        self._moments = _ADAM_BETAS * self._moments + (1 - _ADAM_BETAS) * [gradient, gradient**2]
+        update_count = self._steps // self._steps_per_update
+        mean, mean_square = self._moments / (1 - _ADAM_BETAS**update_count)  # bias correction
+        change = learning_rate * mean / np.sqrt(mean_square + 1e-12)
+        self._weights = (self._weights + change).astype(np.float32)
+
+
+def _estimate_gradient(noise: Floats32, utilities: Floats) -> Floats:
+    """Estimate the direction in which the utility rises.
+
+    Args:
+        noise: (pairs, weights) the noise vector of each pair.
+        utilities: (2 * pairs,) the utility with +noise and then with -noise, pair by pair.
+
+    Returns:
+        The estimate, (weights,). Its scale does not depend on that of the utilities.
+    """
+    differences = utilities[::2] - utilities[1::2]
+    # Ranks replace the sizes of the differences, so that one ruined episode cannot dominate.
+    ranks = abs(differences).argsort().argsort()
+    signed_ranks = np.sign(differences) * ranks
+    return signed_ranks @ noise / (len(noise) * (signed_ranks.std() + 1e-9))

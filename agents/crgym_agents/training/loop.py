@@ -1,4 +1,4 @@
-"""The training loop that all recipes share: progress, checkpoints, resuming and the curve."""
+"""The training loop that all learners share: progress, checkpoints, resuming and Ctrl-C."""
 
 import signal
 import threading
@@ -19,55 +19,128 @@ _CHECKPOINT_EVERY_S = 30.0
 _OUTPUTS = ("checkpoint.pt", "checkpoint.npz", "model.npz", "model.json", "curve.csv", "curve.png")
 
 Curve = list[list[float]]
-"""Rows of steps, seconds, utility and the feasible share."""
+"""The learning curve, with a row for each update. `CURVE_COLUMNS` names a row's entries."""
+
+CURVE_COLUMNS = ("steps", "seconds", "utility", "feasible")
+"""Steps and seconds since training began, mean utility, and the fraction of feasible slots."""
+
+_STEPS_COLUMN = CURVE_COLUMNS.index("steps")
+_SECONDS_COLUMN = CURVE_COLUMNS.index("seconds")
 
 
 class Journal:
-    """What a learner tells of its progress, and asks between updates."""
+    """The object through which a learner reports its progress, saves, and learns of Ctrl-C.
+
+    Args:
+        curve: the learning curve so far. `record` appends to it.
+        save: writes the checkpoint and the model.
+        advance_progress: moves the progress bar on by a number of steps.
+        interrupted: is set when the user presses Ctrl-C.
+    """
 
     def __init__(
         self,
         curve: Curve,
         save: Callable[[], None],
-        advance: Callable[[int], None],
+        advance_progress: Callable[[int], None],
         interrupted: threading.Event,
     ) -> None:
-        self._curve, self._save, self._advance = curve, save, advance
-        self.is_interrupted = interrupted.is_set
+        self._curve = curve
+        self._save = save
+        self._advance_progress = advance_progress
+        self._interrupted = interrupted
         self._saved_at = time.monotonic()
-        self._began_at = self._saved_at - (curve[-1][1] if curve else 0)
+        # The clock of a resumed run continues from the curve's last row.
+        self._started_at = self._saved_at - _seconds_done(curve)
 
     def record(self, steps: int, utility: float, feasible: float) -> None:
-        self._advance(steps - steps_in(self._curve))
-        self._curve.append([steps, round(time.monotonic() - self._began_at, 2), utility, feasible])
+        """Add a row to the learning curve, and move the progress bar.
+
+        Args:
+            steps: the number of steps since training began, earlier runs included.
+            utility: the mean utility of the slots since the last row.
+            feasible: the fraction of those slots that were feasible.
+        """
+        self._advance_progress(steps - steps_done(self._curve))
+        seconds = round(time.monotonic() - self._started_at, 2)
+        self._curve.append([steps, seconds, utility, feasible])
 
     def save_if_due(self) -> None:
+        """Write a checkpoint if enough time has passed since the last. Call it between updates."""
         if time.monotonic() - self._saved_at > _CHECKPOINT_EVERY_S:
             self._save()
             self._saved_at = time.monotonic()
 
+    def is_interrupted(self) -> bool:
+        """Return whether the user has pressed Ctrl-C, in which case the learner should stop."""
+        return self._interrupted.is_set()
+
 
 class Learner(Protocol):
-    @property
-    def kind(self) -> str: ...
+    """A training algorithm that `train` can run, save and resume."""
 
-    def settings(self) -> dict[str, Any]: ...
+    @property
+    def kind(self) -> str:
+        """The name of the agent that is trained, such as "ppo"."""
+
+    def settings(self) -> dict[str, Any]:
+        """Return what must stay the same when a run is resumed. It has the key "scenario"."""
 
     def start(self, seed: int, folder: Path) -> Curve:
-        """From the checkpoint in `folder`, if there is one."""
+        """Load the checkpoint in a folder, or initialise the weights if there is none.
 
-    def learn(self, steps: int, journal: Journal) -> None:
-        """Until `steps` are done in all."""
+        Args:
+            seed: the seed of the training run.
+            folder: the run's folder.
+
+        Returns:
+            The checkpoint's learning curve, or an empty list.
+        """
+
+    def learn(self, steps: int, log: Journal) -> None:
+        """Train until a number of steps is reached, or until the user presses Ctrl-C.
+
+        Args:
+            steps: the total to reach, including the steps before the checkpoint.
+            log: takes the score of each update, and saves between updates.
+        """
 
     def save(self, folder: Path, curve: Curve) -> Arrays:
-        """Write the checkpoint, and return the model."""
+        """Write the checkpoint.
+
+        Args:
+            folder: the run's folder.
+            curve: the learning curve, which the checkpoint stores too.
+
+        Returns:
+            The weights for the model file.
+        """
 
 
-def steps_in(curve: Curve) -> int:
-    return int(curve[-1][0]) if curve else 0
+def steps_done(curve: Curve) -> int:
+    """Return the number of steps in the curve's last row, or 0 if the curve is empty."""
+    return int(curve[-1][_STEPS_COLUMN]) if curve else 0
+
+
+def _seconds_done(curve: Curve) -> float:
+    """Return the training time in the curve's last row, or 0 if the curve is empty."""
+    return curve[-1][_SECONDS_COLUMN] if curve else 0
 
 
 def claim_training_folder(learner: Learner, seed: int, out: Path) -> dict[str, Any]:
+    """Record a run's settings in its folder, or check them against those that are there.
+
+    Args:
+        learner: the learner of the run.
+        seed: the seed of the run.
+        out: the run's folder, whose lock the caller holds.
+
+    Returns:
+        The learner's settings, with the seed added.
+
+    Raises:
+        ValueError: if the folder holds another run.
+    """
     settings = {**learner.settings(), "seed": seed}
     claim_folder(out, f"train {learner.kind}", settings, _OUTPUTS, any_release=True)
     return settings
@@ -76,48 +149,74 @@ def claim_training_folder(learner: Learner, seed: int, out: Path) -> dict[str, A
 def train(
     learner: Learner, steps: int, seed: int, out: Path, command: str = "", progress: bool = False
 ) -> None:
-    """Train until `steps` are done in all, going on from the checkpoint in `out` if there is one.
+    """Train a model, and write it with its checkpoint and its learning curve.
 
-    On Ctrl-C it saves, and then raises KeyboardInterrupt.
+    If the folder has a checkpoint, training continues from there.
+
+    Args:
+        learner: the training algorithm.
+        steps: the total number of steps to reach. The last update may go beyond it.
+        seed: the seed of the run.
+        out: the run's folder.
+        command: the command line to record in the model's metadata.
+        progress: whether to show a progress bar.
+
+    Raises:
+        ValueError: if the folder holds another run, or its checkpoint cannot be read.
+        KeyboardInterrupt: on Ctrl-C, after everything has been saved.
     """
     with locked(out):
-        _train(learner, steps, seed, out, command, progress)
+        settings = claim_training_folder(learner, seed, out)
+        curve = learner.start(seed, out)
+        first_step = min(steps_done(curve), steps)
+
+        def save() -> None:
+            weights = learner.save(out, curve)
+            metadata = _model_metadata(learner.kind, command, settings, curve)
+            write_model(out / "model.npz", ModelFile(weights, metadata))
+
+        with (
+            _deferred_interrupt() as interrupted,
+            progress_bar(f"Training {learner.kind}", steps, first_step, progress) as advance,
+        ):
+            if first_step < steps:
+                learner.learn(steps, Journal(curve, save, advance, interrupted))
+            save()
+            from crgym_agents.training.curve import write_curve  # matplotlib is slow to import
+
+            write_curve(out, CURVE_COLUMNS, curve)
+        if interrupted.is_set():
+            raise KeyboardInterrupt
 
 
-def _train(
-    learner: Learner, steps: int, seed: int, out: Path, command: str, progress: bool
-) -> None:
-    settings = claim_training_folder(learner, seed, out)
-    curve = learner.start(seed, out)
-    done = steps_in(curve)
-
-    def save() -> None:
-        about = {
-            "kind": learner.kind,
-            "command": command,
-            "steps": steps_in(curve),
-            "seconds": round(curve[-1][1]) if curve else 0,
-            **settings,
-            "scenario": settings["scenario"]["name"],
-            "versions": library_versions(),
-        }
-        write_model(out / "model.npz", ModelFile(learner.save(out, curve), about))
-
-    with (
-        _deferred_interrupt() as interrupted,
-        progress_bar(f"Training {learner.kind}", steps, min(done, steps), progress) as advance,
-    ):
-        if done < steps:
-            learner.learn(steps, Journal(curve, save, advance, interrupted))
-        save()
-        from crgym_agents.training.curve import write_curve  # matplotlib is slow to import
-
-        write_curve(out, curve)
-    if interrupted.is_set():
-        raise KeyboardInterrupt
+def _model_metadata(
+    kind: str, command: str, settings: dict[str, Any], curve: Curve
+) -> dict[str, Any]:
+    """Return what model.json records about how a model was trained."""
+    return {
+        "kind": kind,
+        "command": command,
+        "steps": steps_done(curve),
+        "seconds": round(_seconds_done(curve)),
+        **settings,
+        "scenario": settings["scenario"]["name"],
+        "versions": library_versions(),
+    }
 
 
 def read_checkpoint(path: Path, load: Callable[[Path], dict[str, Any]]) -> dict[str, Any] | None:
+    """Read a checkpoint, and check its format number.
+
+    Args:
+        path: the checkpoint's file.
+        load: reads such a file into a dict.
+
+    Returns:
+        The checkpoint, or None if the file does not exist.
+
+    Raises:
+        ValueError: if the file is damaged, or has a later format.
+    """
     if not path.exists():
         return None
     try:
@@ -132,13 +231,13 @@ def read_checkpoint(path: Path, load: Callable[[Path], dict[str, Any]]) -> dict[
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Note Ctrl-C instead of raising it, so that training never stops in the midst of an update."""
+    """Make Ctrl-C set an event instead of raising, so that it never cuts an update short."""
     interrupted = threading.Event()
     if threading.current_thread() is not threading.main_thread():
-        yield interrupted
+        yield interrupted  # only the main thread can handle signals
         return
-    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    previous_handler = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
     try:
         yield interrupted
     finally:
-        signal.signal(signal.SIGINT, previous)
+        signal.signal(signal.SIGINT, previous_handler)

@@ -1,4 +1,8 @@
-"""`crgym train ppo`: stock PPO on the flat action. docs/training.md explains the settings."""
+"""`crgym train ppo`: stock PPO with an MLP, on the flat action.
+
+The policy sees only the number of idle channels, so it memorises one allocation for each number.
+docs/training.md explains why the settings differ from PPO's defaults.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -14,55 +18,70 @@ from crgym.wrappers.idle_count import idle_count_one_hot
 from crgym_agents.output.files import Arrays
 from crgym_agents.sb3 import SB3VecEnv
 
+_ENV_COUNT = 8
 
-class _IdleCount(VecEnvWrapper):
-    """`IdleCountObservation` for a whole batch."""
+
+class _IdleCountVecWrapper(VecEnvWrapper):
+    """Replaces each observation by its one-hot idle count, as `IdleCountObservation` does."""
 
     def __init__(self, envs: VecEnv) -> None:
-        size = envs.get_attr("scenario")[0].channel_count + 1
+        size = envs.get_attr("scenario")[0].channel_count + 1  # the count may be 0
         super().__init__(envs, gymnasium.spaces.Box(0, 1, (size,), np.float32))
 
     def reset(self) -> Any:
+        """Reset the envs, and return the first observations."""
         return idle_count_one_hot(self.venv.reset())  # type: ignore[arg-type]
 
     def step_wait(self) -> Any:
-        observation, rewards, ended, infos = self.venv.step_wait()
-        for index in np.flatnonzero(ended):
+        """Step the envs, and return the observations, rewards, dones and infos."""
+        observation, rewards, dones, infos = self.venv.step_wait()
+        for index in np.flatnonzero(dones):
             last = infos[index]["terminal_observation"]
             infos[index]["terminal_observation"] = idle_count_one_hot(last)
-        return idle_count_one_hot(observation), rewards, ended, infos  # type: ignore[arg-type]
+        return idle_count_one_hot(observation), rewards, dones, infos  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
 class PpoRecipe:
+    """A `Recipe` that trains an MLP for one network and one preference.
+
+    Attributes:
+        scenario: the scenario to train on.
+        preference: the weights of energy efficiency, fairness and spectrum utilization.
+    """
+
     scenario: Scenario
     preference: tuple[float, ...] = (1.0, 1.0, 1.0)
     kind: ClassVar[str] = "ppo"
 
     def settings(self) -> dict[str, Any]:
+        """Return what must stay the same when a run is resumed."""
         return {"scenario": self.scenario.to_dict(), "preference": self.preference}
 
     def build(self, seed: int) -> PPO:
-        envs = SB3VecEnv("CRAllocScalar-v0", 8, scenario=self.scenario, preference=self.preference)
+        """Return an untrained model with its envs. `seed` seeds the weights and episodes."""
+        envs = SB3VecEnv(
+            "CRAllocScalar-v0", _ENV_COUNT, scenario=self.scenario, preference=self.preference
+        )
         return PPO(
             "MlpPolicy",
-            _IdleCount(envs),
-            gamma=0.0,  # an action has no bearing on later slots
+            _IdleCountVecWrapper(envs),
+            gamma=0.0,  # without retuning, an action does not affect later slots
             n_steps=256,
             batch_size=512,
             n_epochs=4,
-            # At a constant rate the policy is feasible after 1M steps, and then falls apart.
-            learning_rate=LinearSchedule(1e-3, 0.0, 1.0),
+            # At a constant rate the policy is feasible after 1M steps, and then gets worse again.
+            learning_rate=LinearSchedule(start=1e-3, end=0.0, end_fraction=1.0),
             policy_kwargs={"log_std_init": -1.5},
             seed=seed,
             device="cpu",
         )
 
     def export(self, model: Any) -> Arrays:
-        hidden = model.policy.mlp_extractor.policy_net
-        layers = hidden[0], hidden[2], model.policy.action_net
-        return {
-            f"{part}{index}": getattr(layer, part).detach().numpy()
-            for index, layer in enumerate(layers)
-            for part in ("weight", "bias")
-        }
+        """Return the actor's three linear layers as the arrays "weight0", "bias0" and so on."""
+        first, _activation, second, _activation = model.policy.mlp_extractor.policy_net
+        arrays = {}
+        for index, linear in enumerate((first, second, model.policy.action_net)):
+            arrays[f"weight{index}"] = linear.weight.detach().numpy()
+            arrays[f"bias{index}"] = linear.bias.detach().numpy()
+        return arrays
