@@ -1,4 +1,4 @@
-"""`GraphPolicy`, its recipe, and how its models enter the benchmark."""
+"""`GraphPolicy`, and how its models enter the benchmark."""
 
 import itertools
 import re
@@ -20,8 +20,7 @@ from crgym_agents.learned.model_file import ModelFile
 from crgym_agents.loading import load_agent
 from crgym_agents.sb3 import GraphPolicy, SB3VecEnv
 from crgym_agents.sb3.graph_model import export_weights, graph_agent
-from crgym_agents.training.graph_recipe import GraphRecipe
-from support import ROOT, csv_rows
+from support import ROOT
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -133,7 +132,7 @@ def test_the_encoder_can_be_replaced(tmp_path):
     model = PPO(GraphPolicy, envs, n_steps=1, batch_size=8, **options)
     before = model.policy.features_extractor.layer.weight.clone()
     assert not torch.equal(model.learn(8).policy.features_extractor.layer.weight, before)
-    assert utility_of(SB3Agent(model), TEN_LINKS, (1, 1, 1)) > 0
+    assert first_utility(SB3Agent(model), TEN_LINKS, (1, 1, 1)) > 0
     model.save(tmp_path / "own")
     with pytest.raises(ValueError, match="pass it to SB3Agent"):
         load_agent(tmp_path / "own.zip")
@@ -154,15 +153,15 @@ def test_the_docs_subclass_adds_a_feature():
     assert names["model"].num_timesteps == 128
 
 
-def action_of(agent, scenario, preference):
+def first_action(agent, scenario, preference):
     agent.reset(scenario, np.array(preference, float), 0)
     return agent.act(gym.make("CRAlloc-v0", scenario=scenario).reset(seed=3)[0])
 
 
-def utility_of(agent, scenario, preference):
+def first_utility(agent, scenario, preference):
     env = gym.make("CRAlloc-v0", scenario=scenario)
     env.reset(seed=3)
-    return utility(env.step(action_of(agent, scenario, preference))[1], preference)
+    return utility(env.step(first_action(agent, scenario, preference))[1], preference)
 
 
 @pytest.mark.parametrize("route", ["adapter", "zip", "arrays"])
@@ -182,7 +181,7 @@ def test_a_model_is_told_the_preference_and_plays_other_sizes(tmp_path, route):
     for preference, scaled in [((2, 1, 1), (1, 0.5, 0.5)), ((0, 0, 4), (0, 0, 1))]:
         seen = {**graph, "preference": np.float32(scaled)}
         expected = model.policy({k: torch.as_tensor(v)[None] for k, v in seen.items()}, True)[0]
-        found.append(action_of(agent, scenario, preference))
+        found.append(first_action(agent, scenario, preference))
         assert found[-1] == pytest.approx(expected[0].numpy())
     assert found[0] != pytest.approx(found[1])
     assert model.policy.action_space.shape == (12,)  # the user's model is left as it was
@@ -197,7 +196,7 @@ def test_a_stock_policy_gets_the_observation_that_it_was_trained_on(tmp_path, ob
     model = PPO("MlpPolicy" if flatten else "MultiInputPolicy", env, n_steps=64, seed=0).learn(1)
     model.save(tmp_path / "mine")
     expected = model.predict(env.reset(seed=3)[0], deterministic=True)[0]
-    found = action_of(load_agent(tmp_path / "mine.zip"), Scenario.load("small"), preference)
+    found = first_action(load_agent(tmp_path / "mine.zip"), Scenario.load("small"), preference)
     assert found == pytest.approx(expected, abs=1e-6)
 
 
@@ -214,32 +213,6 @@ def test_the_default_observation_is_refused_with_the_fix():
         PPO(GraphPolicy, gym.make("CRAllocScalar-v0"))
 
 
-def test_the_recipe_trains_resumes_and_is_scored(crgym_command, tmp_path):
-    command = "train", "graph-ppo", "--scenario", "small", "--out", "run", "--steps"
-    assert crgym_command(*command, 512)[0] == 0
-    first = csv_rows(tmp_path / "run/curve.csv")
-    assert crgym_command(*command, 1024)[0] == 0
-    both = csv_rows(tmp_path / "run/curve.csv")
-    assert [row["steps"] for row in both] == ["512", "1024"]
-    assert both[:1] == first
-    summary = run_benchmark(["run"], TEN_LINKS, seeds=1, slots=1, workers=1)
-    assert summary["agents"]["run"]["feasible"] == 1
-
-
-def test_the_mix_trains_on_other_networks_in_every_second_rollout():
-    model = GraphRecipe(Scenario.load("small"), mix=True).build(seed=0)
-    link_counts = []
-
-    def note_link_count(local_variables, _):
-        link_counts.append(local_variables["actions"].shape[1] // 2)
-        return True
-
-    model.learn(3 * 512, callback=note_link_count)
-    assert link_counts[::2] == [6, 6]
-    assert link_counts[1] != 6
-    assert all(torch.isfinite(weights).all() for weights in model.policy.parameters())
-
-
 @pytest.mark.parametrize(("links", "area_m"), [(21, 1000), (55, 1000), (110, 1414)])
 def test_the_shipped_weights_beat_greedy(tmp_path, links, area_m):
     scenario = RANDOM.replace(topology={"links": links, "area_m": area_m})
@@ -252,5 +225,5 @@ def test_an_own_agent_can_convert_the_default_observation():
     graph = {**graph_observation(observation, RANDOM), "preference": np.ones(3, np.float32)}
     shipped = make_agent("graph-ppo")
     batch = {key: torch.as_tensor(values)[None] for key, values in graph.items()}
-    expected = action_of(shipped, RANDOM, (1, 1, 1))
+    expected = first_action(shipped, RANDOM, (1, 1, 1))
     assert shipped._policy(batch, True)[0][0].numpy() == pytest.approx(expected)

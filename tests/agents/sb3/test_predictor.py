@@ -18,7 +18,7 @@ SHORT = Scenario.load("small").replace(slots=2)
 EVEN = np.ones(3)
 
 
-def untrained(algorithm, env_id, policy="MultiInputPolicy", **options):
+def untrained_model(algorithm, env_id, policy="MultiInputPolicy", **options):
     if env_id == "CRAllocLocal-v0":
         env = SB3VecEnv(env_id, 1, scenario=SHORT, obs_type="flat")
     else:
@@ -27,7 +27,7 @@ def untrained(algorithm, env_id, policy="MultiInputPolicy", **options):
     return algorithm(policy, env, policy_kwargs={"net_arch": [4]}, seed=0, **options)
 
 
-def objectives(spec, scenario=SHORT):
+def played_objectives(spec, scenario=SHORT):
     agent = load_agent(spec)
     records = play(agent, env_for(agent, scenario, EVEN), EVEN, 0)
     return [record["objectives"].tolist() for record in records]
@@ -44,17 +44,17 @@ def objectives(spec, scenario=SHORT):
     ],
 )
 def test_samples_repeat_and_leave_torchs_generator_alone(tmp_path, algorithm, env_id, options):
-    model = untrained(algorithm, env_id, **options)
+    model = untrained_model(algorithm, env_id, **options)
     model.save(tmp_path / "mine")
-    sampled = objectives(SB3Agent(model, deterministic=False))
+    sampled = played_objectives(SB3Agent(model, deterministic=False))
     state = torch.manual_seed(123).get_state()
-    assert objectives(f"{tmp_path}/mine.zip(deterministic=False)") == sampled
+    assert played_objectives(f"{tmp_path}/mine.zip(deterministic=False)") == sampled
     assert torch.equal(torch.get_rng_state(), state)
-    assert objectives(SB3Agent(model)) != sampled
+    assert played_objectives(SB3Agent(model)) != sampled
 
 
 def test_each_seed_and_each_slot_has_its_own_sample():
-    model = untrained(PPO, "CRAllocScalar-v0", use_sde=True)
+    model = untrained_model(PPO, "CRAllocScalar-v0", use_sde=True)
     noise = model.policy.action_dist.exploration_mat
     agent, actions = SB3Agent(model, deterministic=False), set()
     observation = gym.make("CRAlloc-v0", scenario=SHORT).reset(seed=0)[0]
@@ -66,23 +66,26 @@ def test_each_seed_and_each_slot_has_its_own_sample():
 
 
 def test_links_with_one_observation_sample_the_masked_distribution():
-    model = untrained(MaskablePPO, "CRAllocLocal-v0", "MlpPolicy")
+    model = untrained_model(MaskablePPO, "CRAllocLocal-v0", "MlpPolicy")
     model.policy.action_net.weight.data[:] = 0
     model.policy.action_net.bias.data[:4] = torch.tensor([1.0, 3.0, 50.0, 4.0]).log()
     links, env = 4000, parallel_env(SHORT)
-    seen = {"observation": np.zeros((links, 43), np.float32), "action_mask": np.zeros((links, 33))}
-    seen["action_mask"][:, [0, 1, 3]] = 1
+    observations = {
+        "observation": np.zeros((links, 43), np.float32),
+        "action_mask": np.zeros((links, 33)),
+    }
+    observations["action_mask"][:, [0, 1, 3]] = 1
     team = load_agent(SB3Agent(model, deterministic=False))
     team.reset_all(env.radio, range(links))
-    shares = np.bincount(team.decide_all(seen)) / links
-    assert shares == pytest.approx([1 / 8, 3 / 8, 0, 4 / 8], abs=0.025)
+    frequencies = np.bincount(team.decide_all(observations)) / links
+    assert frequencies == pytest.approx([1 / 8, 3 / 8, 0, 4 / 8], abs=0.025)
 
 
 def test_the_graph_policy_samples_too():
     scenario = Scenario.load("random").replace(slots=1)
-    sampled = objectives("graph-ppo(deterministic=False)", scenario)
-    assert objectives("graph-ppo(deterministic=False)", scenario) == sampled
-    assert objectives("graph-ppo", scenario) != sampled
+    sampled = played_objectives("graph-ppo(deterministic=False)", scenario)
+    assert played_objectives("graph-ppo(deterministic=False)", scenario) == sampled
+    assert played_objectives("graph-ppo", scenario) != sampled
 
 
 @pytest.mark.parametrize(
@@ -90,11 +93,11 @@ def test_the_graph_policy_samples_too():
 )
 def test_a_model_without_a_distribution_is_refused(algorithm, env_id):
     with pytest.raises(ValueError, match="no action distribution"):
-        SB3Agent(untrained(algorithm, env_id), deterministic=False)
+        SB3Agent(untrained_model(algorithm, env_id), deterministic=False)
 
 
-def test_what_could_not_be_honoured_is_refused(tmp_path):
-    model = untrained(PPO, "CRAllocScalar-v0")
+def test_invalid_sampling_options_and_devices_are_refused(tmp_path):
+    model = untrained_model(PPO, "CRAllocScalar-v0")
     model.save(tmp_path / "mine")
     with pytest.raises(ValueError, match="True or False, not 'false'"):
         load_agent(f"{tmp_path}/mine.zip(deterministic=false)")

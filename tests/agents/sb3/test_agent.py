@@ -1,4 +1,4 @@
-"""Training, the shipped PPO, and users' own models."""
+"""`SB3Agent` plays a model as in training, whether it is live, in a zip or exported."""
 
 import base64
 import json
@@ -102,28 +102,31 @@ def test_wrappers_with_memory_and_normalisation_are_replayed(tmp_path):
         load_agent(tmp_path / "mine.zip")
 
 
-def own_loop(model, env, normalize=lambda seen: seen, masked=False):
+def sinrs_in_own_loop(model, env, normalize=lambda seen: seen, masked=False):
     """Each slot's SINRs, with the model played as stable-baselines3 documents it."""
-    seen, memory, found = env.reset(seed=0)[0], None, []
-    while len(found) < 5:
+    seen, hidden_state, sinrs = env.reset(seed=0)[0], None, []
+    while len(sinrs) < 5:
         masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
-        action, memory = model.predict(normalize(seen), memory, deterministic=True, **masks)
+        action, hidden_state = model.predict(
+            normalize(seen), hidden_state, deterministic=True, **masks
+        )
         seen, *_, info = env.step(action)
-        found += [info["sinr_db"]] if info else []
-    return np.array(found)
+        sinrs += [info["sinr_db"]] if info else []
+    return np.array(sinrs)
 
 
-def in_benchmark(agent, scenario=SMALL):
+def sinrs_as_agent(agent, scenario=SMALL):
+    """Each slot's SINRs, with the agent played as the benchmark plays it."""
     env = gym.make("CRAlloc-v0", scenario=scenario)
-    observation, found = env.reset(seed=0)[0], []
+    observation, sinrs = env.reset(seed=0)[0], []
     agent.reset(scenario, EVEN, 0)
     for _ in range(5):
         observation, *_, info = env.step(agent.act(observation))
-        found.append(info["sinr_db"])
-    return pytest.approx(np.array(found), abs=1e-4)
+        sinrs.append(info["sinr_db"])
+    return pytest.approx(np.array(sinrs), abs=1e-4)
 
 
-def shaken(model):
+def with_random_weights(model):
     """Large random weights, so that whatever it is shown changes what it does."""
     torch.manual_seed(0)
     for weights in model.policy.parameters():
@@ -148,14 +151,14 @@ def sequential_env(**options):
 )
 def test_any_stock_zip_plays_as_in_its_own_loop(tmp_path, algorithm, policy, make_env):
     options = {"buffer_size": 9} if algorithm in (DQN, TD3) else {}
-    model = shaken(algorithm(policy, make_env(), **options))
+    model = with_random_weights(algorithm(policy, make_env(), **options))
     model.save(tmp_path / "mine")
     agent = load_agent(tmp_path / "mine.zip")
-    for _ in range(2):  # memory must not outlast an episode
-        assert own_loop(model, make_env()) == in_benchmark(agent)
+    for _ in range(2):  # the hidden state must not outlast an episode
+        assert sinrs_in_own_loop(model, make_env()) == sinrs_as_agent(agent)
 
 
-class Remembers(gym.Wrapper):
+class HistoryDependentActions(gym.Wrapper):
     """Its actions depend on the last observation and reward."""
 
     def reset(self, **options):
@@ -170,10 +173,10 @@ class Remembers(gym.Wrapper):
 
 def test_wrappers_see_the_observations_rewards_and_time_of_training():
     def wrap(env):
-        return TimeAwareObservation(Remembers(env), normalize_time=True)
+        return TimeAwareObservation(HistoryDependentActions(env), normalize_time=True)
 
-    model = shaken(PPO("MlpPolicy", wrap(small_env())))
-    assert own_loop(model, wrap(small_env())) == in_benchmark(SB3Agent(model, wrap))
+    model = with_random_weights(PPO("MlpPolicy", wrap(small_env())))
+    assert sinrs_in_own_loop(model, wrap(small_env())) == sinrs_as_agent(SB3Agent(model, wrap))
 
 
 @pytest.mark.parametrize(
@@ -199,12 +202,14 @@ def test_wrappers_that_keep_the_shapes_are_not_overlooked(wrap, message):
 @pytest.mark.parametrize("options", [{}, {"clip_obs": 1.0}, {"norm_obs": False}])
 def test_a_maskable_zip_needs_its_statistics_and_tells_its_passes(tmp_path, options):
     envs = VecNormalize(DummyVecEnv([lambda: sequential_env(passes=3)]), **options)
-    model = shaken(MaskablePPO("MultiInputPolicy", envs, n_steps=32, batch_size=32).learn(32))
-    expected = own_loop(model, sequential_env(passes=3), envs.normalize_obs, masked=True)
-    assert expected == in_benchmark(SB3Agent(model, passes=3 if "clip_obs" in options else None))
+    model = with_random_weights(
+        MaskablePPO("MultiInputPolicy", envs, n_steps=32, batch_size=32).learn(32)
+    )
+    expected = sinrs_in_own_loop(model, sequential_env(passes=3), envs.normalize_obs, masked=True)
+    assert expected == sinrs_as_agent(SB3Agent(model, passes=3 if "clip_obs" in options else None))
     model.save(tmp_path / "mine")
     if "norm_obs" in options:
-        assert expected == in_benchmark(load_agent(tmp_path / "mine.zip"))
+        assert expected == sinrs_as_agent(load_agent(tmp_path / "mine.zip"))
     else:
         with pytest.raises(ValueError, match="normalised"):
             load_agent(tmp_path / "mine.zip")
@@ -242,17 +247,24 @@ def test_weights_that_change_during_a_run_are_never_mixed(tmp_path):
 
 
 def test_an_adapters_fingerprint_covers_its_weights_and_all_its_settings():
-    def mark(model, **options):
+    def fingerprint_with(model, **options):
         return fingerprint(SB3Agent(model, **options))
 
     def scaled(factor):
         return lambda env: RescaleAction(env, -factor, factor)
 
     model = PPO("MultiInputPolicy", small_env(), seed=0)
-    assert mark(model) == mark(PPO("MultiInputPolicy", small_env(), seed=0))
-    marks = [mark(model), mark(model, passes=2), mark(shaken(model))]
-    marks += [mark(model, wrap=scaled(1)), mark(model, wrap=scaled(2))]
-    assert len(set(marks)) == 5
+    assert fingerprint_with(model) == fingerprint_with(PPO("MultiInputPolicy", small_env(), seed=0))
+    fingerprints = [
+        fingerprint_with(model),
+        fingerprint_with(model, passes=2),
+        fingerprint_with(with_random_weights(model)),
+    ]
+    fingerprints += [
+        fingerprint_with(model, wrap=scaled(1)),
+        fingerprint_with(model, wrap=scaled(2)),
+    ]
+    assert len(set(fingerprints)) == 5
 
 
 def test_code_in_a_model_file_is_not_run(tmp_path):
