@@ -1,3 +1,14 @@
+"""The cache of compiled code, and each private part of numba that `compiled.py` relies on."""
+
+import runpy
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import numba
+import pytest
+
+from crgym.kernels import compiled
 from support import edit
 
 DECODE = """
@@ -15,7 +26,8 @@ print(idle.power_mw[0], none.channels[0], "compiled" if compiled else "cached")
 def test_the_cache_is_used_until_anything_that_a_kernel_imports_changes(package_copy):
     package, run = package_copy
     assert [run(DECODE), run(DECODE)] == ["30.0 -1 compiled", "30.0 -1 cached"]
-    file_count, radio = len(list(package.rglob("*.nbi"))), package / "model/radio.py"
+    file_count = len(list(package.rglob("*.nbi")))
+    radio = package / "model/radio.py"
     edit(
         radio,
         "max_power_mw: float\n    noise_mw: float",
@@ -25,3 +37,59 @@ def test_the_cache_is_used_until_anything_that_a_kernel_imports_changes(package_
     edit(radio, "NO_CHANNEL = -1", "NO_CHANNEL = -7")
     assert run(DECODE) == "30.0 -7 compiled"
     assert len(list(package.rglob("*.nbi"))) == file_count
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    """A new kernel, compiled for an integer, with the events that its compilation caused."""
+    path = tmp_path_factory.mktemp("kernel") / "sample_kernel.py"
+    path.write_text("def double(x):\n    return 2 * x\n")
+    function = runpy.run_path(str(path), run_name=path.stem)["double"]
+    module = ModuleType(path.stem)
+    module.__file__ = str(path)
+    events = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, path.stem, module)
+        kernel = compiled.kernel(function)
+        with compiled.on_compiling(lambda: events.append("start"), lambda: events.append("end")):
+            assert kernel(3) == 6
+        stamp = compiled._source_stamp(path.stem)
+        yield SimpleNamespace(function=function, kernel=kernel, events=events, stamp=stamp)
+
+
+def test_numba_reports_the_start_and_the_end_of_a_compilation(sample):
+    assert sample.events == ["start", "end"]
+
+
+def test_numba_puts_the_source_stamp_in_the_names_of_its_cache_files(sample):
+    folder = Path(compiled._cache_folder(sample.kernel))
+    assert sorted(path.suffix for path in folder.glob(f"*{sample.stamp}*")) == [".nbc", ".nbi"]
+
+
+def test_numba_returns_code_that_is_called_without_a_type_lookup(sample):
+    for_integers = compiled._compile_for_arguments(sample.kernel, (3,))
+    assert for_integers(4) == 8
+    assert for_integers(1.5) == 2  # a lookup would have compiled a version for floats, giving 3.0
+
+
+def test_numba_keeps_the_python_function_of_a_kernel(sample):
+    assert compiled.python_function(sample.kernel) is sample.function
+
+
+def test_numba_compiles_no_c_wrapper_for_a_kernel(sample):
+    (code,) = sample.kernel.inspect_llvm().values()
+    assert "cpython" in code  # the wrapper that Python calls
+    assert "@cfunc." not in code
+
+
+def test_numba_compiles_kernels_without_its_runtime():
+    allocating = compiled._njit_without_runtime(lambda: len([1]))
+    with pytest.raises(Exception, match="NRT required but not enabled"):
+        allocating()
+
+
+def test_numba_leaves_functions_uncompiled_exactly_when_the_jit_is_disabled(monkeypatch):
+    assert not compiled._jit_is_disabled()
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    assert compiled._jit_is_disabled()
+    assert compiled._njit_without_runtime(edit) is edit
