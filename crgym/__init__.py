@@ -1,4 +1,53 @@
-"""Channel and power allocation in cognitive radio networks, as Gymnasium environments."""
+"""Channel and power allocation in cognitive radio networks, as Gymnasium environments.
+
+Secondary users send data over multi-hop routes, on licensed channels that the primary users leave
+idle. In each time slot, an agent gives every link one idle channel and a transmit power. Every link
+must reach an SINR threshold. The three objectives are energy efficiency, fairness and spectrum
+utilization.
+
+The model is that of Chuang, Chiu and Chuang, "Dynamic Multiobjective Approach for Power and
+Spectrum Allocation in Cognitive Radio Networks", IEEE Systems Journal, 2021. The docstrings call it
+"the paper".
+
+Importing crgym registers four environment ids:
+
+    CRAlloc-v0            One step allocates every link. The reward has one part per objective.
+    CRAllocScalar-v0      The same, but the reward is one number, the `utility`.
+    CRAllocSequential-v0  One step allocates one link.
+    CRAllocLocal-v0       Each link is an agent that decides from its own measurements. Use it
+                          through `gymnasium.make_vec`, or through `crgym.multiagent` (PettingZoo).
+
+Where to read on, with `help()`:
+
+    Scenario              The settings of a simulation, from a preset or a TOML file.
+    Topology              The nodes, links and flows of a network.
+    Problem               One slot. It evaluates allocations without stepping an environment.
+    Allocation            A channel and a power for each link.
+    Evaluation            The objectives, reward, SINRs and rates of an allocation.
+    utility               Turns a reward vector into one number, for a given preference.
+    graph_observation     Turns an observation into a graph, for graph neural networks.
+    LinkView, LocalRadio  What one link knows in the multi-agent environment.
+    wrappers              Gymnasium wrappers for these environments.
+
+Baseline agents, solvers and the benchmark are in the package `crgym_agents`.
+
+Example:
+    Play one slot with a simple heuristic, which spreads the links over at most 10 channels.
+
+    >>> import gymnasium as gym
+    >>> import crgym
+    >>> env = gym.make("CRAlloc-v0", scenario="paper")
+    >>> observation, info = env.reset(seed=0)
+    >>> problem = crgym.Problem.from_observation(observation, env.unwrapped.scenario)
+    >>> allocation = problem.construct(channel_count=10)
+    >>> observation, reward, terminated, truncated, info = env.step(allocation)
+    >>> info["feasible"]
+    True
+    >>> reward.shape
+    (3,)
+    >>> crgym.utility(reward, preference=(1, 1, 1)) > 0
+    True
+"""
 
 import importlib
 from types import ModuleType
@@ -33,7 +82,7 @@ gymnasium.register(
     "CRAlloc-v0",
     entry_point="crgym.envs.single:CRAllocEnv",
     vector_entry_point="crgym.envs.batched:CRAllocVectorEnv",
-    disable_env_checker=True,  # the passive checker warns of every vector reward
+    disable_env_checker=True,  # Gymnasium's checker warns about any reward that is a vector
 )
 gymnasium.register(
     "CRAllocScalar-v0",
@@ -53,7 +102,7 @@ gymnasium.register(
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`crgym.multiagent` needs an extra, so it is imported on first use."""
+    """Import `crgym.multiagent` on first use, because it needs the optional PettingZoo."""
     if name != "multiagent":
         raise AttributeError(f"module 'crgym' has no attribute {name!r}")
     return importlib.import_module("crgym.multiagent")

@@ -1,4 +1,8 @@
-"""What an effect is: something that a scenario section switches on, and that acts in each slot."""
+"""The base class of effects: optional parts of the simulation, such as mobility or fading.
+
+A section of the scenario switches an effect on, and the effect then acts on every new slot.
+docs/development.md shows how to add one.
+"""
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
@@ -11,45 +15,97 @@ from crgym.world.state import WorldState
 
 
 class Stage(Enum):
-    """What an effect changes. A slot is made in this order."""
+    """The part of a slot that an effect changes. The stages run in this order."""
 
     POSITIONS = auto()
-    """`state.positions`, as the last slot left them. Path gains follow."""
+    """The effect moves `state.positions`. The path gains are then computed from them."""
 
     GAINS = auto()
-    """`state.slots.gain`, fresh from the path loss. The observation then holds `gain`."""
+    """The effect changes `state.slots.gain`, which starts each slot as the plain path gains.
+
+    The observation then has the key `gain`.
+    """
 
     SENSING = auto()
-    """`state.slots.idle`, a fresh copy of the truth. Links on busy channels then collide."""
+    """The effect changes `state.slots.idle`, which starts each slot as `state.truly_idle`.
+
+    A link on a channel that is really busy then collides with the primary user.
+    """
 
     HISTORY = auto()
-    """What the last action, in `state.slots.channels`, leaves behind for this slot."""
+    """The effect lets the previous action, which is in `state.slots.channels`, affect this slot."""
 
 
 class Effect(ABC):
-    """One object serves every env of a scenario, so whatever changes belongs in its memory."""
+    """An optional part of the simulation. A subclass must set `stage` and define `step`.
+
+    All environments of a scenario share one effect object, so it must not change after it is built.
+    Whatever changes during an episode belongs in the arrays that `new_memory` returns.
+
+    Args:
+        section: The effect's section of the scenario.
+        rules: The scenario's constants, with the changes that earlier effects made.
+
+    Attributes:
+        stage: The part of a slot that the effect changes.
+        section: The effect's section, unless a subclass replaces the constructor.
+    """
 
     stage: ClassVar[Stage]
 
-    def __init__(self, section: Any, setting: BaseRules) -> None:
+    def __init__(self, section: Any, rules: BaseRules) -> None:
         self.section = section
 
-    def amend(self, setting: BaseRules) -> BaseRules:
-        """The setting with any constants that the effect changes."""
-        return setting
+    def amend(self, rules: BaseRules) -> BaseRules:
+        """Apply the effect's changes to the scenario's constants. By default, there are none.
 
-    def new_memory(self, count: int) -> tuple[Any, ...]:
-        """The arrays that `count` worlds need from one slot to the next."""
+        Args:
+            rules: The constants that the constructor was given.
+
+        Returns:
+            The constants that the simulation will use.
+        """
+        return rules
+
+    def new_memory(self, world_count: int) -> tuple[Any, ...]:
+        """Allocate the arrays that the effect keeps from slot to slot. By default, there are none.
+
+        Args:
+            world_count: The number of worlds in the batch. It is 0 or 1 when only the size of the
+                arrays is needed.
+
+        Returns:
+            A tuple of arrays, which `step` receives as `memory`. It is not cleared between
+            episodes, so `step` must initialise it when `state.slot` is 0.
+        """
         return ()
 
     def shown(self) -> dict[str, Floats32]:
-        """Further keys of the observation, with one world's first values. All are in [0, 1]."""
+        """Declare the keys that the effect adds to the observation. By default, there are none.
+
+        Returns:
+            For each key, one world's initial values: a flat array of numbers in [0, 1]. `step` may
+            update them in `state.shown`.
+        """
         return {}
 
     def read(self, observation: Observation) -> dict[str, Any]:
-        """The arguments of `Problem` that those keys stand for."""
+        """Decode the keys that the effect adds to the observation.
+
+        Args:
+            observation: One world's observation.
+
+        Returns:
+            Keyword arguments for the constructor of `Problem`. By default, there are none.
+        """
         return {}
 
     @abstractmethod
     def step(self, streams: Stream, memory: Any, state: WorldState) -> None:
-        """Act on a new slot of every world. `streams` is (B, 1), and the effect's own."""
+        """Apply the effect to the new slot of every world. This includes an episode's first slot.
+
+        Args:
+            streams: (B, 1) a random stream for each world, which only this effect draws from.
+            memory: The arrays that `new_memory` returned.
+            state: The new slot, whose arrays the effect changes in place.
+        """

@@ -1,4 +1,15 @@
-"""How a slot is written into an observation, and read back."""
+"""Encoding a slot as the default observation, and decoding it again.
+
+The observation is a dict of flat float32 arrays, with all values in [0, 1]:
+
+    idle     (C,)   1 for each channel that is sensed as idle, and 0 for the others
+    links    (4L,)  the x and y of each link's sender and receiver, as fractions of the area's side
+    gain     (L²,)  the gains on a dB scale; only if an effect such as fading changes them
+    airtime  (L,)   the fraction of the time in which each link may transmit
+    flow     (kL,)  the flows of each link, where k is the most flows that share one link
+
+Effects may add further keys.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -14,30 +25,63 @@ from crgym.model.topology import Topology
 from crgym.world.effect import Stage
 from crgym.world.rules import WorldRules
 
-GAIN_RANGE_DB = 300.0  # between the codes 0 and 1
-_LEAST_GAIN = 1e-200
+GAIN_RANGE_DB = 300.0
+"""The observation's `gain` is 1 at the highest possible gain, and 0 at this many dB below it."""
+
+_MIN_GAIN = 1e-200  # keeps the logarithm of a gain finite
+_RANGE_TOLERANCE = 0.5  # an observation may lie this far outside [0, 1] without a warning
 
 
-def first_values(rules: WorldRules) -> dict[str, Floats32]:
-    """One world's observation without `idle`, before its first slot is made."""
+def initial_observation(rules: WorldRules) -> dict[str, Floats32]:
+    """Build one world's observation as it is before the first slot.
+
+    Args:
+        rules: The scenario's constants.
+
+    Returns:
+        All keys except `idle`. The values that change from slot to slot are placeholders.
+    """
     topology = rules.topology
-    values = {"links": encode_links(rules, topology.positions)}
+    observation = {"links": _encode_links(rules, topology.positions)}
     if Stage.GAINS in rules.stages:
-        values["gain"] = np.zeros(rules.link_count**2, np.float32)
-    values |= {"airtime": topology.airtime.astype(np.float32), "flow": encode_flows(topology)}
+        observation["gain"] = np.zeros(rules.link_count**2, np.float32)
+    observation["airtime"] = topology.airtime.astype(np.float32)
+    observation["flow"] = _encode_flows(topology)
     for effect in rules.effects.values():
-        values |= effect.shown()
-    return values
+        observation.update(effect.shown())
+    return observation
 
 
 @lru_cache(maxsize=8)
 def observation_sizes(rules: WorldRules) -> dict[str, int]:
-    return {"idle": rules.channel_count} | {k: len(v) for k, v in first_values(rules).items()}
+    """Return the keys of a scenario's observation, with their lengths.
+
+    Args:
+        rules: The scenario's constants.
+
+    Returns:
+        The length of each key's array. The dict is cached, so do not change it.
+    """
+    sizes = {"idle": rules.channel_count}
+    for key, values in initial_observation(rules).items():
+        sizes[key] = len(values)
+    return sizes
 
 
 def read_slot(rules: WorldRules, observation: Observation) -> dict[str, Any]:
-    """The arguments of the `Problem` that an observation shows."""
-    _check(rules, observation)
+    """Decode an observation.
+
+    Args:
+        rules: The constants of the scenario that gave the observation.
+        observation: One world's observation.
+
+    Returns:
+        The keyword arguments of the `Problem` that it describes, except `scenario`.
+
+    Raises:
+        ValueError: If a key is missing, has the wrong shape, or holds NaN or infinity.
+    """
+    _validate_observation(rules, observation)
     arguments: dict[str, Any] = {
         "topology": _decode_topology(rules, observation),
         "idle": np.flatnonzero(observation["idle"]),
@@ -45,74 +89,99 @@ def read_slot(rules: WorldRules, observation: Observation) -> dict[str, Any]:
     if Stage.GAINS in rules.stages:
         arguments["gain"] = _decode_gain(rules, observation)
     for effect in rules.effects.values():
-        arguments |= effect.read(observation)
+        arguments.update(effect.read(observation))
     return arguments
 
 
-def encode_flows(topology: Topology) -> Floats32:
-    """(flow index + 1) / F for each link. Shared links need further blocks of L, 0 where unused."""
-    codes = np.zeros((topology._most_flows_on_a_link, len(topology.links)), np.float32)
-    filled = np.zeros(len(topology.links), np.int64)
-    for index, flow in enumerate(map(list, topology.flows)):
-        codes[filled[flow], flow] = (index + 1) / len(topology.flows)
-        filled[flow] += 1
-    return codes.ravel()
-
-
 @kernel
-def fill_link_codes(
+def fill_link_coordinates(
     positions: Floats, links: Ints, origin_m: Floats, area_m: float, out: Floats32
 ) -> None:
-    """Sender x, y and receiver x, y for each link, each in [0, 1]."""
+    """Encode one world's positions as the observation's `links`.
+
+    Args:
+        positions: (N, 2) the nodes' x and y in metres.
+        links: (L, 2) each link's sender node and receiver node.
+        origin_m: (2,) the lowest x and y of the square area.
+        area_m: The side length of that square.
+        out: (4L,) receives, link by link, the sender's x and y and the receiver's x and y.
+    """
     for index, node in enumerate(links.reshape(-1)):
         for axis in range(2):
             out[2 * index + axis] = (positions[node, axis] - origin_m[axis]) / area_m
 
 
-def encode_links(rules: WorldRules, positions: Floats) -> Floats32:
-    links, codes = rules.topology.links.copy(), np.empty(4 * rules.link_count, np.float32)
-    fill_link_codes(positions.copy(), links, rules.origin_m, rules.area_m, codes)
-    return codes
-
-
 @entry_point
-def show_gains(gain: Floats, ceiling: float, out: Floats32) -> None:
-    """Keep the gains positive and at most `ceiling`, which is coded as 1."""
-    gains, codes, top = gain.reshape(-1), out.reshape(-1), log2(ceiling)
+def clip_and_encode_gains(gain: Floats, ceiling: float, out: Floats32) -> None:
+    """Clip the gains to their valid range, and encode them as the observation's `gain`.
+
+    Args:
+        gain: (B, L, L) linear gains. They are changed in place to be positive and at most
+            `ceiling`.
+        ceiling: The highest possible gain.
+        out: (B, L²) receives 1 - (dB below the ceiling) / GAIN_RANGE_DB, clipped to [0, 1].
+    """
+    gains = gain.reshape(-1)
+    encoded = out.reshape(-1)
+    log_ceiling = log2(ceiling)
     for index in range(len(gains)):
-        gains[index] = min(max(gains[index], _LEAST_GAIN), ceiling)
+        gains[index] = min(max(gains[index], _MIN_GAIN), ceiling)
     for index in range(len(gains)):
-        code = 1.0 + (log2(gains[index]) - top) * (DB_PER_OCTAVE / GAIN_RANGE_DB)
-        codes[index] = min(max(code, 0.0), 1.0)
+        value = 1.0 + (log2(gains[index]) - log_ceiling) * (DB_PER_OCTAVE / GAIN_RANGE_DB)
+        encoded[index] = min(max(value, 0.0), 1.0)
+
+
+def _encode_links(rules: WorldRules, positions: Floats) -> Floats32:
+    """Return the observation's `links` for the given node positions."""
+    encoded = np.empty(4 * rules.link_count, np.float32)
+    links = rules.topology.links.copy()  # to numba, a read-only array would be another type
+    fill_link_coordinates(positions.copy(), links, rules.origin_m, rules.area_m, encoded)
+    return encoded
+
+
+def _encode_flows(topology: Topology) -> Floats32:
+    """Return the observation's `flow`, in which flow f is written as (f + 1) / F."""
+    # Row k holds the k-th flow of each link, or 0 if the link is on fewer flows.
+    encoded = np.zeros((topology._max_flows_per_link, len(topology.links)), np.float32)
+    next_row = np.zeros(len(topology.links), np.int64)
+    for index, flow in enumerate(topology.flows):
+        links = list(flow)
+        encoded[next_row[links], links] = (index + 1) / len(topology.flows)
+        next_row[links] += 1
+    return encoded.ravel()
 
 
 def _decode_gain(rules: WorldRules, observation: Observation) -> Floats:
-    codes = np.asarray(observation["gain"], np.float64).reshape(rules.link_count, -1)
-    return gain_ceiling(rules.path_loss) * np.exp2((codes - 1) * (GAIN_RANGE_DB / DB_PER_OCTAVE))
+    """Return the (L, L) linear gains that `clip_and_encode_gains` encoded."""
+    encoded = np.asarray(observation["gain"], np.float64).reshape(rules.link_count, -1)
+    return gain_ceiling(rules.path_loss) * np.exp2((encoded - 1) * (GAIN_RANGE_DB / DB_PER_OCTAVE))
 
 
 def _decode_topology(rules: WorldRules, observation: Observation) -> Topology:
-    known, links = rules.topology, observation["links"]
-    if rules.layout is None and np.array_equal(links, encode_links(rules, known.positions)):
-        return known  # exact, where the observation is rounded to float32
-    positions = known.positions.copy()
-    scaled = np.asarray(links, np.float64).reshape(-1, 2)
-    positions[known.links.ravel()] = rules.origin_m + rules.area_m * scaled
-    return known._moved(positions)
+    """Return the scenario's topology, with its nodes at the observed positions."""
+    topology = rules.topology
+    encoded = observation["links"]
+    if rules.layout is None and np.array_equal(encoded, _encode_links(rules, topology.positions)):
+        return topology  # no node has moved, and these positions were never rounded to float32
+    positions = topology.positions.copy()
+    fractions = np.asarray(encoded, np.float64).reshape(-1, 2)
+    positions[topology.links.ravel()] = rules.origin_m + rules.area_m * fractions
+    return topology._moved(positions)
 
 
-def _check(rules: WorldRules, observation: Observation) -> None:
-    for key, size in observation_sizes(rules).items():
+def _validate_observation(rules: WorldRules, observation: Observation) -> None:
+    """Raise a ValueError for a malformed observation, and warn if it seems to be normalised."""
+    sizes = observation_sizes(rules)
+    for key, size in sizes.items():
         if key not in observation or np.shape(observation[key]) != (size,):
             raise ValueError(
                 f"the observation needs {key!r} with shape ({size},); "
                 "pass one unwrapped observation, with the scenario that made it"
             )
-    values = np.concatenate([observation[key] for key in observation_sizes(rules)])
-    if not -0.5 <= values.min() <= values.max() <= 1.5:
-        for key in observation_sizes(rules):
-            if not np.isfinite(observation[key]).all():
-                raise ValueError(f"the observation's {key!r} holds NaN or infinity")
-        warn_misuse(
-            "the observation lies outside [0, 1]; pass it as the env gave it, not normalised"
-        )
+    values = np.concatenate([observation[key] for key in sizes])
+    if values.min() >= -_RANGE_TOLERANCE and values.max() <= 1 + _RANGE_TOLERANCE:
+        return  # NaN fails these comparisons, so all values are finite too
+    for key in sizes:
+        if not np.isfinite(observation[key]).all():
+            raise ValueError(f"the observation's {key!r} holds NaN or infinity")
+    warn_misuse("the observation lies outside [0, 1]; pass it as the env gave it, not normalised")

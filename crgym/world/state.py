@@ -9,27 +9,64 @@ from crgym.model.radio import Network
 
 
 class SlotArrays(NamedTuple):
-    """What scoring needs: the slot of each world, and the allocation that is played in it."""
+    """The current slot of each world and its latest allocation, in the arrays that kernels take.
 
-    gain: Floats  # (B, L, L), or (1, L, L) when all worlds share it
-    idle: Bools  # (B, channels) as sensed
-    last_channel: Ints  # (B, L) NO_CHANNEL where any channel is free of cost
-    channels: Ints  # (B, L)
-    power_mw: Floats  # (B, L)
+    Attributes:
+        gain: (B, L, L) linear power gain from the row's sender to the column's receiver. The shape
+            is (1, L, L) if all worlds always have the same gains.
+        idle: (B, C) whether each channel is sensed as idle.
+        last_channel: (B, L) the id of the channel that each link can use without a retuning cost.
+            NO_CHANNEL means that every channel is free of that cost.
+        channels: (B, L) each link's channel id in the latest allocation, or NO_CHANNEL.
+        power_mw: (B, L) each link's transmit power in the latest allocation.
+    """
+
+    gain: Floats
+    idle: Bools
+    last_channel: Ints
+    channels: Ints
+    power_mw: Floats
 
 
 @dataclass(eq=False)
 class WorldState:
-    slot: int  # 0 at the start of an episode
+    """The part of a batch of worlds that effects may read and change.
+
+    Attributes:
+        slot: The index of the current slot, which is 0 at the start of an episode.
+        slots: The arrays of the current slot, with one entry for each world.
+        positions: (B, N, 2) the nodes' x and y in metres. The shape is (1, N, 2) if all worlds
+            always have the same gains.
+        truly_idle: (B, C) whether each channel is really idle. Without sensing errors, this is the
+            same array as `slots.idle`.
+        shown: A (B, size) array for each key of the observation except `idle`.
+    """
+
+    slot: int
     slots: SlotArrays
-    positions: Floats  # (B, N, 2), or (1, N, 2) when all worlds share them
-    truly_idle: Bools  # (B, channels)
-    shown: dict[str, Floats32]  # the observation without `idle`, each part (B, size)
+    positions: Floats
+    truly_idle: Bools
+    shown: dict[str, Floats32]
 
 
 @inlined
 def network_of_world(shared: Network, slots: SlotArrays, world: int) -> Network:
-    """One world's slot. `shared` supplies what all worlds have in common."""
-    gain = slots.gain[world if len(slots.gain) > 1 else 0]
-    last = slots.last_channel[world]
-    return Network(gain, shared.airtime, shared.flow_start, shared.flow_links, last, shared.radio)
+    """Return the network of one world in its current slot.
+
+    Args:
+        shared: Supplies the airtimes, flows and constants, which all worlds have in common.
+        slots: The current slot of every world.
+        world: The world's index in the batch.
+
+    Returns:
+        A network whose gains and last channels are views of `slots`.
+    """
+    gain_index = world if len(slots.gain) > 1 else 0
+    return Network(
+        gain=slots.gain[gain_index],
+        airtime=shared.airtime,
+        flow_start=shared.flow_start,
+        flow_links=shared.flow_links,
+        last_channel=slots.last_channel[world],
+        radio=shared.radio,
+    )

@@ -1,207 +1,345 @@
-"""A batch of simulated networks that move through their slots together."""
+"""The simulator behind every environment: a batch of worlds that advance slot by slot."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crgym.kernels.arrays import Floats, Floats32, Ints
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
 from crgym.kernels.compiled import entry_point, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits
-from crgym.model import scoring
-from crgym.model.genes import NOT_FINITE, all_finite, decode, note_physical_units
+from crgym.model.genes import NOT_FINITE_MESSAGE, all_finite, decode, warn_if_physical_units
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.problem import Problem
-from crgym.model.radio import (
-    NO_CHANNEL,
-    Network,
-    Workspace,
-    network_of,
-    new_workspace,
-)
-from crgym.model.scoring import collide, score
+from crgym.model.radio import NO_CHANNEL, Network, Workspace, build_network, new_workspace
+from crgym.model.scoring import apply_collisions, row_width, score
 from crgym.world.effect import Effect, Stage
-from crgym.world.geometry import draw_layouts, follow_positions, new_geometry
-from crgym.world.observation import first_values, observation_sizes, show_gains
-from crgym.world.rules import HasRules, WorldRules, rules_of
+from crgym.world.geometry import draw_layouts, new_geometry, update_from_positions
+from crgym.world.observation import clip_and_encode_gains, initial_observation, observation_sizes
+from crgym.world.rules import ScenarioWithRules, WorldRules, rules_of
 from crgym.world.spectrum import MarkovSpectrum, RecordedSpectrum, step_chains
 from crgym.world.state import SlotArrays, WorldState, network_of_world
 
-# Each process has a stream of its own, so that switching one on leaves the others as they were.
-_SPECTRUM, _LAYOUT, _PREFERENCE, _FIRST_EFFECT = range(4)
+# Each random process has its own stream in each world. So switching one process on does not change
+# the draws of the others.
+_SPECTRUM_STREAM, _LAYOUT_STREAM, _PREFERENCE_STREAM, _FIRST_EFFECT_STREAM = range(4)
 
 MAX_BATCH_BYTES = 8 * 2**30
 
-_Running = list[tuple[Effect, int, Any]]  # each with its stream's number and its memory
+# For the estimate of one world's memory. Each float32 of the observation is stored about five
+# times: in the world, in the copy that is returned, and in Gymnasium's arrays of bounds.
+_BYTES_PER_OBSERVED_VALUE = 20
+_BYTES_PER_LINK = 100
+_BYTES_PER_WORLD = 2_000
+_BYTES_PER_FLOAT64 = 8
+
+
+class _ActiveEffect(NamedTuple):
+    """An effect, with the index of its random streams and its memory for one batch."""
+
+    effect: Effect
+    stream_index: int
+    memory: Any
 
 
 class Worlds(WorldState):
-    """What they do depends on the generators given to `reset`, never on what is played."""
+    """A batch of B independent simulations of one scenario, which are all in the same slot.
 
-    def __init__(self, scenario: HasRules, count: int) -> None:
-        self.scenario, self.count = scenario, count
-        self.rules = rules = rules_of(scenario)
+    Call `reset` to start an episode. Then, in each slot, call `observe`, then `play` or
+    `play_genes`, and then `advance`. The positions, gains and idle channels depend only on the
+    generators that `reset` was given, and never on the actions.
+
+    Args:
+        scenario: The `crgym.Scenario` to simulate.
+        count: The number of worlds, B.
+
+    Attributes:
+        scenario: The scenario.
+        count: The number of worlds.
+        rules: The scenario's constants and effects.
+        network: The airtimes, flows and constants that all worlds have in common. Its `gain` and
+            `last_channel` are empty, and `network_of_world` fills them in for one world.
+
+    Raises:
+        ValueError: If the batch would need too much memory, or if the scenario's recorded spectrum
+            is shorter than an episode.
+    """
+
+    def __init__(self, scenario: ScenarioWithRules, count: int) -> None:
+        rules = rules_of(scenario)
         check_memory(rules, count)
         if isinstance(rules.spectrum, RecordedSpectrum):
             rules.spectrum.check_length(rules.slots)
-        links, channels = rules.link_count, rules.channel_count
+        self.scenario = scenario
+        self.count = count
+        self.rules = rules
+        self.network = build_network(
+            rules.topology,
+            gain=np.empty((0, 0)),
+            last_channel=np.empty(0, np.int64),
+            radio=rules.radio,
+        )
+
         self._geometry = new_geometry(rules, count if rules.gains_vary else 1)
         slots = SlotArrays(
-            self._geometry.gain,
-            np.zeros((count, channels), np.bool_),
-            np.full((count, links), NO_CHANNEL, np.int64),
-            np.zeros((count, links), np.int64),
-            np.zeros((count, links)),
+            gain=self._geometry.gain,
+            idle=np.zeros((count, rules.channel_count), np.bool_),
+            last_channel=np.full((count, rules.link_count), NO_CHANNEL, np.int64),
+            channels=np.zeros((count, rules.link_count), np.int64),
+            power_mw=np.zeros((count, rules.link_count)),
         )
+        observation = initial_observation(rules)
         super().__init__(
             slot=0,
             slots=slots,
             positions=self._geometry.positions,
             truly_idle=slots.idle.copy() if rules.can_collide else slots.idle,
-            shown={key: np.tile(part, (count, 1)) for key, part in first_values(rules).items()},
+            shown={key: np.tile(values, (count, 1)) for key, values in observation.items()},
         )
-        self.network = network_of(
-            rules.topology, np.empty((0, 0)), np.empty(0, np.int64), rules.radio
-        )
-        self._moving, self._scaling, self._sensing, self._lingering = map(self._start, Stage)
-        process_count = _FIRST_EFFECT + max(rules.effects, default=-1) + 1
-        self._streams = np.zeros((process_count, count, 1), np.uint64)
-        self._work = new_workspace(links, channels)
-        self._idle_ids = np.zeros(channels, np.int64)
-        self._drawn = np.zeros(channels, np.bool_)
-        self._row_width = scoring.row_width(links)
+
+        self._position_effects = self._activate_effects(Stage.POSITIONS)
+        self._gain_effects = self._activate_effects(Stage.GAINS)
+        self._sensing_effects = self._activate_effects(Stage.SENSING)
+        self._history_effects = self._activate_effects(Stage.HISTORY)
+        streams_per_world = _FIRST_EFFECT_STREAM + max(rules.effects, default=-1) + 1
+        self._streams = np.zeros((streams_per_world, count, 1), np.uint64)
+
+        # Scratch space for the kernels.
+        self._work = new_workspace(rules.link_count, rules.channel_count)
+        self._idle_ids = np.zeros(rules.channel_count, np.int64)
+        self._candidate_idle = np.zeros(rules.channel_count, np.bool_)
+        self._rows_shape = (count, row_width(rules.link_count))
 
     @property
     def preference_streams(self) -> Stream:
-        return self._streams[_PREFERENCE]
+        """(B, 1) the streams from which an environment may draw each world's random preference."""
+        return self._streams[_PREFERENCE_STREAM]
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
-        keys = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
-        _split_keys(keys, self._streams)
+        """Start a new episode in every world, and generate its first slot.
+
+        Args:
+            rngs: A generator for each world. One draw from it seeds the whole episode.
+
+        Raises:
+            ValueError: If the scenario has a random topology, and none is found that meets its
+                rules.
+        """
+        seeds = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
+        _seed_streams(seeds, self._streams)
         self.slot = 0
-        if self.rules.layout:
-            draw_layouts(
-                self._streams[_LAYOUT], self.rules.layout, self.rules.radio, self._geometry
-            )
-        elif self._moving:
-            self.positions[:] = self.rules.topology.positions
-        if self.rules.gains_vary:
-            self._make_gains()
-        self._make_spectrum()
+        rules = self.rules
+        if rules.layout is not None:
+            draw_layouts(self._streams[_LAYOUT_STREAM], rules.layout, rules.radio, self._geometry)
+        elif self._position_effects:
+            self.positions[:] = rules.topology.positions
+        if rules.gains_vary:
+            self._update_gains()
+        self._update_spectrum()
+        self._apply_effects(self._history_effects)
 
     def advance(self) -> None:
+        """Generate the next slot of every world."""
         self.slot += 1
-        if self._moving or self._scaling:
-            self._make_gains()
-        self._make_spectrum()
+        if self._position_effects or self._gain_effects:
+            self._update_gains()
+        self._update_spectrum()
+        if self._history_effects:
+            self._apply_effects(self._history_effects)
 
     def play_genes(self, genes: Floats32) -> Floats:
-        """Score one flat action per world, as scoring rows."""
-        rows = np.empty((self.count, self._row_width))
-        if not _play_genes(self.network, self.slots, genes, self._idle_ids, self._work, rows):
-            raise ValueError(NOT_FINITE)
-        if genes.item(-1) > 1:
-            note_physical_units(genes, self.rules.radio)
-        return self._after_collisions(rows) if self._sensing else rows
+        """Decode one flat action for each world, store it in `slots`, and evaluate it.
+
+        Args:
+            genes: (B, 2L) actions, in the array type that `crgym.model.genes.as_genes` returns.
+                The type is not checked.
+
+        Returns:
+            A score row for each world, as `crgym.model.scoring` describes it.
+
+        Raises:
+            ValueError: If a gene is NaN or infinite.
+        """
+        rows = np.empty(self._rows_shape)
+        if not _decode_and_score(self.network, self.slots, genes, self._idle_ids, self._work, rows):
+            raise ValueError(NOT_FINITE_MESSAGE)
+        warn_if_physical_units(genes, self.rules.radio)
+        if self._sensing_effects:
+            self._apply_collisions(rows)
+        return rows
 
     def play(self, channels: Ints, power_mw: Floats) -> Floats:
-        """Score one allocation per world, each on idle channels or NO_CHANNEL."""
-        self.slots.channels[:], self.slots.power_mw[:] = channels, power_mw
-        rows = np.empty((self.count, self._row_width))
-        _play(self.network, self.slots, self._work, rows)
-        return self._after_collisions(rows) if self._sensing else rows
+        """Store one allocation for each world in `slots`, and evaluate it. It is not checked.
+
+        Args:
+            channels: (B, L) for each link, the id of a channel that is sensed as idle, or
+                NO_CHANNEL.
+            power_mw: (B, L) transmit powers.
+
+        Returns:
+            A score row for each world, as `crgym.model.scoring` describes it.
+        """
+        self.slots.channels[:] = channels
+        self.slots.power_mw[:] = power_mw
+        rows = np.empty(self._rows_shape)
+        _score_worlds(self.network, self.slots, self._work, rows)
+        if self._sensing_effects:
+            self._apply_collisions(rows)
+        return rows
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
+        """Return the observation of the current slot.
+
+        Args:
+            which: The index of one world, or a slice of worlds.
+
+        Returns:
+            New arrays, as `crgym.world.observation` describes them. For a slice, each has a leading
+            axis over the worlds.
+        """
         observation = {"idle": self.slots.idle[which].astype(np.float32)}
         for key, values in self.shown.items():
             observation[key] = values[which].copy()
         return observation
 
     def problem(self, world: int) -> Problem:
-        shared_or_own = world % len(self.slots.gain)
+        """Return the current slot of one world as a `Problem`.
+
+        Args:
+            world: The world's index in the batch.
+
+        Returns:
+            A problem that does not change when the world advances.
+        """
+        index = world if len(self.slots.gain) > 1 else 0  # all worlds may share one geometry
         return Problem(
-            self.rules.topology._moved(self.positions[shared_or_own]),
-            np.flatnonzero(self.slots.idle[world]),
-            self.scenario,
-            gain=self.slots.gain[shared_or_own] if self._scaling else None,
+            topology=self.rules.topology._moved(self.positions[index]),
+            idle=np.flatnonzero(self.slots.idle[world]),
+            scenario=self.scenario,
+            gain=self.slots.gain[index] if self._gain_effects else None,
             last_channels=self.slots.last_channel[world],
         )
 
-    def _start(self, stage: Stage) -> _Running:
+    def _activate_effects(self, stage: Stage) -> list[_ActiveEffect]:
+        """Return the scenario's effects of one stage, each with new memory for this batch."""
         return [
-            (effect, _FIRST_EFFECT + place, effect.new_memory(self.count))
-            for place, effect in self.rules.effects.items()
+            _ActiveEffect(effect, _FIRST_EFFECT_STREAM + index, effect.new_memory(self.count))
+            for index, effect in self.rules.effects.items()
             if effect.stage is stage
         ]
 
-    def _run(self, effects: _Running) -> None:
-        for effect, process, memory in effects:
-            effect.step(self._streams[process], memory, self)
+    def _apply_effects(self, effects: list[_ActiveEffect]) -> None:
+        """Let each of the effects act on the current slot."""
+        for effect, stream_index, memory in effects:
+            effect.step(self._streams[stream_index], memory, self)
 
-    def _make_gains(self) -> None:
-        self._run(self._moving)
-        follow_positions(self._geometry, self.shown["links"])
-        if self._scaling:
-            self._run(self._scaling)
-            show_gains(self.slots.gain, gain_ceiling(self.rules.path_loss), self.shown["gain"])
+    def _update_gains(self) -> None:
+        """Move the nodes, compute the path gains, and apply effects such as fading to them."""
+        self._apply_effects(self._position_effects)
+        update_from_positions(self._geometry, self.shown["links"])
+        if self._gain_effects:
+            self._apply_effects(self._gain_effects)
+            ceiling = gain_ceiling(self.rules.path_loss)
+            clip_and_encode_gains(self.slots.gain, ceiling, self.shown["gain"])
 
-    def _make_spectrum(self) -> None:
-        spectrum, streams, starting = self.rules.spectrum, self._streams[_SPECTRUM], self.slot == 0
+    def _update_spectrum(self) -> None:
+        """Decide which channels are idle in the current slot, and which are sensed as idle."""
+        spectrum = self.rules.spectrum
+        streams = self._streams[_SPECTRUM_STREAM]
+        is_first_slot = self.slot == 0
         if isinstance(spectrum, MarkovSpectrum):
-            step_chains(streams, spectrum.transitions, starting, self._drawn, self.truly_idle)
+            step_chains(
+                streams, spectrum.transitions, is_first_slot, self._candidate_idle, self.truly_idle
+            )
         else:
-            if starting:
+            if is_first_slot:
                 self._first_rows = spectrum.first_rows(streams, self.rules.slots)
             # The observation after an episode's last slot may lie past the end of the recording.
-            self.truly_idle[:] = spectrum.idle.take(self._first_rows + self.slot, 0, mode="clip")
-        if self._sensing:
+            # The last row is then repeated.
+            rows = self._first_rows + self.slot
+            self.truly_idle[:] = spectrum.idle.take(rows, axis=0, mode="clip")
+        if self._sensing_effects:
             self.slots.idle[:] = self.truly_idle
-            self._run(self._sensing)
-        if self._lingering:
-            self._run(self._lingering)
+            self._apply_effects(self._sensing_effects)
 
-    def _after_collisions(self, rows: Floats) -> Floats:
-        collide(self.network, self.truly_idle, self.slots.channels, self.slots.power_mw, rows)
-        return rows
+    def _apply_collisions(self, rows: Floats) -> None:
+        """Correct the score rows for the links whose channel is really busy."""
+        slots = self.slots
+        apply_collisions(self.network, self.truly_idle, slots.channels, slots.power_mw, rows)
 
 
 def check_memory(rules: WorldRules, count: int, more_bytes_each: int = 0) -> None:
-    links = rules.link_count
-    # Gymnasium keeps four arrays of bounds for a batched space, beside ours and the copy we return.
-    each = 20 * sum(observation_sizes(rules).values()) + 100 * links + 2_000 + more_bytes_each
-    if rules.gains_vary:
-        each += 8 * links**2 + 16 * len(rules.topology.positions)
-    for effect in rules.effects.values():
-        one, none = (sum(part.nbytes for part in effect.new_memory(n)) for n in (1, 0))
-        each += one - none
-    if count * each > MAX_BATCH_BYTES:
+    """Estimate the memory that a batch needs, before it is allocated.
+
+    Args:
+        rules: The scenario's constants and effects.
+        count: The number of worlds.
+        more_bytes_each: The bytes that the caller will allocate for each world in addition.
+
+    Raises:
+        ValueError: If the estimate is above MAX_BATCH_BYTES.
+    """
+    total_bytes = count * (_estimate_bytes_per_world(rules) + more_bytes_each)
+    if total_bytes > MAX_BATCH_BYTES:
         raise ValueError(
-            f"{count:,} envs of {links:,} links need about {count * each / 2**30:,.0f} GiB, and a "
-            f"batch is limited to {MAX_BATCH_BYTES // 2**30}; lower num_envs"
+            f"{count:,} envs of {rules.link_count:,} links need about "
+            f"{total_bytes / 2**30:,.0f} GiB, and a batch is limited to "
+            f"{MAX_BATCH_BYTES // 2**30}; lower num_envs"
         )
 
 
+def _estimate_bytes_per_world(rules: WorldRules) -> int:
+    """Return roughly how many bytes each further world adds to a batch."""
+    total = _BYTES_PER_WORLD + _BYTES_PER_LINK * rules.link_count
+    total += _BYTES_PER_OBSERVED_VALUE * sum(observation_sizes(rules).values())
+    if rules.gains_vary:  # each world has its own gains and positions
+        total += _BYTES_PER_FLOAT64 * (rules.link_count**2 + rules.topology.positions.size)
+    for effect in rules.effects.values():
+        # The memory for no worlds is the scratch space, which the whole batch shares.
+        total += sum(array.nbytes for array in effect.new_memory(1))
+        total -= sum(array.nbytes for array in effect.new_memory(0))
+    return total
+
+
 @kernel
-def _split_keys(keys: Stream, streams: Stream) -> None:
-    for world in range(len(keys)):
+def _seed_streams(seeds: Stream, streams: Stream) -> None:
+    """Seed `streams`, (processes, B, 1), with consecutive draws from each world's seed, (B,)."""
+    for world in range(len(seeds)):
+        parent_stream = seeds[world : world + 1]
         for process in range(len(streams)):
-            streams[process, world, 0] = next_bits(keys[world:])
+            streams[process, world, 0] = next_bits(parent_stream)
 
 
 @inlined
-def _play_one(shared: Network, slots: SlotArrays, world: int, work: Workspace, row: Floats) -> None:
+def _score_world(
+    shared: Network, slots: SlotArrays, world: int, work: Workspace, row: Floats
+) -> None:
+    """Write the score row of the allocation that `slots` holds for one world."""
     network = network_of_world(shared, slots, world)
     score(network, slots.channels[world], slots.power_mw[world], work, row)
 
 
 @kernel
-def _play(shared: Network, slots: SlotArrays, work: Workspace, rows: Floats) -> None:
+def _score_worlds(shared: Network, slots: SlotArrays, work: Workspace, rows: Floats) -> None:
+    """Write the score rows of the allocations that `slots` holds."""
     for world in range(len(rows)):
-        _play_one(shared, slots, world, work, rows[world])
+        _score_world(shared, slots, world, work, rows[world])
+
+
+@inlined
+def _list_idle_channels(idle: Bools, ids: Ints) -> int:
+    """Write the ids of the idle channels to the start of `ids`, and return their number."""
+    count = 0
+    for channel in range(len(ids)):
+        # Always write, and advance only past an idle channel. That is measurably faster than an
+        # `if`, whose outcome the CPU cannot predict.
+        ids[count] = channel
+        count += idle[channel]
+    return count
 
 
 @entry_point
-def _play_genes(
+def _decode_and_score(
     shared: Network,
     slots: SlotArrays,
     genes: Floats32,
@@ -209,14 +347,12 @@ def _play_genes(
     work: Workspace,
     rows: Floats,
 ) -> bool:
+    """Decode each world's action into `slots` and score it. Return False if one is not finite."""
     if not all_finite(genes):
         return False
     for world in range(len(rows)):
-        count = 0
-        for channel in range(len(idle_ids)):
-            idle_ids[count] = channel
-            count += slots.idle[world, channel]
-        channels, power_mw = slots.channels[world], slots.power_mw[world]
-        decode(genes[world], idle_ids[:count], shared.radio, channels, power_mw)
-        _play_one(shared, slots, world, work, rows[world])
+        idle_count = _list_idle_channels(slots.idle[world], idle_ids)
+        idle = idle_ids[:idle_count]
+        decode(genes[world], idle, shared.radio, slots.channels[world], slots.power_mw[world])
+        _score_world(shared, slots, world, work, rows[world])
     return True

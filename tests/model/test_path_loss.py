@@ -46,12 +46,12 @@ def test_the_papers_law_as_a_curve_gives_the_papers_worlds():
         ({"path_loss_db": [[1, 40], [9, 60]], "path_loss_exponent": 2}, "no effect"),
     ],
 )
-def test_bad_curves(radio, message):
+def test_bad_curves_are_refused(radio, message):
     with pytest.raises(ScenarioError, match=message):
         PAPER.replace(radio=radio)
 
 
-def measured(saved, table, **keys):
+def measured_scenario(saved, table, **keys):
     saved(table, "loss.csv")
     keys = keys or {"flows": [[1, 2, 3], [3, 2, 1]]}
     return network(saved(NODES), path_loss="loss.csv", **keys).scenario
@@ -70,7 +70,7 @@ def measured(saved, table, **keys):
     ],
 )
 def test_measured_loss_runs_from_row_to_column(saved, table):
-    (problem,) = problems(measured(saved, table))
+    (problem,) = problems(measured_scenario(saved, table))
     senders, receivers = problem.topology.links.T
     assert loss_db(problem) == pytest.approx(LOSS_DB[np.ix_(senders, receivers)])
 
@@ -86,13 +86,13 @@ def test_measured_loss_runs_from_row_to_column(saved, table):
         ("0,,90\n63,0,70\n95,72,0\n", "hop from '1' to '2', where the measured loss has a gap"),
     ],
 )
-def test_bad_tables_of_loss(saved, table, message):
+def test_bad_tables_of_loss_are_refused(saved, table, message):
     with pytest.raises(ScenarioError, match=message):
-        measured(saved, table)
+        measured_scenario(saved, table)
 
 
 def test_routes_avoid_gaps_and_nodes_cannot_move(saved):
-    scenario = measured(saved, "0,61,\n63,0,70\n95,72,0\n", pairs=[[1, 3]], range_m=500)
+    scenario = measured_scenario(saved, "0,61,\n63,0,70\n95,72,0\n", pairs=[[1, 3]], range_m=500)
     assert scenario.topology.flows == (("1", "2", "3"),)
     with pytest.raises(ScenarioError, match="mobility would not change the measured loss"):
         scenario.replace(mobility={})
@@ -101,8 +101,8 @@ def test_routes_avoid_gaps_and_nodes_cannot_move(saved):
 @pytest.mark.usefixtures("undrawn")
 def test_measured_loss_reaches_batches_observations_agents_and_saved_runs(tmp_path):
     small = Scenario.load("small").replace(slots=2)
-    at = np.array([node[1:] for node in small.topology.nodes])
-    table = 25 * np.log10(np.linalg.norm(at[:, None] - at, axis=2).clip(1))
+    positions = np.array([node[1:] for node in small.topology.nodes])
+    table = 25 * np.log10(np.linalg.norm(positions[:, None] - positions, axis=2).clip(1))
     as_table = small.replace(topology={"path_loss_db": table})
     as_law = small.replace(radio={"path_loss_exponent": 2.5})
     batches = [

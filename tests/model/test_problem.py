@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import pydoc
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ def test_worked_example(channels, sinr_db, objectives, reward):
 
 
 @given(tangled_problems(), st.integers(0, 999), st.sampled_from([3, 2, 3.7]))
-def test_kernel_agrees_with_the_slow_equations(problem, seed, exponent):
+def test_kernels_agree_with_the_equations_in_plain_python(problem, seed, exponent):
     scenario = PAPER.replace(radio={"path_loss_exponent": exponent})
     problem = Problem(problem.topology, problem.idle, scenario)
     batch = random_allocation(problem, seed, 3)
@@ -126,6 +127,13 @@ def test_public_records_are_frozen():
     for array in (EXAMPLE.idle, copy.deepcopy(problems()[0].topology).positions):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 1
+
+
+@pytest.mark.parametrize("public", [Allocation, Problem, Topology, utility])
+def test_help_does_not_expand_the_array_types(public):
+    text = pydoc.plain(pydoc.render_doc(public))
+    assert "ArrayLike" in text
+    assert "_SupportsArray" not in text
 
 
 def test_utility_by_hand():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from crgym import Allocation, Problem, Scenario, Topology, utility
-from crgym.world.effects.mobility import groups_of
+from crgym.world.effects.mobility import group_nodes
 from crgym.world.worlds import Worlds
 from crgym_agents import make_solver
 from support import PAPER, problems, slow_evaluation
@@ -17,6 +17,7 @@ SMALL = Scenario.load("small")
 
 
 def history(scenario, read, worlds=40, slots=200):
+    """Return what `read` takes from a batch of worlds in each slot, with the slots first."""
     batch = Worlds(scenario, worlds)
     batch.reset([np.random.default_rng(seed) for seed in range(worlds)])
     found = []
@@ -30,8 +31,8 @@ def correlation(series, lag):
     return np.corrcoef(series[:-lag].ravel(), series[lag:].ravel())[0, 1]
 
 
-def fades(**section):
-    """Of the first three links' own gains: (slots, worlds, 3)."""
+def fading_factors(**section):
+    """Return the factors on the first three links' own gains: (slots, worlds, 3)."""
     path_gain = problems(SMALL)[0].gain.diagonal()[:3]
     gains = history(
         SMALL.replace(fading=section), lambda w: w.slots.gain[:, range(3), range(3)], 400
@@ -40,7 +41,9 @@ def fades(**section):
 
 
 def test_shadowing_is_log_normal_with_exponential_correlation():
-    decibels = 10 * np.log10(fades(shadowing_db=6, shadowing_correlation=0.8, rician_k_db=100))
+    decibels = 10 * np.log10(
+        fading_factors(shadowing_db=6, shadowing_correlation=0.8, rician_k_db=100)
+    )
     for slot in (0, -1):
         assert stats.kstest(decibels[slot].ravel(), "norm", (0, 6)).pvalue > 0.01
     assert [correlation(decibels, lag) for lag in (1, 5)] == pytest.approx([0.8, 0.8**5], abs=0.015)
@@ -49,7 +52,8 @@ def test_shadowing_is_log_normal_with_exponential_correlation():
 
 @pytest.mark.parametrize("k_db", [-100, 6])
 def test_fast_fading_is_rician_with_unit_mean_power(k_db):
-    k, power = 10 ** (k_db / 10), fades(shadowing_db=0, rician_k_db=k_db, fast_correlation=0.6)
+    k = 10 ** (k_db / 10)
+    power = fading_factors(shadowing_db=0, rician_k_db=k_db, fast_correlation=0.6)
     rice = stats.rice(np.sqrt(2 * k), scale=np.sqrt(0.5 / (k + 1)))
     assert stats.kstest(np.sqrt(power[::20]).ravel(), rice.cdf).pvalue > 0.01
     assert power.mean() == pytest.approx(1, abs=0.01)
@@ -59,7 +63,8 @@ def test_fast_fading_is_rician_with_unit_mean_power(k_db):
 def test_fading_is_reciprocal_and_scored_by_the_equations():
     (problem,) = problems("fading")
     ratio = problem.gain / Problem(problem.topology, problem.idle, PAPER).gain
-    assert ratio[1, 1] == pytest.approx(ratio[2, 0]) != 1  # nodes 1 → 2, and 2 → 1
+    assert ratio[1, 1] == pytest.approx(ratio[2, 0])  # nodes 1 → 2, and 2 → 1
+    assert ratio[2, 0] != pytest.approx(1)
     assert ratio[1, 0] == 1  # a relay and itself
     channels = problem.idle[np.arange(55) % len(problem.idle)]
     expected = slow_evaluation(problem.topology, channels, [10] * 55, gain=problem.gain)[2]
@@ -82,10 +87,10 @@ def test_flows_move_at_their_speed_keep_their_shape_and_stay_inside(name, slowes
 
 def test_flows_that_share_a_node_are_one_group():
     topology = Topology.from_routes(np.zeros((9, 2)), [[0, 1], [2, 3], [5, 6], [1, 7, 2]])
-    assert groups_of(topology).tolist() == [1, 1, 1, 1, -1, 0, 0, 1, -1]
+    assert group_nodes(topology).tolist() == [1, 1, 1, 1, -1, 0, 0, 1, -1]
 
 
-def test_a_given_topology_starts_each_episode_where_it_stands():
+def test_moving_nodes_return_to_their_given_positions_in_each_episode():
     env = gym.make("CRAlloc-v0", scenario=SMALL.replace(mobility={}))
     for _ in range(2):
         env.reset()
@@ -94,7 +99,7 @@ def test_a_given_topology_starts_each_episode_where_it_stands():
         assert env.unwrapped.problem.topology != problems(SMALL)[0].topology
 
 
-def test_a_link_that_changes_channel_loses_its_share():
+def test_a_link_that_changes_channel_loses_part_of_its_rate():
     env = gym.make("CRAlloc-v0", scenario="retuning").unwrapped
     env.reset(seed=0)
     env.action_space.seed(0)
@@ -103,9 +108,9 @@ def test_a_link_that_changes_channel_loses_its_share():
         problem, action = env.problem, env.action_space.sample()
         played = problem.decode(action)
         observation, *_, info = env.step(action)
-        share = None if last is None else np.where(played.channels == last, 1, 0.8).tolist()
+        factors = None if last is None else np.where(played.channels == last, 1, 0.8).tolist()
         _, rates, objectives = slow_evaluation(
-            problem.topology, played.channels, played.power_mw, rate_share=share
+            problem.topology, played.channels, played.power_mw, rate_share=factors
         )
         assert info["rate_mbps"] == pytest.approx(rates)
         assert info["objectives"] == pytest.approx(objectives)
@@ -116,16 +121,16 @@ def test_a_link_that_changes_channel_loses_its_share():
     assert not env.reset()[0]["last_channel"].any()
 
 
-def test_channels_keep_their_own_pace_as_the_observation_says():
+def test_channels_stay_idle_with_the_observed_probabilities():
     scenario = PAPER.replace(retuning={}, spectrum={"min_idle": 0, "max_idle": 34})
     idle = history(scenario, lambda w: w.truly_idle, 200)
     stayed = (idle[:-1] & idle[1:]).sum(axis=(0, 1)) / idle[:-1].sum(axis=(0, 1))
-    shown = gym.make("CRAlloc-v0", scenario=scenario).reset()[0]["stay_idle"]
-    assert stayed == pytest.approx(shown, abs=0.012)
-    assert np.ptp(shown) > 0.2
+    observed = gym.make("CRAlloc-v0", scenario=scenario).reset()[0]["stay_idle"]
+    assert stayed == pytest.approx(observed, abs=0.012)
+    assert np.ptp(observed) > 0.2
 
 
-def test_sensing_errs_at_its_rates_and_independently_in_time():
+def test_sensing_errors_have_their_probabilities_and_are_independent_in_time():
     found = history(Scenario.load("sensing"), lambda w: [w.truly_idle, w.slots.idle])
     truth, sensed = found.swapaxes(0, 1)
     assert 1 - sensed[truth].mean() == pytest.approx(0.1, abs=0.003)
@@ -143,7 +148,7 @@ def test_each_effect_leaves_the_other_processes_alone():
 
 
 @given(st.integers(0, 999), st.tuples(*[st.floats(0, 1)] * 3).filter(lambda w: max(w) > 0.01))
-def test_collisions_deliver_nothing_and_never_pay(seed, preference):
+def test_collisions_deliver_nothing_and_never_raise_the_reward(seed, preference):
     env = gym.make(
         "CRAlloc-v0", scenario=PAPER.replace(sensing={"missed_detection": 0.5})
     ).unwrapped
@@ -161,7 +166,7 @@ def test_collisions_deliver_nothing_and_never_pay(seed, preference):
 
 
 @pytest.mark.parametrize("env_id", ["CRAlloc-v0", "CRAllocSequential-v0"])
-def test_nothing_that_an_agent_sees_depends_on_the_truth(env_id):
+def test_nothing_that_an_agent_sees_depends_on_the_true_spectrum(env_id):
     # Every channel seems idle, whatever the primary users do.
     env = gym.make(
         env_id, scenario=PAPER.replace(sensing={"false_alarm": 0, "missed_detection": 1})

@@ -17,7 +17,7 @@ def idle_history(scenario, worlds=200, slots=500):
     return np.array(history)
 
 
-def test_chain_has_the_stationary_share_and_holding_times_of_equation_1():
+def test_chain_has_the_stationary_probability_and_mean_holding_times_of_its_rates():
     mu, lam, slot_s = 0.6, 1.8, 0.01  # unequal rates, and slots short beside the holding times
     spectrum = {"busy_rate_hz": mu, "idle_rate_hz": lam, "min_idle": 0, "max_idle": 34}
     idle = idle_history(PAPER.replace(spectrum={**spectrum, "slot_s": slot_s}))

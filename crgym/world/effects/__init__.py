@@ -1,1 +1,4 @@
-"""A file for each effect, with its scenario section. docs/development.md shows how to add one."""
+"""The optional effects. Each file holds one effect and its section of the scenario.
+
+docs/dynamics.md describes their models, and docs/development.md shows how to add one.
+"""
