@@ -46,8 +46,8 @@ class Radio(NamedTuple):
         noise_mw: The noise power at each receiver.
         min_sinr: The SINR threshold, as a ratio and not in dB.
         bandwidth_mhz: The bandwidth of one channel.
-        retuning_keep: The fraction of its rate that a link keeps in a slot in which it changes
-            channel. It is 1 if retuning is free.
+        retuning_keep: The fraction of its rate that a link keeps in a slot in which it
+            changes channel. It is 1 if retuning is free.
         energy_scale: The energy efficiency, in Mbit/J, that earns a reward of 1.
         fairness_scale: The fairness objective per link, in (Mbit/s)², that earns a reward of 1/2.
         spectrum_scale: The number of channels in use that earns a reward of 1.

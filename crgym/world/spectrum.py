@@ -22,8 +22,8 @@ class Transitions(NamedTuple):
     """The Markov model of the primary users, in the form that `step_chains` takes.
 
     Attributes:
-        idle_chance: (3, C) the probability that each channel is idle after a busy slot, after an
-            idle slot, and in the first slot of an episode.
+        idle_chance: (3, C) the probability that each channel is idle after a busy slot,
+            after an idle slot, and in the first slot of an episode.
         min_idle: The lowest number of idle channels that a slot may have.
         max_idle: The highest number of idle channels that a slot may have.
     """

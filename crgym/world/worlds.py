@@ -49,6 +49,8 @@ class Worlds(WorldState):
     `play_genes`, and then `advance`. The positions, gains and idle channels depend only on the
     generators that `reset` was given, and never on the actions.
 
+    `WorldState` describes the attributes that hold the current slot.
+
     Args:
         scenario: The `crgym.Scenario` to simulate.
         count: The number of worlds, B.
