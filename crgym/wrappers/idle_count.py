@@ -1,4 +1,4 @@
-"""The smallest observation that says all there is to know on a fixed network."""
+"""A wrapper that reduces the observation to the number of idle channels."""
 
 from typing import Any
 
@@ -11,21 +11,46 @@ from crgym.kernels.arrays import Floats32, Observation
 
 
 def idle_count_one_hot(observation: Observation) -> Floats32:
-    """(channels + 1,), or (B, channels + 1) for a batch."""
+    """Encode the number of idle channels as a one-hot vector.
+
+    Args:
+        observation: one observation with the key `idle`, or a batch of B.
+
+    Returns:
+        An array of shape (channels + 1,), or (B, channels + 1), with 1 at that number's index.
+    """
     idle = observation["idle"]
-    return (idle.sum(axis=-1, keepdims=True) == np.arange(idle.shape[-1] + 1)).astype(np.float32)
+    idle_count = idle.sum(axis=-1, keepdims=True)
+    possible_counts = np.arange(idle.shape[-1] + 1)
+    return (idle_count == possible_counts).astype(np.float32)
 
 
 class IdleCountObservation(TransformObservation[Any, Any, Any], RecordConstructorArgs):
-    """Show only how many channels are idle, one-hot.
+    """Replaces the observation with the number of idle channels, as a one-hot vector.
 
-    An action names channels by rank, so on a fixed network with like channels nothing else matters.
+    A flat action chooses each channel by its rank among the idle ones. So if the network is fixed
+    and all channels are alike, as in the scenario "paper", this number is all that an agent needs.
+    The observation space is `Box(0, 1, (channels + 1,), float32)`.
+
+    Args:
+        env: `CRAlloc-v0` or `CRAllocScalar-v0`, before any other observation wrapper.
+
+    Raises:
+        ValueError: if the env's observation is not a Dict with the key `idle`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym.wrappers import IdleCountObservation
+        >>> env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
+        >>> observation, _ = env.reset(seed=0)
+        >>> int(observation.argmax()), len(env.unwrapped.problem.idle)
+        (3, 3)
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
-        parts = getattr(env.observation_space, "spaces", {})
-        if "idle" not in parts:
+        subspaces = getattr(env.observation_space, "spaces", {})
+        if "idle" not in subspaces:
             raise ValueError("IdleCountObservation needs the env's own Dict; apply it first")
-        space = gymnasium.spaces.Box(0, 1, (parts["idle"].shape[-1] + 1,), np.float32)
+        space = gymnasium.spaces.Box(0, 1, (subspaces["idle"].shape[-1] + 1,), np.float32)
         TransformObservation.__init__(self, env, idle_count_one_hot, space)

@@ -1,4 +1,4 @@
-"""Actions in channel ids and milliwatts."""
+"""A wrapper that takes actions as channel ids and milliwatts."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,24 +12,50 @@ from crgym.model.problem import Allocation
 
 
 class PhysicalAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Take `{"channel": licensed ids, "power_mw": milliwatts}`, one of each per link.
+    """Replaces the flat action with a dict of channel ids and powers.
 
-    A link on a channel that is not idle stays silent, and so is in outage. An id that is not a
-    licensed channel, or a power outside the scenario's range, raises `ValueError`.
+    The action space is a Dict with two arrays of shape (L,). `channel` has a licensed channel's id
+    for each link, and `power_mw` its power. A link on a busy channel stays silent, and so is in
+    outage. A power outside the scenario's limits makes `step` raise ValueError.
+
+    Args:
+        env: `CRAlloc-v0` or `CRAllocScalar-v0`, before any other action wrapper.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym.wrappers import PhysicalAction
+        >>> env = PhysicalAction(gym.make("CRAllocScalar-v0", scenario="small"))
+        >>> observation, _ = env.reset(seed=0)
+        >>> a, b, c = observation["idle"].nonzero()[0][:3]
+        >>> *_, info = env.step({"channel": [a, b, c, a, b, c], "power_mw": [10.0] * 6})
+        >>> info["objectives"].item(2)  # spectrum utilization: six links on three channels
+        2.0
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
         scenario = env.get_wrapper_attr("scenario")
-        radio, count = scenario.radio, scenario.link_count
+        radio = scenario.radio
+        link_count = scenario.link_count
         self._channel_count = scenario.channel_count
         self.action_space = spaces.Dict(
-            channel=spaces.MultiDiscrete(np.full(count, scenario.channel_count)),
-            power_mw=spaces.Box(radio.min_power_mw, radio.max_power_mw, (count,), np.float64),
+            channel=spaces.MultiDiscrete(np.full(link_count, scenario.channel_count)),
+            power_mw=spaces.Box(radio.min_power_mw, radio.max_power_mw, (link_count,), np.float64),
         )
 
     def action(self, action: Any) -> Allocation:
+        """Convert an action of this wrapper to one that the env takes.
+
+        Args:
+            action: a dict with the keys `channel` and `power_mw`.
+
+        Returns:
+            The same values as an `Allocation`.
+
+        Raises:
+            ValueError: if the keys or shapes are wrong, or an id is not that of a licensed channel.
+        """
         if not isinstance(action, Mapping) or set(action) != {"channel", "power_mw"}:
             raise ValueError("the action must be a dict with the keys 'channel' and 'power_mw'")
         allocation = Allocation(action["channel"], action["power_mw"])

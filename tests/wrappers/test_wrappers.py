@@ -17,7 +17,8 @@ def test_scalar_id_and_wrapper_give_the_utility():
     assert scalar[1] == wrapped[1] == min(2 * reward[0], reward[1], 2 * reward[2])
     assert np.array_equal(scalar[4]["vector_reward"], reward)
     summed = started("CRAllocScalar-v0", scalarization="sum").step(action)[1]
-    assert summed == pytest.approx(reward.mean()) != utility(reward, (1, 1, 1))
+    assert summed == pytest.approx(reward.mean())
+    assert utility(reward, (1, 1, 1)) != pytest.approx(reward.mean())
 
 
 def test_physical_actions_score_as_flat_ones_and_are_not_repaired():
