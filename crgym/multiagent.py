@@ -1,4 +1,6 @@
-"""The local task as a PettingZoo environment."""
+"""The multi-agent env with PettingZoo's API. It needs the `multiagent` extra."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +31,8 @@ except ModuleNotFoundError as error:
 
 __all__ = ["parallel_env"]
 
-ByLink = dict[str, Any]
+ByAgent = dict[str, Any]
+"""A value for each agent, under the agent's name."""
 
 _SAME_EPISODES = (
     "SuperSuit copied this env after a reset(), so all its copies will play the same episodes. "
@@ -39,39 +42,114 @@ _SAME_EPISODES = (
 
 
 class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo's users know it
-    """Every link picks its own channel and power, from what it can measure.
+    """A PettingZoo `ParallelEnv` in which every link chooses its own channel and power.
 
-    ## Agents
-    `link_0` to `link_{L-1}`. All act at once, once in each slot.
+    ## Description
 
-    ## Action
-    `Discrete(channels * power_levels + 1)`: licensed channel × `power_levels` + level. The last is
-    silence. A link that is silent, or on a busy channel, is in outage.
+    This env has the networks, the channels and the objectives of `CRAlloc-v0`, and
+    `crgym.envs.single.CRAllocEnv` explains the problem. Here there is no centralised controller.
+    Each of the L links is an agent, from `link_0` to `link_{L-1}`, and all act at once in each
+    slot. A link sees no positions and no other link's action, only its own measurements. Its action
+    changes what the others measure next, so the links must converge on a good allocation, and keep
+    it as channels turn busy.
 
-    ## Observation
-    `action_mask`, and `observation`: a vector that `radio.read` turns into physical units. Its size
-    depends on the number of channels alone. docs/local.md has the layout. With `obs_type="flat"`,
-    the observation is that vector alone, a Box, and each link's `info` has its `action_mask`.
+    ## Action space
 
-    | Of          | It holds                                                                 |
-    |-------------|--------------------------------------------------------------------------|
-    | this slot   | which channels seem idle, the preference, the share of the episode gone  |
-    | the last    | what it heard on each channel; its channel, power, SINR, rate; its flow's |
-    | all time    | its airtime and its place on its flow                                    |
+    `Discrete(channels * power_levels + 1)`. The action `channel * power_levels + level` sends on
+    that licensed channel with the power `radio.power_levels_mw[level]`. The highest action,
+    `radio.silence`, sends nothing. A link that is silent, or on a busy channel, is in outage.
+
+    ## Observation space
+
+    A Dict with two keys. `action_mask` is an int8 array with 1 for silence and for the channels
+    that seem idle. `observation` is a float32 vector of 4 × channels + 11 values, whatever the
+    number of links. With `obs_type="flat"`, the observation is that vector alone, and the mask is
+    in `info`. `radio.read` converts either form to physical units.
+
+    The vector begins with four blocks, each with one value for each channel. A received power P is
+    shown as 10 log10(1 + P / noise) / 100.
+
+    | Block | Slot | Meaning |
+    |---|---|---|
+    | 0 | this | 1 where a channel seems idle |
+    | 1 | last | the interference that the link's receiver got from other senders |
+    | 2 | last | the acknowledgements that its sender got from other receivers, sent at P_min |
+    | 3 | last | 1 for the channel on which it sent |
+
+    Eleven scalars follow. In an episode's first slot, all values of the last slot are 0.
+
+    | Scalar | Slot | Meaning |
+    |---|---|---|
+    | 0-2 | this | the preference's weights of energy, fairness and spectrum |
+    | 3 | this | the fraction of the episode that is over |
+    | 4, 5 | last | its power / the highest power level; its SINR in dB / 100 |
+    | 6, 7 | last | its rate, and its flow's mean rate, in bit/s/Hz / 10 |
+    | 8 | any | its airtime: the fraction of the time in which it may send |
+    | 9, 10 | any | its index along its flow / 10; the number of links in its flow / 10 |
+
+    For a centralised critic, `state()` returns the observation of `CRAlloc-v0` as one vector.
 
     ## Reward
-    | `reward`   | For each link                                                             |
-    |------------|---------------------------------------------------------------------------|
-    | `"team"`   | the utility that `CRAllocScalar-v0` gives the allocation                  |
-    | `"vector"` | the reward of `CRAlloc-v0`, as float32, which MOMAland requires           |
-    | `"local"`  | its own utility, or -1 in outage, less its part in the outages of others  |
 
-    ## Episode
-    As in `CRAlloc-v0`, with the same worlds for the same seeds. `state()` is its observation, flat.
+    | `reward` | Each link gets |
+    |---|---|
+    | `"team"` | the utility that `CRAllocScalar-v0` gives the whole allocation |
+    | `"vector"` | the reward vector of `CRAlloc-v0`, as float32, which MOMAland requires |
+    | `"local"` | its own utility, less a penalty for the outages that it causes |
+
+    A link's own utility is that of a network in which every link has its rate, its power and its
+    distance from the flow's mean rate. In outage it is -1. For each other link in outage on the
+    same channel, the penalty is the fraction of that link's noise plus interference that this link
+    causes.
+
+    ## Info
+
+    `step` gives each link its own `sinr_db` and `rate_mbps`. It also gives the whole network's
+    `utility`, `vector_reward`, `objectives`, `feasible`, `outage` and, under sensing errors,
+    `collisions`. With `obs_type="flat"`, both `reset` and `step` add the link's `action_mask`.
+
+    ## Episode end
+
+    No agent ever terminates. All are truncated after `scenario.slots` steps, and `agents` is then
+    empty. A seed gives the same channels, positions and gains as in `CRAlloc-v0`.
+
+    Args:
+        scenario: a preset's name, the path of a TOML file, or a `crgym.Scenario`.
+        reward: "team", "vector" or "local".
+        preference: the weights of energy, fairness and spectrum, or "random" for new weights in
+            each episode.
+        scalarization: "chebyshev" or "sum", as in `crgym.utility`.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        render_mode: None, "rgb_array" or "human".
+        obs_type: "default" or "flat".
+
+    Attributes:
+        scenario: the loaded scenario.
+        radio: a `crgym.LocalRadio` with the constants that every link knows.
+        possible_agents: the names of all links.
+        agents: the same during an episode, and otherwise empty.
+        state_space: the space of `state()`.
+
+    Raises:
+        ValueError: if an argument is invalid.
+
+    Example:
+        >>> from crgym.multiagent import parallel_env
+        >>> env = parallel_env(scenario="small")
+        >>> observations, _ = env.reset(seed=0)
+        >>> actions = {}
+        >>> for agent in env.agents:  # each hop of a flow takes a different idle channel
+        ...     view = env.radio.read(observations[agent])
+        ...     channel = view.idle.nonzero()[0][view.hop]
+        ...     actions[agent] = env.radio.action(channel, level=0)
+        >>> observations, rewards, _, _, infos = env.step(actions)
+        >>> round(rewards["link_0"], 2)  # the team's penalty: one link of six is in outage
+        -0.17
     """
 
     metadata = {**METADATA, "name": "CRAllocLocal-v0", "is_parallelizable": True}  # noqa: RUF012
-    _is_flat = _is_unseeded_copy = False
+    _is_flat = False
+    _is_unseeded_copy = False
 
     def __init__(
         self,
@@ -85,120 +163,196 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         obs_type: LocalObsType = "default",
     ) -> None:
         self._is_flat = is_flat(obs_type)
-        world = LocalEnv(scenario, render_mode, reward, preference, scalarization, power_levels)
-        self._world, self.render_mode = world, render_mode
-        self.scenario, self.radio = world.scenario, world.links.radio
+        self._env = LocalEnv(
+            scenario=scenario,
+            render_mode=render_mode,
+            reward=reward,
+            preference=preference,
+            scalarization=scalarization,
+            power_levels=power_levels,
+        )
+        self.render_mode = render_mode
+        self.scenario = self._env.scenario
+        self.radio = self._env.links.radio
         self.possible_agents = [f"link_{link}" for link in range(self.scenario.link_count)]
         self.agents: list[str] = []
-        pairs = {agent: world.links.new_spaces(self._is_flat) for agent in self.possible_agents}
-        self.observation_spaces = {agent: pair[0] for agent, pair in pairs.items()}
-        self.action_spaces = {agent: pair[1] for agent, pair in pairs.items()}
+        self.observation_spaces: dict[str, gymnasium.Space[Any]] = {}
+        self.action_spaces: dict[str, gymnasium.Space[Any]] = {}
+        for agent in self.possible_agents:  # each has its own spaces, so that it can seed them
+            observation_space, action_space = self._env.links.new_spaces(self._is_flat)
+            self.observation_spaces[agent] = observation_space
+            self.action_spaces[agent] = action_space
         self._central_space = spaces.observation_space(self.scenario)
         self.state_space = gymnasium.spaces.flatten_space(self._central_space)
         if reward == "vector":
-            box = spaces.reward_space(self.scenario)
-            bounds = box.low.astype(np.float32), box.high.astype(np.float32)
-            self.reward_spaces = {agent: gymnasium.spaces.Box(*bounds) for agent in pairs}
+            bounds = spaces.reward_space(self.scenario)
+            low, high = bounds.low.astype(np.float32), bounds.high.astype(np.float32)
+            self.reward_spaces = {
+                agent: gymnasium.spaces.Box(low, high) for agent in self.possible_agents
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A copy keeps the original's random state, but SuperSuit means its copies to differ.
         self.__dict__.update(state)
-        has_random_state = self._world._np_random is not None
-        self._is_unseeded_copy = has_random_state and is_called_by("supersuit")
+        self._is_unseeded_copy = _has_generator(self._env) and is_called_by("supersuit")
 
     @property
     def np_random(self) -> np.random.Generator:
         """The generator from which each episode is drawn. SuperSuit's `frame_skip_v0` needs it."""
-        return self._world.np_random
+        return self._env.np_random
 
     @property
     def problem(self) -> Problem:
-        """The slot that the next actions will meet. It is for critics, as no link knows it."""
-        return self._world.problem
+        """The slot in which the next actions will be played. No link knows it, but a critic may."""
+        return self._env.problem
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
-        return self.observation_spaces[self._known(agent)]
+        """Return an agent's observation space. An unknown name raises ValueError."""
+        self._check_agent(agent)
+        return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gymnasium.Space[Any]:
-        return self.action_spaces[self._known(agent)]
+        """Return an agent's action space. An unknown name raises ValueError."""
+        self._check_agent(agent)
+        return self.action_spaces[agent]
 
     def reward_space(self, agent: str) -> gymnasium.Space[Any]:
-        if self._world.links.reward_kind != "vector":
+        """Return the bounds of an agent's reward vector, as MOMAland expects.
+
+        Args:
+            agent: the agent's name.
+
+        Returns:
+            A float32 Box of shape (3,).
+
+        Raises:
+            ValueError: if the env's `reward` is not "vector", or the agent is unknown.
+        """
+        if self._env.links.reward_kind != "vector":
             raise ValueError('only reward="vector" has a reward space')
-        return self.reward_spaces[self._known(agent)]
+        self._check_agent(agent)
+        return self.reward_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[ByLink, ByLink]:
+    ) -> tuple[ByAgent, ByAgent]:
+        """Start an episode.
+
+        Args:
+            seed: fixes this episode and those that follow. With None, the generator continues.
+            options: ignored.
+
+        Returns:
+            Each agent's first observation, and each agent's `info`.
+        """
         if self._is_unseeded_copy and seed is None:
             warn_misuse(_SAME_EPISODES)
-        observation, _ = self._world.reset(seed=seed)
+        observation, _ = self._env.reset(seed=seed)
         self._is_unseeded_copy = False
         self.agents = list(self.possible_agents)
-        return self._by_link(observation, [{} for _ in self.agents])
+        return self._split_by_agent(observation, [{} for _ in self.agents])
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[ByLink, ByLink, ByLink, ByLink, ByLink]:
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Play one slot.
+
+        Args:
+            actions: an integer for every agent, under the agent's name.
+
+        Returns:
+            Five dicts with an entry for each agent: the observations, the rewards, the
+            terminations (all False), the truncations and the infos.
+
+        Raises:
+            ResetNeeded: if no episode is running.
+            ValueError: if an action is missing or invalid, or an agent is unknown. The env stays as
+                it was.
+        """
         agents = self.agents
         if not agents:
             raise ResetNeeded(RESET_NEEDED)
-        observation, rewards, _, truncated, info = self._world.step(self._in_order(actions))
-        own = zip(info.pop("sinr_db").tolist(), info.pop("rate_mbps").tolist(), strict=True)
-        infos = [{**info, "sinr_db": sinr_db, "rate_mbps": mbps} for sinr_db, mbps in own]
-        each = rewards.tolist() if rewards.ndim == 1 else rewards.astype(np.float32)
-        self.agents = [] if truncated else agents
-        observations, infos_by_link = self._by_link(observation, infos)
+        observation, rewards, _, truncated, info = self._env.step(self._list_actions(actions))
+        sinrs_db = info.pop("sinr_db").tolist()
+        rates_mbps = info.pop("rate_mbps").tolist()
+        link_infos = [
+            {**info, "sinr_db": sinr_db, "rate_mbps": rate_mbps}
+            for sinr_db, rate_mbps in zip(sinrs_db, rates_mbps, strict=True)
+        ]
+        link_rewards = rewards.tolist() if rewards.ndim == 1 else rewards.astype(np.float32)
+        if truncated:
+            self.agents = []
+        observations, infos = self._split_by_agent(observation, link_infos)
         return (
             observations,
-            dict(zip(agents, each, strict=True)),
+            dict(zip(agents, link_rewards, strict=True)),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, truncated),
-            infos_by_link,
+            infos,
         )
 
     def state(self) -> Floats32:
-        observation = self._world.central_observation()
+        """Return the observation of `CRAlloc-v0` for the slot to be played, as one vector."""
+        observation = self._env.central_observation()
         return np.concatenate([observation[key] for key in self._central_space])
 
     def render(self) -> Any:
-        return self._world.render()
+        """Draw the slot just played, and return the image if the render mode is "rgb_array"."""
+        return self._env.render()
 
     def close(self) -> None:
-        self._world.close()
+        """Close the window of `render_mode="human"`, if it is open."""
+        self._env.close()
 
-    def _known(self, agent: str) -> str:
+    def _check_agent(self, agent: str) -> None:
+        """Raise ValueError if no agent has this name."""
         if agent not in self.action_spaces:
             last = self.possible_agents[-1]
             raise ValueError(f"there is no agent {agent!r}; they run from link_0 to {last}")
-        return agent
 
-    def _in_order(self, actions: Mapping[str, Any]) -> list[int]:
+    def _list_actions(self, actions: Mapping[str, Any]) -> list[int]:
+        """Check the agents' actions, and return them in the order of the links."""
         if not isinstance(actions, Mapping):
             raise ValueError("step takes a dict with an action for each agent")
+        silence = self.radio.silence
         for agent, action in actions.items():
-            self._known(agent)
-            is_whole = type(action) is int or (
-                np.shape(action) == () and np.asarray(action).dtype.kind in "iu"
-            )
-            if not (is_whole and 0 <= action <= self.radio.silence):
-                most = f"{self.radio.silence}, which is silence"
+            self._check_agent(agent)
+            if not (_is_integer(action) and 0 <= action <= silence):
                 raise ValueError(
-                    f"{agent}'s action is {action!r}; give an integer from 0 to {most}"
+                    f"{agent}'s action is {action!r}; give an integer from 0 to {silence}, "
+                    "which is silence"
                 )
-        if missing := [agent for agent in self.agents if agent not in actions]:
+        missing = [agent for agent in self.agents if agent not in actions]
+        if missing:
             raise ValueError(
                 f"every link must act, and there is no action for {format_names(missing)}"
             )
         return [int(actions[agent]) for agent in self.agents]
 
-    def _by_link(
+    def _split_by_agent(
         self, observation: Observation, infos: list[dict[str, Any]]
-    ) -> tuple[ByLink, ByLink]:
-        """Each link's observation and `info`. Rows are copied: a view would hold all the others."""
-        agents, observations = self.possible_agents, dict[str, Any]()
+    ) -> tuple[ByAgent, ByAgent]:
+        """Return each agent's observation and `info`, from arrays with a row for each link."""
+        agents = self.possible_agents
         vectors, masks = observation["observation"], observation["action_mask"]
+        observations: ByAgent = {}
+        # The rows are copied, because a view would give an agent access to all the other rows.
         for agent, vector, mask, info in zip(agents, vectors, masks, infos, strict=True):
             if self._is_flat:
-                observations[agent], info["action_mask"] = vector.copy(), mask.copy()
+                observations[agent] = vector.copy()
+                info["action_mask"] = mask.copy()
             else:
                 observations[agent] = {"observation": vector.copy(), "action_mask": mask.copy()}
         return observations, dict(zip(agents, infos, strict=True))
+
+
+def _is_integer(value: Any) -> bool:
+    """Return whether a value is one Python or NumPy integer. A bool does not count."""
+    if type(value) is int:
+        return True
+    return np.shape(value) == () and np.asarray(value).dtype.kind in "iu"
+
+
+def _has_generator(env: gymnasium.Env[Any, Any]) -> bool:
+    """Return whether an env has a random generator yet, from Gymnasium's private `_np_random`."""
+    return env._np_random is not None  # the public `np_random` would create one

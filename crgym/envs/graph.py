@@ -1,4 +1,11 @@
-"""The graph observation: a slot as a graph whose nodes are the radio links."""
+"""The graph observation: a slot as a graph whose nodes are the radio links.
+
+Below, g[i, j] is the gain from link i's sender to link j's receiver. `cross_gain[i, j]` is
+log10(SINR threshold × g[i, j] / g[j, j]): above 0, link i alone puts link j in outage at equal
+powers. docs/environments.md lists all keys.
+"""
+
+from __future__ import annotations
 
 import numpy as np
 from gymnasium import spaces
@@ -10,12 +17,21 @@ from crgym.scenario import Scenario
 from crgym.world.rules import rules_of
 
 # The columns of `node_features`.
-SNR_MARGIN, AIRTIME, FLOW_COUNT, LAST_CHANNEL = range(4)
-POSITIONS = slice(4, 8)
+SNR_MARGIN = 0  # log10 of the link's SNR at P_min / the SINR threshold
+AIRTIME = 1  # the fraction of the time in which the link may send
+FLOW_COUNT = 2  # the number of flows that use the link
+LAST_CHANNEL = 3  # under retuning, (the link's last channel + 1) / channels; otherwise 0
+POSITIONS = slice(4, 8)  # sender x, y and receiver x, y, as fractions of the area's side
 NODE_FEATURE_COUNT = 8
 
-# The entries of `constants`.
-SINR_THRESHOLD, POWER_RANGE, ENERGY_FACTOR, FAIRNESS_FACTOR, SPECTRUM_SCALE, RETUNING = range(6)
+# The entries of `constants`. Each is the log10 of what its comment says.
+SINR_THRESHOLD = 0  # the linear SINR threshold
+POWER_RANGE = 1  # P_max / P_min
+ENERGY_FACTOR = 2  # the energy reward of 1 bit/s/Hz at P_min
+FAIRNESS_FACTOR = 3  # c in the fairness reward, 1 / (1 + c × the rates' variance in (bit/s/Hz)²)
+SPECTRUM_SCALE = 4  # the spectrum reward × the number of channels in use
+RETUNING = 5  # the fraction of its rate that a link keeps when it changes channel
+CONSTANT_COUNT = 6
 
 LOG_LIMIT = 30.0
 """Logarithms are clipped to plus or minus this, which is 300 dB."""
@@ -32,7 +48,8 @@ class GraphObserver:
 
     def __init__(self, scenario: Scenario) -> None:
         rules = rules_of(scenario)
-        radio, topology = rules.radio, rules.topology
+        radio = rules.radio
+        topology = rules.topology
         self._radio = radio
         self._flow_counts = flows_per_link(topology)
 
@@ -40,7 +57,7 @@ class GraphObserver:
         for flow in topology.flows:
             same_flow[np.ix_(flow, flow)] = 1
 
-        constants = np.zeros(6, np.float32)
+        constants = np.zeros(CONSTANT_COUNT, np.float32)
         constants[SINR_THRESHOLD] = _log10(radio.min_sinr)
         constants[POWER_RANGE] = _log10(radio.max_power_mw / radio.min_power_mw)
         constants[ENERGY_FACTOR] = _log10(
@@ -58,7 +75,8 @@ class GraphObserver:
 
     def space(self) -> spaces.Dict:
         """Return the space of one graph observation: a Dict of float32 Boxes."""
-        links, channels = len(self._flow_counts), len(self._fixed_parts["stay_idle"])
+        links = len(self._flow_counts)
+        channels = len(self._fixed_parts["stay_idle"])
         low = np.zeros((links, NODE_FEATURE_COUNT), np.float32)
         high = np.ones((links, NODE_FEATURE_COUNT), np.float32)
         low[:, SNR_MARGIN], high[:, SNR_MARGIN] = -LOG_LIMIT, LOG_LIMIT
@@ -70,7 +88,7 @@ class GraphObserver:
                 "same_flow": spaces.Box(0, 1, (links, links), np.float32),
                 "idle": spaces.Box(0, 1, (channels,), np.float32),
                 "stay_idle": spaces.Box(0, 1, (channels,), np.float32),
-                "constants": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (6,), np.float32),
+                "constants": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (CONSTANT_COUNT,), np.float32),
             }
         )
 
@@ -85,7 +103,8 @@ class GraphObserver:
         Returns:
             Float32 arrays, with the same first axis as `observation` in a batch.
         """
-        batch, links = observation["idle"].shape[:-1], len(self._flow_counts)
+        batch = observation["idle"].shape[:-1]  # () for one slot
+        links = len(self._flow_counts)
         radio = self._radio
         direct_gain = np.diagonal(gain, axis1=-2, axis2=-1)
         tolerated_gain = direct_gain / radio.min_sinr
@@ -122,6 +141,15 @@ def graph_observation(observation: Observation, scenario: Scenario) -> dict[str,
 
     Raises:
         ValueError: if the observation is not one of this scenario.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym import graph_observation
+        >>> env = gym.make("crgym:CRAlloc-v0", scenario="small")
+        >>> observation, _ = env.reset(seed=0)
+        >>> graph = graph_observation(observation, env.unwrapped.scenario)
+        >>> graph["node_features"].shape, graph["cross_gain"].shape
+        ((6, 8), (6, 6))
     """
     gain = Problem.from_observation(observation, scenario).gain
     graph = GraphObserver(scenario).observe(observation, gain)
@@ -131,4 +159,5 @@ def graph_observation(observation: Observation, scenario: Scenario) -> dict[str,
 
 
 def _log10(ratio: Floats | float) -> Floats:
+    """Return the base-10 logarithm, clipped to plus or minus LOG_LIMIT."""
     return np.log10(np.clip(ratio, 10**-LOG_LIMIT, 10**LOG_LIMIT))

@@ -50,8 +50,8 @@ class Observer:
     def show_preferences(self, preferences: Preferences) -> None:
         """Add the key `preference`, with each world's three weights, to `space` and `observe`."""
         self._preferences = preferences
-        weights = spaces.Box(0, 1, (3,), np.float32)
-        self.space = spaces.Dict({**self.space.spaces, "preference": weights})
+        weight_space = spaces.Box(0, 1, (3,), np.float32)
+        self.space = spaces.Dict({**self.space.spaces, "preference": weight_space})
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
         """Return the observation of a single env (`which` is 0) or of a batch (`slice(None)`)."""

@@ -1,4 +1,4 @@
-"""What a frame shows, and the notes on each slot that it is made from."""
+"""Records the slots that a batch of worlds plays, and turns them into the data of one frame."""
 
 from collections import deque
 from typing import Any, NamedTuple
@@ -13,10 +13,18 @@ from crgym.model.topology import Topology
 from crgym.world.worlds import Worlds
 
 VISIBLE_SLOTS = 100
+"""A frame's history shows at most this many slots."""
 
 
-class Played(NamedTuple):
-    """Each is (L,)."""
+class SceneLinks(NamedTuple):
+    """The links in the slot just played.
+
+    Attributes:
+        channels: (L,) each link's channel, or -1 if it was silent.
+        power_mw: (L,) each link's power.
+        sinr_db: (L,) each link's SINR.
+        collided: (L,) True where a link sent on a channel that a primary user was using.
+    """
 
     channels: Ints
     power_mw: Floats
@@ -25,65 +33,103 @@ class Played(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """One world, over its last T slots."""
+    """All that a frame shows: one world over its last T slots.
+
+    Attributes:
+        topology: the network in the last of these slots, or its start if T is 0.
+        links: the links in the last of these slots, or None if T is 0.
+        slot_numbers: (T,) counted from 1.
+        idle: (T, channels) True where a channel seemed idle.
+        used: (T, channels) True where some link used a channel.
+        objectives: (T, 3) energy efficiency in Mbit/J, fairness in (Mbit/s)², and spectrum
+            utilization in links per channel.
+        feasible: (T,) True where no link was in outage.
+    """
 
     topology: Topology
-    played: Played | None  # in the last of them
-    numbers: Ints  # (T,) counted from 1
-    idle: Bools  # (T, channels)
-    used: Bools  # (T, channels)
-    objectives: Floats  # (T, 3)
-    feasible: Bools  # (T,)
+    links: SceneLinks | None
+    slot_numbers: Ints
+    idle: Bools
+    used: Bools
+    objectives: Floats
+    feasible: Bools
 
 
-class Notes:
-    """Raw bytes, the cheapest copy there is: SB3 asks for a render mode, and then never draws."""
+class SceneRecorder:
+    """Keeps what is needed to draw the last VISIBLE_SLOTS slots of a batch of worlds.
+
+    Recording must be cheap, because stable-baselines3 asks for a render mode and then never draws.
+    So arrays are stored as raw bytes, which is the fastest way to copy them, and are decoded only
+    when a scene is asked for.
+
+    Args:
+        worlds: the worlds to record.
+    """
 
     def __init__(self, worlds: Worlds) -> None:
         self._worlds = worlds
+        # For each slot: the idle channels, the links' channels, and the rows of scores.
         self._history: deque[tuple[bytes, bytes, bytes]] = deque(maxlen=VISIBLE_SLOTS)
+        # For the last slot only:
+        self._positions = b""
+        self._truly_idle = b""
+        self._power_mw = b""
 
-    def begin(self) -> None:
+    def clear(self) -> None:
+        """Forget the recorded slots, for a new episode."""
         self._history.clear()
 
     def record(self, rows: Floats) -> None:
-        """Note the slot that the worlds have just played, before they move on."""
-        worlds, slots = self._worlds, self._worlds.slots
+        """Record the slot that has just scored `rows`. Call it before the worlds advance."""
+        worlds = self._worlds
+        slots = worlds.slots
         self._history.append((slots.idle.tobytes(), slots.channels.tobytes(), rows.tobytes()))
-        self._last = (
-            worlds.positions.tobytes(),
-            worlds.truly_idle.tobytes(),
-            slots.power_mw.tobytes(),
-        )
+        self._positions = worlds.positions.tobytes()
+        self._truly_idle = worlds.truly_idle.tobytes()
+        self._power_mw = slots.power_mw.tobytes()
 
     def scene(self, world: int) -> Scene:
-        worlds, count = self._worlds, len(self._history)
-
-        def part(data: bytes, dtype: type[Any], batch: int = worlds.count) -> NDArray[Any]:
-            return np.frombuffer(data, dtype).reshape(batch, -1)[world % batch]
-
-        idle, used = np.zeros((2, count, worlds.rules.channel_count), np.bool_)
-        scores = np.empty((count, scoring.PER_LINK))
+        """Return the recorded slots of the world with this index."""
+        worlds = self._worlds
+        slot_count = len(self._history)
+        idle = np.zeros((slot_count, worlds.rules.channel_count), np.bool_)
+        used = np.zeros_like(idle)
+        scores = np.empty((slot_count, scoring.PER_LINK))
         for slot, (idle_bytes, channel_bytes, row_bytes) in enumerate(self._history):
-            channels, row = part(channel_bytes, np.int64), part(row_bytes, np.float64)
-            idle[slot], scores[slot] = part(idle_bytes, np.bool_), row[: scoring.PER_LINK]
+            idle[slot] = self._decode(idle_bytes, np.bool_, world)
+            channels = self._decode(channel_bytes, np.int64, world)
             used[slot, channels[channels >= 0]] = True
-        positions, played = worlds.positions[world % len(worlds.positions)], None
-        if count:
-            position_bytes, truth_bytes, power_bytes = self._last
-            positions = part(position_bytes, np.float64, len(worlds.positions)).reshape(-1, 2)
-            played = Played(
-                channels,
-                part(power_bytes, np.float64),
-                evaluation_of(row).sinr_db,
-                (channels >= 0) & ~part(truth_bytes, np.bool_)[channels],
-            )
+            scores[slot] = self._decode(row_bytes, np.float64, world)[: scoring.PER_LINK]
         return Scene(
-            worlds.rules.topology._moved(positions),
-            played,
-            np.arange(worlds.slot - count, worlds.slot) + 1,
-            idle,
-            used,
-            scores[:, scoring.OBJECTIVES],
-            scores[:, scoring.OUTAGE] == 0,
+            topology=self._last_topology(world),
+            links=self._last_links(world) if self._history else None,
+            slot_numbers=np.arange(worlds.slot - slot_count, worlds.slot) + 1,
+            idle=idle,
+            used=used,
+            objectives=scores[:, scoring.OBJECTIVES],
+            feasible=scores[:, scoring.OUTAGE] == 0,
         )
+
+    def _last_topology(self, world: int) -> Topology:
+        """Return one world's network in the last recorded slot, or else as it is now."""
+        positions = self._worlds.positions
+        if self._history:
+            positions = np.frombuffer(self._positions, np.float64).reshape(positions.shape)
+        is_shared = len(positions) == 1
+        return self._worlds.rules.topology._moved(positions[0 if is_shared else world])
+
+    def _last_links(self, world: int) -> SceneLinks:
+        """Return one world's links in the last recorded slot."""
+        _, channel_bytes, row_bytes = self._history[-1]
+        channels = self._decode(channel_bytes, np.int64, world)
+        truly_idle = self._decode(self._truly_idle, np.bool_, world)
+        return SceneLinks(
+            channels=channels,
+            power_mw=self._decode(self._power_mw, np.float64, world),
+            sinr_db=evaluation_of(self._decode(row_bytes, np.float64, world)).sinr_db,
+            collided=(channels >= 0) & ~truly_idle[channels],
+        )
+
+    def _decode(self, data: bytes, dtype: type[Any], world: int) -> NDArray[Any]:
+        """Return one world's row from the bytes of an array that has a row for each world."""
+        return np.frombuffer(data, dtype).reshape(self._worlds.count, -1)[world]

@@ -90,13 +90,17 @@ def test_a_batch_gives_what_single_envs_give_across_resets(env_id, preset):
     truncated, resets = np.zeros(2, bool), 0
     for actions in some_actions(batch, steps_per_episode + 3):
         resetting = truncated.any()
-        resets += resetting
+        if resetting:
+            resets += 1
         observations, rewards, terminated, truncated, info = batch.step(actions)
         assert observations in batch.observation_space
         for i, env in enumerate(singles):
             got = part(observations, i), rewards[i], terminated[i], truncated[i], part(info, i)
-            first = resetting and (env.reset()[0], 0 * rewards[i], False, False, {})
-            np.testing.assert_equal(got, first or env.step(actions[i]))
+            if resetting:
+                expected = env.reset()[0], np.zeros_like(rewards[i]), False, False, {}
+            else:
+                expected = env.step(actions[i])
+            np.testing.assert_equal(got, expected)
             if "Sequential" in env_id:
                 assert np.array_equal(batch.action_masks()[i], env.unwrapped.action_masks())
     assert resets == 1

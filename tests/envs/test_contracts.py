@@ -32,14 +32,15 @@ def test_wrappers_see_the_episodes_length(env_id):
 
 
 @pytest.mark.parametrize("env_id", LENGTHS)
-@pytest.mark.parametrize("most", [3, 99])
-def test_a_batch_is_cut_short_as_a_single_env_is(env_id, most):
-    batch = gym.make_vec(env_id, 2, scenario=SHORT, max_episode_steps=most)
-    single = gym.make(env_id, scenario=SHORT, max_episode_steps=most)
+@pytest.mark.parametrize("limit", [3, 99])
+def test_a_batch_is_cut_short_as_a_single_env_is(env_id, limit):
+    batch = gym.make_vec(env_id, 2, scenario=SHORT, max_episode_steps=limit)
+    single = gym.make(env_id, scenario=SHORT, max_episode_steps=limit)
     batch.reset(seed=0), single.reset(seed=0)
     for _ in range(2):
         cuts = [
-            batch.step(batch.action_space.sample())[3][0] for _ in range(min(most, LENGTHS[env_id]))
+            batch.step(batch.action_space.sample())[3][0]
+            for _ in range(min(limit, LENGTHS[env_id]))
         ]
         assert cuts[-1]
         assert not any(cuts[:-1])
@@ -54,6 +55,7 @@ def test_a_batch_follows_np_random_and_its_seed_replays_it():
     np.testing.assert_equal(second.reset(seed=first.np_random_seed)[0], unseeded)
     single = gym.make("CRAlloc-v0", scenario="random")
     first.np_random, single.unwrapped.np_random = np.random.default_rng(5), np.random.default_rng(5)
+    assert first.np_random_seed == -1  # Gymnasium's value for a generator that was assigned
     np.testing.assert_equal(
         first.reset()[0]["links"], [single.reset()[0]["links"] for _ in range(3)]
     )
@@ -80,7 +82,10 @@ def test_sb3_vec_env_answers_as_dummy_vec_env_does_or_refuses():
         )
 
     for ours, theirs in zip(answers(native), answers(stock), strict=True):
-        assert ours == theirs if isinstance(ours[0], list) else repr(ours) == repr(theirs)
+        if isinstance(ours[0], list):
+            assert ours == theirs
+        else:  # arrays, which == would compare element by element
+            assert repr(ours) == repr(theirs)
     for call in ("reset", "step", "close"):
         with pytest.raises(ValueError, match="together"):
             native.env_method(call, indices=[0])

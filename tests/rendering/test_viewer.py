@@ -5,13 +5,13 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from moviepy import VideoFileClip
 
-from crgym.rendering.panels import OUTAGE
+from crgym.rendering.panels import OUTAGE_COLOUR
 from crgym_agents import make_solver
 from support import PAPER
 
 
 def red_pixels(frame):
-    return (frame == np.round(255 * np.array(to_rgb(OUTAGE)))).all(axis=2).sum()
+    return (frame == np.round(255 * np.array(to_rgb(OUTAGE_COLOUR)))).all(axis=2).sum()
 
 
 def test_outage_shows_and_a_copy_draws_the_same():

@@ -1,1 +1,6 @@
-"""The local task, in which every link decides for itself. `core` is what its faces share."""
+"""The multi-agent env `CRAllocLocal-v0`, in which every link chooses its own channel and power.
+
+`crgym.multiagent.parallel_env` has the manual. `env` has the Gymnasium classes, and `core` the
+logic that they share. `observation` defines a link's observation, `measuring` fills it, and
+`reward` computes each link's own reward. `flows` serves the last two.
+"""

@@ -1,21 +1,25 @@
-"""All links of a batch of B worlds, acting at once. Every face of the local task stands on this."""
+"""Plays the links of a batch of worlds, for every API of the multi-agent env."""
 
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from crgym.envs.local.measuring import Masks, allocate, announce, measure, new_meters, reward_each
-from crgym.envs.local.observation import (
-    CHANNEL_BLOCK_COUNT,
-    SCALAR_COUNT,
-    local_radio,
-    observation_space,
+from crgym.envs.arguments import check_small_count
+from crgym.envs.local.flows import new_link_flows
+from crgym.envs.local.measuring import (
+    new_channel_measurements,
+    write_coming_slot,
+    write_measurements,
 )
-from crgym.envs.preferences import Preference, Preferences, check_small_count
-from crgym.kernels.arrays import Floats, Floats32, Ints
+from crgym.envs.local.observation import new_local_radio, observation_space, vector_size
+from crgym.envs.local.reward import RewardScratch, fill_local_rewards
+from crgym.envs.preferences import Preference, Preferences
+from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
+from crgym.kernels.compiled import entry_point
 from crgym.model import scoring
+from crgym.model.radio import NO_CHANNEL
 from crgym.model.reward import Scalarization
 from crgym.world.worlds import Worlds, check_memory
 
@@ -23,10 +27,21 @@ RewardKind: TypeAlias = Literal["team", "vector", "local"]
 LocalObsType: TypeAlias = Literal["default", "flat"]
 
 POWER_LEVELS = 4
+"""The default number of powers among which a link chooses."""
 
 
 def is_flat(obs_type: LocalObsType) -> bool:
-    """Return whether `obs_type` asks for a plain Box. Raises ValueError if it is unknown."""
+    """Tell whether a link's observation is a plain vector, without the action mask.
+
+    Args:
+        obs_type: the env's argument of that name.
+
+    Returns:
+        True for "flat", and False for "default".
+
+    Raises:
+        ValueError: for any other value.
+    """
     if obs_type not in ("default", "flat"):
         raise ValueError(
             f"in the multi-agent env, obs_type must be 'default' or 'flat', not {obs_type!r}"
@@ -34,14 +49,41 @@ def is_flat(obs_type: LocalObsType) -> bool:
     return obs_type == "flat"
 
 
-class Outcome(NamedTuple):
-    rows: Floats  # (B, width) of `scoring`
-    utility: Floats  # (B,) the team's
-    rewards: Floats  # (B, L), or (B, L, 3)
+class LinkScores(NamedTuple):
+    """The result of one slot in a batch of B worlds.
+
+    Attributes:
+        rows: each world's scores, laid out as in `crgym.model.scoring`.
+        utility: (B,) each team's utility.
+        rewards: (B, L) each link's reward, or (B, L, 3) with `reward="vector"`.
+    """
+
+    rows: Floats
+    utility: Floats
+    rewards: Floats
 
 
 class LinkBatch:
-    """In a slot: `score` the actions, `measure`, let the worlds advance, and then `announce`."""
+    """The L links of each of B worlds, which all act at once.
+
+    The caller resets the worlds and calls `begin_episode`. In each slot, it calls `score` and
+    `measure`, advances the worlds, and calls `announce`.
+
+    Args:
+        worlds: the B worlds.
+        reward: "team", "vector" or "local".
+        preference: the weights of energy, fairness and spectrum, or "random".
+        scalarization: "chebyshev" or "sum".
+        level_count: the number of power levels, from 1 to 64.
+
+    Attributes:
+        reward_kind: the argument `reward`.
+        preferences: each world's preference.
+        radio: the constants that every link knows.
+
+    Raises:
+        ValueError: if an argument is invalid, or the batch would need too much memory.
+    """
 
     def __init__(
         self,
@@ -55,28 +97,48 @@ class LinkBatch:
             raise ValueError(f"reward must be 'team', 'vector' or 'local', not {reward!r}")
         check_small_count("power_levels", level_count)
         rules = worlds.rules
-        self._worlds, self.reward_kind = worlds, reward
+        self._worlds = worlds
+        self.reward_kind = reward
         self.preferences = Preferences(worlds.count, preference, scalarization)
-        self.radio = local_radio(rules, int(level_count))
-        self._shape = worlds.count, rules.link_count
-        self._size = CHANNEL_BLOCK_COUNT * rules.channel_count + SCALAR_COUNT
+        self.radio = new_local_radio(rules, int(level_count))
+        self._link_count = rules.link_count
+        size = vector_size(rules.channel_count)
+        self._observation_shape = (worlds.count, rules.link_count, size)
         # Gymnasium keeps bounds for a batched space, beside ours and the arrays that we return.
-        check_memory(
-            rules, worlds.count, rules.link_count * (20 * self._size + 8 * self.radio.silence)
-        )
-        self._meters = new_meters(rules.topology, self.radio.power_levels_mw, rules.channel_count)
+        bytes_per_link = 20 * size + 8 * self.radio.silence
+        check_memory(rules, worlds.count, rules.link_count * bytes_per_link)
+        self._levels_mw = self.radio.power_levels_mw.copy()  # kernels take writable arrays
+        self._flows = new_link_flows(rules.topology)
+        self._reward_scratch = RewardScratch(self._flows, planned_mbps=np.zeros(rules.link_count))
+        self._measurements = new_channel_measurements(rules.link_count, rules.channel_count)
 
     def new_spaces(self, flat: bool) -> tuple[spaces.Space[Any], spaces.Discrete]:
-        """One link's observations, without the action mask if `flat`, and its actions."""
-        space = observation_space(self.radio.channel_count, len(self.radio.power_levels_mw))
-        return space["observation"] if flat else space, spaces.Discrete(self.radio.silence + 1)
+        """Return one link's observation space, without the mask if `flat`, and its action space."""
+        space = observation_space(self.radio.channel_count, len(self._levels_mw))
+        action_space = spaces.Discrete(self.radio.silence + 1)
+        if flat:
+            return space["observation"], action_space
+        return space, action_space
 
     def begin_episode(self) -> Floats32:
+        """Draw any random preferences, and return the first observations, of shape (B, L, size)."""
         self.preferences.begin_episode(self._worlds)
-        return self.announce(np.zeros((*self._shape, self._size), np.float32))
+        return self.announce(np.zeros(self._observation_shape, np.float32))
 
-    def checked(self, actions: ArrayLike) -> Ints:
-        chosen, count = np.asarray(actions), self._shape[0] * self._shape[1]
+    def validate_actions(self, actions: ArrayLike) -> Ints:
+        """Check a user's actions, and convert them for `score`.
+
+        Args:
+            actions: (B × L,) one action for each link, world after world.
+
+        Returns:
+            The actions as an int64 array of shape (B, L).
+
+        Raises:
+            ValueError: if the actions have the wrong shape, type or range.
+        """
+        chosen = np.asarray(actions)
+        count = self._worlds.count * self._link_count
         if chosen.shape != (count,) or chosen.dtype.kind not in "iu":
             raise ValueError(
                 f"give one integer for each of the {count} links, not {chosen.dtype} of shape "
@@ -84,38 +146,92 @@ class LinkBatch:
             )
         if chosen.min() < 0 or chosen.max() > self.radio.silence:
             raise ValueError(f"an action must be from 0 to {self.radio.silence}, which is silence")
-        return chosen.astype(np.int64).reshape(self._shape)
+        return chosen.astype(np.int64).reshape(-1, self._link_count)
 
-    def score(self, actions: Ints) -> Outcome:
-        """Of (B, L) checked actions. Until `measure`, others may be scored in their place."""
-        worlds, slots, preferences = self._worlds, self._worlds.slots, self.preferences
-        allocate(actions, slots.idle, self._meters.levels_mw, slots.channels, slots.power_mw)
+    def score(self, actions: Ints) -> LinkScores:
+        """Play the links' actions in the current slot, without advancing the worlds.
+
+        A slot may be scored several times. The last call is the one that later slots follow from.
+
+        Args:
+            actions: (B, L) valid actions as int64. Nothing is checked here.
+
+        Returns:
+            The scores and the rewards.
+        """
+        worlds = self._worlds
+        slots = worlds.slots
+        preferences = self.preferences
+        _decode_actions(actions, slots.idle, self._levels_mw, slots.channels, slots.power_mw)
         rows = worlds.play(slots.channels, slots.power_mw)
         utility = preferences.utilities(rows[:, scoring.REWARD])
         if self.reward_kind == "local":
-            rewards, weights = np.empty(self._shape), preferences.weights
-            reward_each(
-                worlds.network, slots, rows, weights, preferences.is_sum, self._meters, rewards
+            rewards = np.empty((worlds.count, self._link_count))
+            fill_local_rewards(
+                worlds.network,
+                slots,
+                rows,
+                preferences.weights,
+                preferences.is_sum,
+                self._reward_scratch,
+                rewards,
             )
         else:
-            shared = utility if self.reward_kind == "team" else rows[:, scoring.REWARD]
-            rewards = shared[:, np.newaxis].repeat(self._shape[1], axis=1)
-        return Outcome(rows, utility, rewards)
+            team_reward = utility if self.reward_kind == "team" else rows[:, scoring.REWARD]
+            rewards = team_reward[:, np.newaxis].repeat(self._link_count, axis=1)
+        return LinkScores(rows, utility, rewards)
 
     def measure(self, rows: Floats) -> Floats32:
-        """New (B, L, size) observations, with what they hold of the slot just scored."""
-        seen = np.zeros((*self._shape, self._size), np.float32)
-        measure(self._worlds.network, self._worlds.slots, rows, self._meters, seen)
-        return seen
+        """Start the next observations with what the links measured in the slot just scored.
 
-    def announce(self, seen: Floats32) -> Floats32:
-        worlds, weights = self._worlds, self.preferences.weights
+        Args:
+            rows: the `rows` of the last call of `score`. The worlds must not have advanced since.
+
+        Returns:
+            New observations of shape (B, L, size), which `announce` completes.
+        """
+        observations = np.zeros(self._observation_shape, np.float32)
+        write_measurements(
+            self._worlds.network,
+            self._worlds.slots,
+            rows,
+            self._levels_mw.item(-1),
+            self._flows,
+            self._measurements,
+            observations,
+        )
+        return observations
+
+    def announce(self, observations: Floats32) -> Floats32:
+        """Add the slot to be played to (B, L, size) observations, in place, and return them."""
+        worlds = self._worlds
+        weights = self.preferences.weights
         time = worlds.slot / worlds.rules.slots
-        announce(worlds.network, worlds.slots.idle, weights, time, self._meters, seen)
-        return seen
+        write_coming_slot(
+            worlds.network, worlds.slots.idle, weights, time, self._flows, observations
+        )
+        return observations
 
-    def masks(self) -> Masks:
-        """(B × L, actions)."""
-        allowed = np.ones((self._shape[0], self.radio.silence + 1), np.int8)
-        allowed[:, :-1] = self._worlds.slots.idle.repeat(len(self.radio.power_levels_mw), axis=1)
-        return allowed.repeat(self._shape[1], axis=0)
+    def masks(self) -> NDArray[np.int8]:
+        """Return (B × L, actions) masks, with 1 for silence and for the channels that seem idle."""
+        allowed = np.ones((self._worlds.count, self.radio.silence + 1), np.int8)
+        allowed[:, :-1] = self._worlds.slots.idle.repeat(len(self._levels_mw), axis=1)
+        return allowed.repeat(self._link_count, axis=0)
+
+
+@entry_point
+def _decode_actions(
+    actions: Ints, idle: Bools, levels_mw: Floats, channels: Ints, power_mw: Floats
+) -> None:
+    """Write the channels and powers that (B, L) actions stand for.
+
+    A link that is silent or on a busy channel gets NO_CHANNEL. The action for silence decodes to
+    level 0 of a channel past the last, so a silent link is charged P_min.
+    """
+    for world in range(len(actions)):
+        for link in range(actions.shape[1]):
+            # Dividing unsigned 32-bit numbers makes this kernel a third faster.
+            channel, level = divmod(np.uint32(actions[world, link]), np.uint32(len(levels_mw)))
+            transmits = channel < idle.shape[1] and idle[world, channel]
+            channels[world, link] = channel if transmits else NO_CHANNEL
+            power_mw[world, link] = levels_mw[level]

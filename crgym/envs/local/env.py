@@ -1,4 +1,6 @@
-"""The local task in one world and in many, with an array's row for each link."""
+"""The multi-agent env on arrays with a row for each link: in one network, and in a batch."""
+
+from __future__ import annotations
 
 from typing import Any, NoReturn
 
@@ -9,26 +11,43 @@ from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
-from crgym.envs.batched import WorldVectorEnv
 from crgym.envs.local.core import POWER_LEVELS, LinkBatch, LocalObsType, RewardKind, is_flat
 from crgym.envs.preferences import Preference
+from crgym.envs.vector_base import WorldVectorEnv
 from crgym.kernels.arrays import Bools, Floats, Floats32, Observation
 from crgym.model.reward import Scalarization
 
 
 def no_single_env(**_: Any) -> NoReturn:
+    """Raise a ValueError that names the alternatives. `gymnasium.make` calls this for the id."""
     raise ValueError(
         "CRAllocLocal-v0 has an agent for each link, which gymnasium.make cannot give; use "
         'crgym.multiagent.parallel_env(), gymnasium.make_vec("CRAllocLocal-v0") or SB3VecEnv'
     )
 
 
-def _observation(links: LinkBatch, seen: Floats32) -> dict[str, Any]:
-    return {"observation": seen.reshape(-1, seen.shape[-1]), "action_mask": links.masks()}
+def _with_masks(links: LinkBatch, vectors: Floats32) -> dict[str, Any]:
+    """Return (B, L, size) vectors and their action masks as a Dict observation of B × L rows."""
+    return {"observation": vectors.reshape(-1, vectors.shape[-1]), "action_mask": links.masks()}
 
 
 class LocalEnv(WorldEnv):
-    """What PettingZoo's face and the benchmark play. `info` is that of `CRAllocScalar-v0`."""
+    """One network of the multi-agent env, with arrays in place of PettingZoo's dicts.
+
+    `crgym.multiagent.parallel_env` wraps this class, and has the manual. The benchmark plays it
+    directly. It is internal, and defines no Gymnasium spaces.
+
+    Args:
+        scenario: a preset's name, the path of a TOML file, or a `crgym.Scenario`.
+        render_mode: None, "rgb_array" or "human".
+        reward: "team", "vector" or "local".
+        preference: the weights of energy, fairness and spectrum, or "random".
+        scalarization: "chebyshev" or "sum", as in `crgym.utility`.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+
+    Attributes:
+        links: the links, with their constants in `links.radio`.
+    """
 
     def __init__(
         self,
@@ -45,36 +64,114 @@ class LocalEnv(WorldEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: fixes this episode and those that follow. With None, the generator continues.
+            options: ignored.
+
+        Returns:
+            `observation` and `action_mask`, each with a row for each link, and an empty `info`.
+        """
         self._begin_episode(seed)
-        return _observation(self.links, self.links.begin_episode()), {}
+        return _with_masks(self.links, self.links.begin_episode()), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
-        if not self._running:
+        """Play one slot.
+
+        Args:
+            action: (L,) an integer for each link.
+
+        Returns:
+            The next observations, the rewards with a row for each link, `terminated` (always
+            False), `truncated`, and the `info` of `CRAllocScalar-v0` with the team's `utility`.
+
+        Raises:
+            ResetNeeded: if no episode is running.
+            ValueError: if an action is invalid. The env stays as it was.
+        """
+        if not self._is_running:
             raise ResetNeeded(RESET_NEEDED)
-        rows, utility, rewards = self.links.score(self.links.checked(action))
-        seen = self.links.measure(rows)
-        vector, truncated, info = self._end_slot(rows)
-        info |= {"vector_reward": vector, "utility": utility.item()}
-        return (
-            _observation(self.links, self.links.announce(seen)),
-            rewards[0],
-            False,
-            truncated,
-            info,
-        )
+        scores = self.links.score(self.links.validate_actions(action))
+        vectors = self.links.measure(scores.rows)
+        vector_reward, truncated, info = self._end_slot(scores.rows)
+        info |= {"vector_reward": vector_reward, "utility": scores.utility.item()}
+        observation = _with_masks(self.links, self.links.announce(vectors))
+        return observation, scores.rewards[0], False, truncated, info
 
     def central_observation(self) -> Observation:
-        if not self._started:
-            raise ResetNeeded(RESET_NEEDED)
+        """Return the default observation that `CRAlloc-v0` gives of the slot to be played."""
+        self._check_was_reset()
         return self._worlds.observe(0)
 
 
 class CRAllocLocalVectorEnv(WorldVectorEnv):
-    """`num_envs` networks of L links as `num_envs` × L envs, network after network.
+    """`CRAllocLocal-v0` as a vector env, in which each link of each network counts as one env.
 
-    `crgym.multiagent.parallel_env` describes the task. Network i takes the seed `seed + i`. Each
-    link's `info` has its network's `utility`, `feasible` and `outage`. With `obs_type="flat"`, the
-    observations are one array, and `info["action_mask"]` has the shape (num_envs × L, actions).
+    ## Description
+
+    Every link chooses its own channel and power, as `crgym.multiagent.parallel_env` describes. This
+    class shows N networks of L links as N × L envs, so that a single-agent library can train one
+    policy that all links share. Env n × L + i is link i of network n. `reset(seed=s)` gives
+    network n the seed s + n.
+
+    ## Action space
+
+    `MultiDiscrete`: one integer for each link, channel × `power_levels` + level, or
+    `radio.silence`. `action_masks()` has a row for each link.
+
+    ## Observation space
+
+    A Dict with `observation`, of shape (N × L, 4 × channels + 11), and `action_mask`, of shape
+    (N × L, actions). With `obs_type="flat"`, it is the first of these arrays alone.
+
+    ## Reward
+
+    Each link's reward, in a float64 array of shape (N × L,), or (N × L, 3) with `reward="vector"`.
+
+    ## Info
+
+    `step` gives each link its network's `utility`, `feasible`, `outage` and, under sensing errors,
+    `collisions`. With `obs_type="flat"`, both `reset` and `step` add `action_mask`. Each key has
+    Gymnasium's `_key` flag.
+
+    ## Episode end
+
+    No env ever terminates, and all are truncated in the same step. With the default autoreset mode,
+    the next `step` ignores its actions and resets all envs. With "Disabled", which TorchRL needs,
+    you call `reset` yourself.
+
+    Args:
+        num_envs: the number of networks, N.
+        scenario: a preset's name, the path of a TOML file, or a `crgym.Scenario`.
+        render_mode: None or "rgb_array".
+        reward: "team", "vector" or "local".
+        preference: the weights of energy, fairness and spectrum. With "random", each network draws
+            its own in each episode.
+        scalarization: "chebyshev" or "sum", as in `crgym.utility`.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
+        obs_type: "default" or "flat".
+        autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+
+    Attributes:
+        num_envs: N × L.
+        scenario: the loaded scenario.
+        radio: the constants that every link knows, and `radio.read` for one link's observation.
+        reward_space: with `reward="vector"` only, the bounds of one link's reward.
+
+    Raises:
+        ValueError: if an argument is invalid, or the batch would need more than 8 GiB.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("crgym:CRAllocLocal-v0", num_envs=2, scenario="small")
+        >>> observations, _ = envs.reset(seed=0)
+        >>> envs.num_envs, observations["observation"].shape
+        (12, (12, 43))
+        >>> _, rewards, _, _, info = envs.step([envs.radio.silence] * 12)
+        >>> rewards[:3].tolist()  # a silent link is in outage
+        [-1.0, -1.0, -1.0]
     """
 
     def __init__(
@@ -86,43 +183,50 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         preference: Preference = (1, 1, 1),
         scalarization: Scalarization = "chebyshev",
         power_levels: int = POWER_LEVELS,
-        max_episode_steps: int | None = None,
         *,
+        max_episode_steps: int | None = None,
         obs_type: LocalObsType = "default",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         super().__init__(num_envs, scenario, render_mode, autoreset_mode)
         self._links = LinkBatch(self._worlds, reward, preference, scalarization, power_levels)
-        self.radio, self.envs_per_world = self._links.radio, self.scenario.link_count
+        self.radio = self._links.radio
+        self.envs_per_world = self.scenario.link_count
         self.num_envs = num_envs * self.envs_per_world
-        self._set_length(1, max_episode_steps)
+        self._set_episode_length(steps_per_slot=1, limit=max_episode_steps)
         self._is_flat = is_flat(obs_type)
         self._set_spaces(*self._links.new_spaces(self._is_flat))
         if reward == "vector":
-            self.reward_dim, self.reward_shape = 3, (3,)
+            self.reward_dim = 3
+            self.reward_shape = (3,)
             self.reward_space = spaces.reward_space(self.scenario)
 
     def action_masks(self) -> Bools:
-        self._check_started()
+        """Return a boolean array of shape (num_envs, actions), which is True where allowed."""
+        self._check_was_reset()
         return self._links.masks().view(np.bool_)
 
-    def _first_observation(self) -> Observation | Floats32:
-        return self._observe(self._links.begin_episode())
-
-    def _first_info(self) -> dict[str, Any]:
-        return {"action_mask": self._links.masks()} if self._is_flat else {}
-
-    def _observe(self, seen: Floats32) -> Observation | Floats32:
-        return seen.reshape(self.num_envs, -1) if self._is_flat else _observation(self._links, seen)
+    def _begin_episode(self) -> tuple[Observation | Floats32, dict[str, Any]]:
+        return self._format_observations(self._links.begin_episode())
 
     def _play(self, actions: ArrayLike) -> tuple[Observation | Floats32, Floats, dict[str, Any]]:
-        rows, utility, rewards = self._links.score(self._links.checked(actions))
-        seen = self._links.measure(rows)
-        info = {**self._end_slot(rows)[1], "utility": utility}
+        scores = self._links.score(self._links.validate_actions(actions))
+        vectors = self._links.measure(scores.rows)
+        _, network_info = self._end_slot(scores.rows)
+        network_info["utility"] = scores.utility
+        # Each link gets the entries that are one number for its whole network.
         info = {
-            key: part.repeat(self.envs_per_world) for key, part in info.items() if part.ndim == 1
+            key: values.repeat(self.envs_per_world)
+            for key, values in network_info.items()
+            if values.ndim == 1
         }
-        observation = self._observe(self._links.announce(seen))
+        observation, mask_info = self._format_observations(self._links.announce(vectors))
+        return observation, scores.rewards.reshape(-1, *self.reward_shape), info | mask_info
+
+    def _format_observations(
+        self, vectors: Floats32
+    ) -> tuple[Observation | Floats32, dict[str, Any]]:
+        """Return (B, L, size) vectors as `obs_type` asks, and the entries that `info` then gets."""
         if self._is_flat:
-            info["action_mask"] = self._links.masks()
-        return observation, rewards.reshape(-1, *self.reward_shape), info
+            return vectors.reshape(self.num_envs, -1), {"action_mask": self._links.masks()}
+        return _with_masks(self._links, vectors), {}

@@ -1,7 +1,9 @@
-"""What one link observes: the layout of its vector, and the same in physical units.
+"""One link's observation in the multi-agent env: its layout, and how to read it in physical units.
 
-The vector has a block with a value for each channel, four times over, and then single values.
+The vector begins with four blocks, each with one value for each channel. Eleven scalars follow.
 """
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,55 +13,101 @@ import numpy as np
 from gymnasium import spaces
 
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints, read_only
-from crgym.kernels.compiled import kernel
+from crgym.kernels.compiled import inlined, kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import NO_CHANNEL
 from crgym.world.rules import WorldRules
 
-IDLE, INTERFERENCE, ACKNOWLEDGED, OWN = range(4)
+# The blocks. A received power P is shown as 10 log10(1 + P / noise) / DB_PER_UNIT.
+IDLE = 0  # 1 where a channel seems idle in this slot
+INTERFERENCE = 1  # the power that the link's receiver got from other senders in the last slot
+ACKNOWLEDGED = 2  # the power that the link's sender got from other receivers in the last slot
+OWN = 3  # 1 for the channel on which the link sent in the last slot
 CHANNEL_BLOCK_COUNT = 4
-WEIGHTS, TIME, POWER, SINR, RATE, FLOW_RATE, AIRTIME, HOP, HOPS = 0, 3, 4, 5, 6, 7, 8, 9, 10
+
+# The scalars, counted from the end of the last block.
+WEIGHTS = 0  # three values: the preference's weights of energy, fairness and spectrum
+TIME = 3  # the fraction of the episode that is over
+POWER = 4  # the link's power in the last slot / the highest power level
+SINR = 5  # its SINR in the last slot, in dB / DB_PER_UNIT
+RATE = 6  # its rate in the last slot, in bit/s/Hz / BITS_PER_UNIT
+FLOW_RATE = 7  # its flow's mean rate in the last slot, on the same scale
+AIRTIME = 8  # the fraction of the time in which it may send
+HOP = 9  # its index along its flow / HOPS_PER_UNIT
+HOPS = 10  # the number of links in its flow / HOPS_PER_UNIT
 SCALAR_COUNT = 11
 
+# What a value of 1 in the vector stands for.
 DB_PER_UNIT = 100.0
-MOST_DB = 300.0
-BITS_PER_UNIT = 10.0  # of a rate, in bit/s/Hz
-MOST_BITS = 100.0
+BITS_PER_UNIT = 10.0  # bit/s/Hz
 HOPS_PER_UNIT = 10.0
-_MOST_HOPS = 2_000
+
+# The bounds of the values in the vector.
+MAX_SCALED_DB = 300.0 / DB_PER_UNIT
+MAX_SCALED_RATE = 100.0 / BITS_PER_UNIT
+_MAX_SCALED_HOPS = 2_000 / HOPS_PER_UNIT
+
+
+def vector_size(channel_count: int) -> int:
+    """Return the length of one link's observation vector."""
+    return CHANNEL_BLOCK_COUNT * channel_count + SCALAR_COUNT
 
 
 def observation_space(channel_count: int, level_count: int) -> spaces.Dict:
-    """Its bounds are the same on every network, so that one policy fits them all."""
-    levels = slice(INTERFERENCE * channel_count, (ACKNOWLEDGED + 1) * channel_count)
-    low, high = np.zeros(size := CHANNEL_BLOCK_COUNT * channel_count + SCALAR_COUNT), np.ones(size)
-    high[levels] = MOST_DB / DB_PER_UNIT
-    low[SINR - SCALAR_COUNT], high[SINR - SCALAR_COUNT] = (
-        -MOST_DB / DB_PER_UNIT,
-        MOST_DB / DB_PER_UNIT,
-    )
-    high[[RATE - SCALAR_COUNT, FLOW_RATE - SCALAR_COUNT]] = MOST_BITS / BITS_PER_UNIT
-    high[[HOP - SCALAR_COUNT, HOPS - SCALAR_COUNT]] = _MOST_HOPS / HOPS_PER_UNIT
+    """Build the space of one link's observation.
+
+    Args:
+        channel_count: the number of licensed channels.
+        level_count: the number of power levels.
+
+    Returns:
+        A Dict with the keys `observation` and `action_mask`. It does not depend on the network, so
+        one policy fits every network with these channels and power levels.
+    """
+    block_low = np.zeros((CHANNEL_BLOCK_COUNT, channel_count), np.float32)
+    block_high = np.ones((CHANNEL_BLOCK_COUNT, channel_count), np.float32)
+    block_high[[INTERFERENCE, ACKNOWLEDGED]] = MAX_SCALED_DB
+
+    scalar_low = np.zeros(SCALAR_COUNT, np.float32)
+    scalar_high = np.ones(SCALAR_COUNT, np.float32)
+    scalar_low[SINR] = -MAX_SCALED_DB
+    scalar_high[SINR] = MAX_SCALED_DB
+    scalar_high[[RATE, FLOW_RATE]] = MAX_SCALED_RATE
+    scalar_high[[HOP, HOPS]] = _MAX_SCALED_HOPS
+
     return spaces.Dict(
-        observation=spaces.Box(low.astype(np.float32), high.astype(np.float32)),
+        observation=spaces.Box(
+            np.append(block_low, scalar_low), np.append(block_high, scalar_high)
+        ),
         action_mask=spaces.Box(0, 1, (channel_count * level_count + 1,), np.int8),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class LinkView:
-    """One link's observation in physical units. `LocalRadio.read` makes it.
+    """One link's observation in physical units, as `LocalRadio.read` returns it.
+
+    In an episode's first slot, nothing has been measured yet, and the link counts as silent. A link
+    on several flows sees the first of them.
 
     Attributes:
-        idle: (channels,) which seem idle in this slot.
-        preference: (3,) with the largest weight at 1.
-        time: the share of the episode that is gone.
-        heard_mw: (channels,) what its receiver heard from other links in the last slot.
-        acknowledged_mw: (channels,) what its sender heard of their receivers, which use P_min.
-        channel, power_mw, sinr_db, rate_mbps: its own, last slot; -1, 0, -inf and 0 if silent.
-        flow_rate_mbps: the mean over its flow in the last slot.
-        airtime: q of (8).
-        hop, hops: its place on its flow, from 0, and the flow's length.
+        idle: (channels,) True where a channel seems idle in this slot.
+        preference: (3,) the weights of energy, fairness and spectrum, with the largest at 1.
+        time: the fraction of the episode that is over.
+        heard_mw: (channels,) the interference power that the link's receiver got from the other
+            links in the last slot, without noise.
+        acknowledged_mw: (channels,) the power that the link's sender got from the other links'
+            receivers in the last slot. Receivers acknowledge at P_min, so a high value means that
+            this link would interfere strongly on that channel.
+        channel: the link's channel in the last slot, or -1 if it was silent or chose a busy one.
+        power_mw: its power in the last slot, or 0 if `channel` is -1.
+        sinr_db: its SINR in the last slot, or minus infinity if `channel` is -1.
+        rate_mbps: its rate in the last slot, or 0 if `channel` is -1.
+        flow_rate_mbps: the mean rate of its flow's links in the last slot.
+        airtime: the fraction of the time in which the link may send: 1 / the number of links at the
+            busier of its two nodes (equation 8 of the paper).
+        hop: the link's index along its flow, from 0.
+        hops: the number of links in its flow.
     """
 
     idle: Bools
@@ -76,44 +124,91 @@ class LinkView:
     hop: int
     hops: int
 
-    def carried_over(self) -> "LinkView":
-        """As if the links on the i-th lost channel had been on the i-th silent idle one.
+    def carried_over(self) -> LinkView:
+        """Move the last slot's measurements from channels that turned busy to unused idle ones.
 
-        All links work this out alike, so those who follow it stay compatible without a message.
-        `channel` is -1 if no silent idle channel is left for it.
+        This applies a convention that needs no messages. The links of the i-th used channel that
+        turned busy all move to the i-th idle channel that nobody used. Links that shared a channel
+        then share one again, and meet no new interferer. For example, if the used channels 2 and 5
+        turn busy, and 0 and 7 are idle and unused, then 2 moves to 0 and 5 moves to 7.
+
+        Returns:
+            A view in which `heard_mw`, `acknowledged_mw` and `channel` are as if the links had
+            already been on their new channels. `channel` is -1 if the link did not send, or if no
+            unused idle channel is left for it.
         """
-        is_used = (self.heard_mw > 0) | (np.arange(len(self.idle)) == self.channel)
-        sources = np.empty(len(self.idle), np.int64)
+        channel_count = len(self.idle)
+        is_used = (self.heard_mw > 0) | (np.arange(channel_count) == self.channel)
+        sources = np.empty(channel_count, np.int64)
         match_channels(self.idle.astype(np.float32), is_used.astype(np.float32), sources)
-        own = np.flatnonzero((sources == self.channel) & (sources >= 0))
+        has_source = sources != NO_CHANNEL
+        own_channels = np.flatnonzero(has_source & (sources == self.channel))
         return replace(
             self,
-            heard_mw=np.where(sources >= 0, self.heard_mw[sources], 0.0),
-            acknowledged_mw=np.where(sources >= 0, self.acknowledged_mw[sources], 0.0),
-            channel=int(own[0]) if len(own) else NO_CHANNEL,
+            heard_mw=np.where(has_source, self.heard_mw[sources], 0.0),
+            acknowledged_mw=np.where(has_source, self.acknowledged_mw[sources], 0.0),
+            channel=int(own_channels[0]) if len(own_channels) else NO_CHANNEL,
         )
 
 
 @kernel
 def match_channels(idle: Floats32, used: Floats32, sources: Ints) -> None:
-    """For each idle channel, the last slot's channel whose links belong on it, or NO_CHANNEL."""
-    for channel in range(len(idle)):
-        sources[channel] = channel if (idle[channel] > 0) & (used[channel] > 0) else NO_CHANNEL
-    free = 0
-    for channel in range(len(idle)):
-        if (used[channel] > 0) & (idle[channel] == 0):
-            while free < len(idle) and (idle[free] == 0 or used[free] > 0):
-                free += 1
-            if free < len(idle):
-                sources[free] = channel
-                free += 1
+    """Find which links belong on each channel, by the convention of `LinkView.carried_over`.
+
+    Args:
+        idle: (channels,) 1 where a channel is idle in this slot, and 0 elsewhere.
+        used: (channels,) above 0 where some link sent in the last slot.
+        sources: (channels,) receives, for each channel, the last slot's channel whose links belong
+            on it now, or NO_CHANNEL.
+    """
+    channel_count = len(idle)
+    for channel in range(channel_count):
+        keeps_its_links = idle[channel] > 0 and used[channel] > 0
+        sources[channel] = channel if keeps_its_links else NO_CHANNEL
+    target = 0
+    for channel in range(channel_count):
+        if used[channel] > 0 and idle[channel] == 0:  # its links must move
+            target = _next_unused_idle_channel(idle, used, target)
+            if target < channel_count:
+                sources[target] = channel
+                target += 1
+
+
+@inlined
+def _next_unused_idle_channel(idle: Floats32, used: Floats32, start: int) -> int:
+    """Return the first unused idle channel from `start` on, or else the number of channels."""
+    channel = start
+    while channel < len(idle) and (idle[channel] == 0 or used[channel] > 0):
+        channel += 1
+    return channel
 
 
 @dataclass(frozen=True, eq=False)
 class LocalRadio:
-    """The constants that every link knows. Nothing here tells of the network.
+    """The constants that every link knows, with methods to build actions and read observations.
 
-    The three scales are those of the scenario's reward.
+    It holds no positions and no gains. The multi-agent env has one as `env.radio`, and a local
+    agent receives one in its `reset`.
+
+    Attributes:
+        channel_count: the number of licensed channels.
+        power_levels_mw: (levels,) the powers that an action can choose, ascending from P_min.
+        noise_mw: the noise power on each channel.
+        sinr_threshold_db: the SINR below which a link is in outage.
+        bandwidth_mhz: the bandwidth of each channel.
+        energy_scale_mbit_per_j: the energy efficiency whose reward is 1.
+        fairness_scale_mbps2: the fairness objective, per link, whose reward is 1/2.
+        spectrum_scale_channels: the number of channels in use whose reward is 1.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("crgym:CRAllocLocal-v0", scenario="small", obs_type="flat")
+        >>> envs.radio.action(channel=2, level=1), envs.radio.silence
+        (9, 32)
+        >>> observations, _ = envs.reset(seed=0)
+        >>> view = envs.radio.read(observations[1])
+        >>> view.hop, view.hops, view.channel
+        (1, 3, -1)
     """
 
     channel_count: int
@@ -127,11 +222,22 @@ class LocalRadio:
 
     @property
     def silence(self) -> int:
-        """The action that sends nothing."""
+        """The action that sends nothing. It is the highest action."""
         return self.channel_count * len(self.power_levels_mw)
 
     def action(self, channel: int, level: int) -> int:
-        """The action that sends on a channel at `power_levels_mw[level]`."""
+        """Build the action that sends on a channel at a power level.
+
+        Args:
+            channel: a licensed channel's id, from 0.
+            level: an index into `power_levels_mw`.
+
+        Returns:
+            channel × the number of power levels + level.
+
+        Raises:
+            ValueError: if the channel or the level is out of range.
+        """
         if not (0 <= channel < self.channel_count and 0 <= level < len(self.power_levels_mw)):
             raise ValueError(
                 f"channels run from 0 to {self.channel_count - 1}, and levels from 0 to "
@@ -153,42 +259,42 @@ class LocalRadio:
         """
         values = observation["observation"] if isinstance(observation, Mapping) else observation
         vector = np.asarray(values, np.float64)
-        if vector.shape != (size := CHANNEL_BLOCK_COUNT * self.channel_count + SCALAR_COUNT,):
+        size = vector_size(self.channel_count)
+        if vector.shape != (size,):
             raise ValueError(f"one link's observation has the shape ({size},), not {vector.shape}")
-        blocks, singles = (
-            vector[:-SCALAR_COUNT].reshape(CHANNEL_BLOCK_COUNT, -1),
-            vector[-SCALAR_COUNT:].tolist(),
-        )
-        powers_mw = self.noise_mw * np.expm1(
-            blocks[[INTERFERENCE, ACKNOWLEDGED]] * DB_PER_UNIT / 10 * np.log(10)
-        )
-        sent, mbps = blocks[OWN].any(), BITS_PER_UNIT * self.bandwidth_mhz
+        blocks = vector[:-SCALAR_COUNT].reshape(CHANNEL_BLOCK_COUNT, -1)
+        scalars = vector[-SCALAR_COUNT:].tolist()
+        db_over_noise = blocks[[INTERFERENCE, ACKNOWLEDGED]] * DB_PER_UNIT
+        received_mw = self.noise_mw * np.expm1(db_over_noise / 10 * np.log(10))
+        has_sent = blocks[OWN].any()
+        mbps_per_unit = BITS_PER_UNIT * self.bandwidth_mhz
         return LinkView(
             idle=blocks[IDLE] > 0,
-            preference=np.array(singles[WEIGHTS:TIME]),
-            time=singles[TIME],
-            heard_mw=powers_mw[0],
-            acknowledged_mw=powers_mw[1],
-            channel=int(blocks[OWN].argmax()) if sent else NO_CHANNEL,
-            power_mw=singles[POWER] * float(self.power_levels_mw[-1]),
-            sinr_db=singles[SINR] * DB_PER_UNIT if sent else -np.inf,
-            rate_mbps=singles[RATE] * mbps,
-            flow_rate_mbps=singles[FLOW_RATE] * mbps,
-            airtime=singles[AIRTIME],
-            hop=round(singles[HOP] * HOPS_PER_UNIT),
-            hops=round(singles[HOPS] * HOPS_PER_UNIT),
+            preference=np.array(scalars[WEIGHTS : WEIGHTS + 3]),
+            time=scalars[TIME],
+            heard_mw=received_mw[0],
+            acknowledged_mw=received_mw[1],
+            channel=int(blocks[OWN].argmax()) if has_sent else NO_CHANNEL,
+            power_mw=scalars[POWER] * float(self.power_levels_mw[-1]),
+            sinr_db=scalars[SINR] * DB_PER_UNIT if has_sent else -np.inf,
+            rate_mbps=scalars[RATE] * mbps_per_unit,
+            flow_rate_mbps=scalars[FLOW_RATE] * mbps_per_unit,
+            airtime=scalars[AIRTIME],
+            hop=round(scalars[HOP] * HOPS_PER_UNIT),
+            hops=round(scalars[HOPS] * HOPS_PER_UNIT),
         )
 
 
-def local_radio(rules: WorldRules, level_count: int) -> LocalRadio:
+def new_local_radio(rules: WorldRules, level_count: int) -> LocalRadio:
+    """Return the `LocalRadio` of a scenario's rules, with `level_count` power levels."""
     radio = rules.radio
     return LocalRadio(
-        rules.channel_count,
-        read_only(power_levels(radio, level_count), np.float64),
-        radio.noise_mw,
-        float(10 * np.log10(radio.min_sinr)),
-        radio.bandwidth_mhz,
-        radio.energy_scale,
-        radio.fairness_scale,
-        radio.spectrum_scale,
+        channel_count=rules.channel_count,
+        power_levels_mw=read_only(power_levels(radio, level_count), np.float64),
+        noise_mw=radio.noise_mw,
+        sinr_threshold_db=float(10 * np.log10(radio.min_sinr)),
+        bandwidth_mhz=radio.bandwidth_mhz,
+        energy_scale_mbit_per_j=radio.energy_scale,
+        fairness_scale_mbps2=radio.fairness_scale,
+        spectrum_scale_channels=radio.spectrum_scale,
     )

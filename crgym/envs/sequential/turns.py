@@ -1,4 +1,4 @@
-"""The links' turns in a batch of worlds: the core of the single and batched sequential envs."""
+"""Steps the links of a batch of worlds through their turns, for the single and the vector env."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from crgym.envs.preferences import Preference, Preferences, check_small_count
+from crgym.envs.arguments import check_small_count
+from crgym.envs.preferences import Preference, Preferences
 from crgym.envs.sequential.features import (
     CHANNEL_FEATURES,
     EPISODE_LEFT,
@@ -14,8 +15,8 @@ from crgym.envs.sequential.features import (
     TurnObservation,
     new_feature_scratch,
     new_turn_observations,
+    observation_keys,
     observe_turn,
-    observed_parts,
     turn_observation_at,
 )
 from crgym.envs.sequential.placement import (
@@ -36,17 +37,52 @@ from crgym.world.state import SlotArrays, network_of_world
 from crgym.world.worlds import Worlds, check_memory
 
 
-class _Batch(NamedTuple):
+class _TurnArrays(NamedTuple):
+    """What the kernels need of a `SequentialBatch` of B worlds.
+
+    Attributes:
+        placements: a batch of B partial allocations.
+        observations: a batch of B observations.
+        scratch: working arrays, which all worlds share.
+        stay_idle: (channels,) the probability of staying idle; empty unless there is retuning.
+        preferences: (B, 3) each world's weights.
+        levels_mw: (levels,) the powers that an action can choose.
+        passes: the number of turns that each link has in a slot.
+    """
+
     placements: Placement
-    views: TurnObservation
+    observations: TurnObservation
     scratch: FeatureScratch
     stay_idle: Floats32
-    preferences: Floats  # (B, 3)
+    preferences: Floats
     levels_mw: Floats
     passes: int
 
 
 class SequentialBatch:
+    """Builds an allocation link by link in each of B worlds at once.
+
+    The caller resets and advances the worlds. In each slot, it calls `begin_slot` (or
+    `begin_episode`), and then `act` until that returns the slot's scores.
+
+    Args:
+        worlds: the B worlds.
+        preference: the weights of energy, fairness and spectrum, or "random".
+        scalarization: "chebyshev" or "sum".
+        level_count: the number of power levels, from 1 to 64.
+        passes: the number of turns that each link has in a slot, from 1 to 64.
+
+    Attributes:
+        preferences: each world's preference.
+        step: the number of steps taken in this slot.
+        steps_per_slot: passes × L.
+        levels_mw: (levels,) the powers that an action can choose.
+        action_count: channels × levels.
+
+    Raises:
+        ValueError: if an argument is invalid, or the batch would need too much memory.
+    """
+
     def __init__(
         self,
         worlds: Worlds,
@@ -59,103 +95,127 @@ class SequentialBatch:
         check_small_count("passes", passes)
         self._worlds = worlds
         self.preferences = Preferences(worlds.count, preference, scalarization)
-        links, channels = worlds.rules.link_count, worlds.rules.channel_count
-        per_channel = 8 * links + 20 * CHANNEL_FEATURES + 2 * level_count
-        check_memory(worlds.rules, worlds.count, channels * per_channel)
-        stay_idle = worlds.shown.get("stay_idle", np.empty((1, 0), np.float32))[0].copy()
-        self._batch = _Batch(
-            new_placements(worlds.count, links, channels),
-            new_turn_observations(worlds.count, channels, level_count),
-            new_feature_scratch(links, channels),
-            stay_idle,
-            self.preferences.weights,
-            power_levels(worlds.rules.radio, level_count),
-            int(passes),
+        link_count = worlds.rules.link_count
+        channel_count = worlds.rules.channel_count
+        # The interference table, the features with their bounds and copies, and two masks.
+        bytes_per_channel = 8 * link_count + 20 * CHANNEL_FEATURES + 2 * level_count
+        check_memory(worlds.rules, worlds.count, channel_count * bytes_per_channel)
+        retuning = "stay_idle" in worlds.shown
+        stay_idle = worlds.shown["stay_idle"][0].copy() if retuning else np.empty(0, np.float32)
+        self._arrays = _TurnArrays(
+            placements=new_placements(worlds.count, link_count, channel_count),
+            observations=new_turn_observations(worlds.count, channel_count, level_count),
+            scratch=new_feature_scratch(link_count, channel_count),
+            stay_idle=stay_idle,
+            preferences=self.preferences.weights,
+            levels_mw=power_levels(worlds.rules.radio, level_count),
+            passes=int(passes),
         )
         self.step = 0
-        self.steps_per_slot = links * passes
-        self.levels_mw = self._batch.levels_mw.copy()
-        self.action_count = channels * level_count
-        self._keys = observed_parts(len(stay_idle) > 0)
+        self.steps_per_slot = link_count * passes
+        self.levels_mw = self._arrays.levels_mw.copy()
+        self.action_count = channel_count * level_count
+        self._keys = observation_keys(retuning)
 
     def observation_space(self) -> spaces.Dict:
+        """Return the space of one world's observation."""
         return spaces.Dict(
-            {key: spaces.Box(-1, 1, part.shape) for key, part in self.observe(0).items()}
+            {key: spaces.Box(-1, 1, values.shape) for key, values in self.observe(0).items()}
         )
 
     def begin_episode(self) -> None:
+        """Draw the preferences, if they are random, and begin the first slot."""
         self.preferences.begin_episode(self._worlds)
         self.begin_slot()
 
     def begin_slot(self) -> None:
+        """Empty the allocations, and compute the first link's observation in the current slot."""
         self.step = 0
-        slots = self._worlds.rules.slots
-        self._batch.views.outlook[:, EPISODE_LEFT] = max(slots - 1 - self._worlds.slot, 0) / slots
-        _begin(self._worlds.network, self._worlds.slots, self._batch)
+        slot_count = self._worlds.rules.slots
+        slots_left = max(slot_count - 1 - self._worlds.slot, 0)
+        self._arrays.observations.outlook[:, EPISODE_LEFT] = slots_left / slot_count
+        _begin_slot(self._worlds.network, self._worlds.slots, self._arrays)
 
     def act(self, actions: ArrayLike, shape: tuple[int, ...]) -> Floats | None:
-        """Place one link in each world. After a slot's last link, returns its scoring rows."""
+        """Place the current link of each world.
+
+        Args:
+            actions: for each world, channel × the number of power levels + level.
+            shape: the shape that `actions` must have: () in a single env, or else (B,).
+
+        Returns:
+            After a slot's last step, a row of scores for each world, laid out as in
+            `crgym.model.scoring`. Before that, None.
+
+        Raises:
+            ValueError: if the actions have the wrong shape, type or range. Nothing changes then.
+        """
         chosen = np.asarray(actions)
         if chosen.shape != shape or chosen.dtype.kind not in "iu":
             raise ValueError("an action is one integer for each env: channel * levels + level")
         if chosen.min() < 0 or chosen.max() >= self.action_count:
             raise ValueError(f"an action must be from 0 to {self.action_count - 1}")
-        worlds, placements = self._worlds, self._batch.placements
-        _act(worlds.network, worlds.slots, self._batch, self.step, chosen.astype(np.int64).ravel())
+        worlds = self._worlds
+        flat_actions = chosen.astype(np.int64).ravel()
+        _take_step(worlds.network, worlds.slots, self._arrays, self.step, flat_actions)
         self.step += 1
         if self.step < self.steps_per_slot:
             return None
+        placements = self._arrays.placements
         return worlds.play(placements.channels, placements.power_mw)
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
-        views, count = self._batch.views, self._worlds.count
-        return {key: getattr(views, key).reshape(count, -1)[which].copy() for key in self._keys}
+        """Return a copy of one world's observation, or of all if `which` is `slice(None)`."""
+        batch = self._arrays.observations
+        count = self._worlds.count
+        return {key: getattr(batch, key).reshape(count, -1)[which].copy() for key in self._keys}
 
     def masks(self) -> Bools:
-        return self._batch.views.mask.reshape(self._worlds.count, -1).copy()
+        """Return a copy of the action masks, of shape (B, `action_count`)."""
+        return self._arrays.observations.mask.reshape(self._worlds.count, -1).copy()
 
     def links(self) -> Ints:
-        order = self._batch.placements.order
+        """Return the current link of each world, of shape (B,)."""
+        order = self._arrays.placements.order
         return order[:, self.step % order.shape[1]].copy()
 
 
 @inlined
-def _world(
-    shared: Network, slots: SlotArrays, batch: _Batch, index: int
+def _select_world(
+    shared: Network, slots: SlotArrays, arrays: _TurnArrays, world: int
 ) -> tuple[Network, PlacementTask, Placement]:
+    """Return the network, the task and the placement of one world."""
     task = PlacementTask(
-        slots.idle[index], batch.stay_idle, batch.preferences[index], batch.levels_mw, batch.passes
+        idle=slots.idle[world],
+        stay_idle=arrays.stay_idle,
+        preference=arrays.preferences[world],
+        levels_mw=arrays.levels_mw,
+        passes=arrays.passes,
     )
-    return network_of_world(shared, slots, index), task, placement_at(batch.placements, index)
+    return network_of_world(shared, slots, world), task, placement_at(arrays.placements, world)
 
 
 @kernel
-def _begin(shared: Network, slots: SlotArrays, batch: _Batch) -> None:
-    for index in range(len(batch.preferences)):
-        network, task, placement = _world(shared, slots, batch, index)
+def _begin_slot(shared: Network, slots: SlotArrays, arrays: _TurnArrays) -> None:
+    """Empty every world's placement, and compute the observation of its first turn."""
+    # For a literal 0, numba would compile a second copy of `observe_turn`.
+    first_step = np.int64(0)
+    for world in range(len(arrays.preferences)):
+        network, task, placement = _select_world(shared, slots, arrays, world)
         prepare_slot(network, placement)
         clear_placement(network, placement)
-        observe_turn(
-            network,
-            task,
-            placement,
-            np.int64(0),  # type: ignore[arg-type]
-            batch.scratch,
-            turn_observation_at(batch.views, index),
-        )
+        view = turn_observation_at(arrays.observations, world)
+        observe_turn(network, task, placement, first_step, arrays.scratch, view)  # type: ignore[arg-type]
 
 
 @entry_point
-def _act(shared: Network, slots: SlotArrays, batch: _Batch, step: int, actions: Ints) -> None:
-    for index in range(len(actions)):
-        network, task, placement = _world(shared, slots, batch, index)
-        apply_action(network, task, placement, step, actions[index])
+def _take_step(
+    shared: Network, slots: SlotArrays, arrays: _TurnArrays, step: int, actions: Ints
+) -> None:
+    """Apply every world's action, and compute the next observation unless the slot is complete."""
+    for world in range(len(actions)):
+        network, task, placement = _select_world(shared, slots, arrays, world)
+        apply_action(network, task, placement, step, actions[world])
         if step + 1 < task.passes * len(placement.order):
-            observe_turn(
-                network,
-                task,
-                placement,
-                step + 1,
-                batch.scratch,
-                turn_observation_at(batch.views, index),
-            )
+            view = turn_observation_at(arrays.observations, world)
+            observe_turn(network, task, placement, step + 1, arrays.scratch, view)

@@ -1,4 +1,4 @@
-"""The local task: its faces, its rewards and what a link can and cannot know."""
+"""The multi-agent env: its APIs, its rewards, and what a link can and cannot know."""
 
 import copy
 import math
@@ -35,11 +35,11 @@ def started(scenario=SMALL, seed=0, **options):
     return env, env.reset(seed=seed)[0]
 
 
-def some_actions(env, rng, wild=True):
-    """Sensible ones, or with some links silent and some on busy channels."""
+def some_actions(env, rng, with_mistakes=True):
+    """Sensible actions. With mistakes, some links are silent and some choose at random."""
     problem, count = env.problem, len(env.agents)
     actions = problem.construct(len(problem.idle)).channels * 4 + rng.integers(2, size=count)
-    if wild:
+    if with_mistakes:
         actions = np.where(
             rng.random(count) < 0.4, rng.integers(env.radio.silence + 1, size=count), actions
         )
@@ -70,7 +70,7 @@ def test_the_team_gets_what_the_central_env_gives_the_same_allocation(name):
     for slot in range(3):
         assert np.array_equal(team.state(), gym.spaces.flatten(central.observation_space, seen))
         assert team.state() in team.state_space
-        actions = some_actions(team, rng, wild=slot == 1)
+        actions = some_actions(team, rng, with_mistakes=slot == 1)
         seen, expected, _, truncated, info = central.step(allocation_of(team, actions))
         observations, rewards, _, truncations, _ = team.step(actions)
         assert set(rewards.values()) == {expected}
@@ -89,7 +89,7 @@ def test_measurements_and_local_rewards_equal_a_slow_version(name):
         np.random.default_rng(1),
     )
     for slot in range(3):
-        problem, actions = env.problem, some_actions(env, rng, wild=slot > 0)
+        problem, actions = env.problem, some_actions(env, rng, with_mistakes=slot > 0)
         played, gain, links = allocation_of(env, actions), problem.gain, range(len(actions))
         on = [c if c in problem.idle else -1 - link for link, c in enumerate(played.channels)]
         sinr_db, rates, _ = slow_evaluation(problem.topology, on, played.power_mw, gain=gain)
@@ -97,28 +97,30 @@ def test_measurements_and_local_rewards_equal_a_slow_version(name):
         rates = [value if c >= 0 else 0 for c, value in zip(on, rates, strict=True)]
         observations, rewards, *_ = env.step(actions)
         for link, agent in enumerate(actions):
-            heard, answers, harm = (
+            interference, acknowledgements, penalty = (
                 np.zeros(env.radio.channel_count),
                 np.zeros(env.radio.channel_count),
                 0,
             )
             for other in (o for o in links if o != link and on[o] >= 0):
-                heard[on[other]] += gain[other, link] * played.power_mw[other]
-                answers[on[other]] += gain[link, other] * 10
+                interference[on[other]] += gain[other, link] * played.power_mw[other]
+                acknowledgements[on[other]] += gain[link, other] * 10
                 if on[other] == on[link] and sinr_db[other] < 10:
-                    rivals = [
+                    interferers = [
                         gain[o, other] * played.power_mw[o]
                         for o in links
                         if o != other and on[o] == on[other]
                     ]
-                    harm += gain[link, other] * played.power_mw[link] / (1e-10 + sum(rivals))
+                    penalty += (
+                        gain[link, other] * played.power_mw[link] / (1e-10 + sum(interferers))
+                    )
             (flow,) = (flow for flow in problem.topology.flows if link in flow)
             mean, view = (
                 np.mean([rates[each] for each in flow]),
                 env.radio.read(observations[agent]),
             )
             assert [*view.heard_mw, *view.acknowledged_mw] == pytest.approx(
-                [*heard, *answers], rel=1e-5, abs=0
+                [*interference, *acknowledgements], rel=1e-5, abs=0
             )
             assert (view.channel, view.hop, view.hops) == (
                 max(on[link], -1),
@@ -145,8 +147,8 @@ def test_measurements_and_local_rewards_equal_a_slow_version(name):
                 1 / (1 + (rates[link] - mean) ** 2 / 10),
                 7 / used,
             ]
-            share = utility(own, (2, 1, 1)) if sinr_db[link] >= 10 else -1
-            assert rewards[agent] == pytest.approx(share - harm, abs=1e-6)
+            own_utility = utility(own, (2, 1, 1)) if sinr_db[link] >= 10 else -1
+            assert rewards[agent] == pytest.approx(own_utility - penalty, abs=1e-6)
 
 
 @pytest.mark.parametrize("preference", [(0, 1, 0), (1, 1, 1), (0, 0, 1)])
@@ -196,7 +198,7 @@ def test_moving_the_whole_network_changes_nothing():
     assert first_view(elsewhere, actions) == pytest.approx(first_view(TWO_FLOWS, actions), abs=1e-6)
 
 
-def test_what_a_link_cannot_hear_stays_hidden():
+def test_links_out_of_range_leave_the_observation_unchanged():
     loss_db = np.full((8, 8), 60.0)
     loss_db[:4, 4:] = loss_db[4:, :4] = np.inf  # the two flows are out of each other's reach
     apart = TWO_FLOWS.replace(topology={"path_loss_db": loss_db})
@@ -265,7 +267,7 @@ def test_a_copy_goes_on_and_draws_as_the_original_does(clone):
     np.testing.assert_equal(env.reset(), twin.reset())
 
 
-def test_it_converts_to_turns():
+def test_it_converts_to_pettingzoos_turn_based_api():
     env = parallel_to_aec(parallel_env(short("small")))
     env.reset(seed=0)
     turns = [env.step(None if any(env.last()[2:4]) else 0) for _ in env.agent_iter()]
@@ -304,7 +306,7 @@ def test_sb3_sees_each_link_of_each_network_as_an_env(name):
         ]
 
 
-def test_ways_that_cannot_work_say_what_does():
+def test_unsupported_uses_name_the_alternative():
     with pytest.raises(ValueError, match="parallel_env"):
         gym.make("CRAllocLocal-v0")
     with pytest.raises(ValueError, match="reward='team'"):

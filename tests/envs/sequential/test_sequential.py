@@ -5,10 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crgym import Allocation, Problem, Scenario, Topology
+from crgym.envs.sequential.features import PREFERENCE
 from crgym.scenario.document import PRESETS
 from support import PAPER
 
-GAMMA_DB = 10 + 10 * np.log10(1.0002)  # with the margin that solvers keep
+THRESHOLD_DB = 10 + 10 * np.log10(1.0002)  # with the margin that solvers keep
 
 
 def make(scenario, **options):
@@ -56,7 +57,7 @@ def test_masks_allow_just_what_keeps_every_link_above_the_threshold(seed):
             for level, power_mw in enumerate(env.power_levels_mw):
                 trial = Allocation(*zip(*placed.values(), (channel, power_mw), strict=True))
                 expected[channel, level] = (
-                    Problem(part, whole.idle, PAPER).evaluate(trial).sinr_db.min() >= GAMMA_DB
+                    Problem(part, whole.idle, PAPER).evaluate(trial).sinr_db.min() >= THRESHOLD_DB
                 )
         if not expected.any():
             assert mask.any()
@@ -77,13 +78,17 @@ def test_the_mask_is_never_empty(idle_count):
         assert env.action_masks().any()
         observation, reward, *_ = env.step(env.action_masks().argmax())
         assert observation in env.observation_space
-    assert reward == -1 if idle_count == 0 else -1 <= reward < 0
+    if idle_count == 0:
+        assert reward == -1
+    else:
+        assert -1 <= reward < 0
 
 
 def test_random_preferences_follow_the_seed_and_leave_the_world_alone():
     env, fixed = make("random", preference="random"), make("random")
-    weights = [env.reset(seed=seed)[0]["state"][1:4].tolist() for seed in (0, 1, 0)]
-    assert weights[0] == weights[2] != weights[1]
+    weights = [env.reset(seed=seed)[0]["state"][PREFERENCE].tolist() for seed in (0, 1, 0)]
+    assert weights[0] == weights[2]
+    assert weights[0] != weights[1]
     assert max(weights[0]) == 1
     fixed.reset(seed=0)
     assert env.problem.topology == fixed.problem.topology
