@@ -1,4 +1,9 @@
-"""From a scenario's fields, in the user's units, to the rules that its worlds follow."""
+"""Convert a scenario's fields into the `WorldRules` that the simulator runs on.
+
+The fields are in the user's units, such as dB and degrees, and name nodes by their ids. The rules
+hold linear values, radians and arrays of node indices. Checks that involve more than one section,
+or a decoded array, are made here.
+"""
 
 import math
 from dataclasses import replace
@@ -10,13 +15,16 @@ from crgym.kernels.arrays import Floats
 from crgym.model.path_loss import NO_SIGNAL_LOSS_DB, PathLoss, loss_curve
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
-from crgym.scenario import recording
+from crgym.scenario.recording import unpack, unpack_loss
 from crgym.scenario.sections import (
     EFFECTS,
     RadioSection,
+    Routes,
     Sections,
     SpectrumSection,
     TopologySection,
+    node_ids,
+    node_positions,
     rates_for,
 )
 from crgym.world.base_rules import BaseRules
@@ -25,44 +33,73 @@ from crgym.world.layout import LayoutRules
 from crgym.world.rules import WorldRules
 from crgym.world.spectrum import AT_START, MarkovSpectrum, RecordedSpectrum
 
+# The side of the square area, where the scenario gives none.
 _RANDOM_AREA_M = 1000.0
+_AREA_PER_NODE_EXTENT = 1.1
+_MIN_AREA_M = 1.0
+
+# The spectrum is drawn again until its idle count is within bounds. If that were less likely
+# than this, the simulator would seem to hang.
+_MIN_ACCEPTANCE_PROBABILITY = 1e-3
 
 
 def build_rules(scenario: Sections) -> WorldRules:
-    setting, effects = _setting(scenario), {}
-    for place, (name, kind) in enumerate(EFFECTS.items()):
-        if (section := getattr(scenario, name)) is not None:
-            if kind.stage is Stage.POSITIONS and len(setting.path_loss.measured):
-                raise ValueError(f"{name} would not change the measured loss; remove one of them")
-            effects[place] = kind(section, setting)
-            setting = effects[place].amend(setting)
-    return WorldRules(**vars(setting), effects=effects)
+    """Build the rules of a scenario, with the effects that it switches on.
+
+    Args:
+        scenario: The validated fields.
+
+    Returns:
+        The rules. Each effect is stored under its index in `EFFECTS`.
+
+    Raises:
+        ValueError: If fields contradict each other, or an encoded array is invalid.
+    """
+    rules = _build_base_rules(scenario)
+    effects = {}
+    for index, (name, effect_class) in enumerate(EFFECTS.items()):
+        section = getattr(scenario, name)
+        if section is None:
+            continue
+        if effect_class.stage is Stage.POSITIONS and len(rules.path_loss.measured):
+            raise ValueError(f"{name} would not change the measured loss; remove one of them")
+        effects[index] = effect_class(section, rules)
+        rules = effects[index].amend(rules)
+    return WorldRules(**vars(rules), effects=effects)
 
 
-def _setting(scenario: Sections) -> BaseRules:
+def _build_base_rules(scenario: Sections) -> BaseRules:
+    """Build the rules as they would be without any effect."""
     section = scenario.topology
     if isinstance(section.flows, int):
-        topology, layout = _random_routes(section, section.flows)
-        origin_m, area_m = np.zeros(2), layout.area_m
+        topology = _build_unplaced_topology(section, section.flows)
+        layout = _build_layout_rules(section)
+        origin_m = np.zeros(2)
+        area_m = layout.area_m
     else:
-        topology, layout = _given_routes(section, section.flows), None
-        origin_m, area_m = _area_around(topology.positions, section.area_m)
+        topology = _build_given_topology(section, section.flows)
+        layout = None
+        origin_m, area_m = _enclosing_square(topology.positions, section.area_m)
     return BaseRules(
-        radio=_radio(scenario),
-        path_loss=_path_loss(scenario, topology),
+        radio=_build_radio(scenario),
+        path_loss=_build_path_loss(scenario, topology),
         topology=topology,
         layout=layout,
         origin_m=origin_m,
         area_m=area_m,
         channel_count=scenario.spectrum.channels,
         slots=scenario.slots,
-        spectrum=_replay(scenario.spectrum) or _chain(scenario.spectrum),
+        spectrum=_build_spectrum(scenario.spectrum),
     )
 
 
-def _radio(scenario: Sections) -> Radio:
-    radio, reward = scenario.radio, scenario.reward
+def _build_radio(scenario: Sections) -> Radio:
+    """Convert the radio's constants to linear units, and fill in the default reward scales."""
+    radio = scenario.radio
+    reward = scenario.reward
     bandwidth_mhz = radio.bandwidth_hz / 1e6
+    default_energy_scale = 4000 * bandwidth_mhz / radio.min_power_mw  # 4 B / P_min, in Mbit/J
+    default_fairness_scale = 0.4 * bandwidth_mhz**2  # in (Mbit/s)²
     return Radio(
         min_power_mw=radio.min_power_mw,
         max_power_mw=radio.max_power_mw,
@@ -70,38 +107,70 @@ def _radio(scenario: Sections) -> Radio:
         min_sinr=10 ** (radio.sinr_threshold_db / 10),
         bandwidth_mhz=bandwidth_mhz,
         retuning_keep=1.0,
-        energy_scale=reward.energy_scale_mbit_per_j or 4000 * bandwidth_mhz / radio.min_power_mw,
-        fairness_scale=reward.fairness_scale_mbps2 or 0.4 * bandwidth_mhz**2,
+        energy_scale=reward.energy_scale_mbit_per_j or default_energy_scale,
+        fairness_scale=reward.fairness_scale_mbps2 or default_fairness_scale,
         spectrum_scale=reward.spectrum_scale_channels,
     )
 
 
-def _path_loss(scenario: Sections, topology: Topology) -> PathLoss:
-    radio, section = scenario.radio, scenario.topology
+def _build_path_loss(scenario: Sections, topology: Topology) -> PathLoss:
+    """Build the path loss model: a measured table, a curve, or else a power law."""
+    radio = scenario.radio
     antenna_gain = 10 ** ((radio.tx_gain_db + radio.rx_gain_db) / 10)
-    curve, measured = np.empty((0, 2)), np.empty((0, 0))
+    curve = np.empty((0, 2))
     if radio.path_loss_db:
         curve = loss_curve(np.array(radio.path_loss_db), radio.min_distance_m)
-    if section.path_loss_db is not None:
-        if radio.path_loss_db or radio.path_loss_exponent != RadioSection.path_loss_exponent:
-            key = "path_loss_db" if radio.path_loss_db else "path_loss_exponent"
-            raise ValueError(f"the radio's {key} has no effect beside measured loss; remove it")
-        loss_db = recording.unpack_loss(section.path_loss_db, len(topology.positions))
-        ids = [node[0] for node in section.nodes or ()]
-        for sender, receiver in topology.links:
-            if loss_db[sender, receiver] >= NO_SIGNAL_LOSS_DB:
-                raise ValueError(
-                    f"flows has a hop from {ids[sender]!r} to {ids[receiver]!r}, where the "
-                    "measured loss has a gap; route around it, or fill it in"
-                )
-        measured = antenna_gain * 10 ** (-loss_db / 10)
-    return PathLoss(antenna_gain, radio.min_distance_m, radio.path_loss_exponent, curve, measured)
+    measured_gain = np.empty((0, 0))
+    if scenario.topology.path_loss_db is not None:
+        _refuse_second_loss_model(radio)
+        loss_db = unpack_loss(scenario.topology.path_loss_db, len(topology.positions))
+        _refuse_links_without_signal(scenario.topology, topology, loss_db)
+        measured_gain = antenna_gain * 10 ** (-loss_db / 10)
+    return PathLoss(
+        antenna_gain=antenna_gain,
+        min_distance_m=radio.min_distance_m,
+        exponent=radio.path_loss_exponent,
+        curve=curve,
+        measured=measured_gain,
+    )
 
 
-def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology, LayoutRules]:
-    flow_count = -(-section.links // section.hops) if section.links else flow_count
-    nodes = np.arange(flow_count * (section.hops + 1)).reshape(flow_count, -1)
-    rules = LayoutRules(
+def _refuse_second_loss_model(radio: RadioSection) -> None:
+    """Raise ValueError if the radio sets a curve or an exponent, which measured loss overrides."""
+    if radio.path_loss_db:
+        key = "path_loss_db"
+    elif radio.path_loss_exponent != RadioSection.path_loss_exponent:
+        key = "path_loss_exponent"
+    else:
+        return
+    raise ValueError(f"the radio's {key} has no effect beside measured loss; remove it")
+
+
+def _refuse_links_without_signal(
+    section: TopologySection, topology: Topology, loss_db: Floats
+) -> None:
+    """Raise ValueError if a link joins two nodes between which no signal was measured."""
+    ids = node_ids(section.nodes or ())
+    for sender, receiver in topology.links:
+        if loss_db[sender, receiver] >= NO_SIGNAL_LOSS_DB:
+            raise ValueError(
+                f"flows has a hop from {ids[sender]!r} to {ids[receiver]!r}, where the "
+                "measured loss has a gap; route around it, or fill it in"
+            )
+
+
+def _build_unplaced_topology(section: TopologySection, flow_count: int) -> Topology:
+    """Build disjoint routes with every node at (0, 0). Each episode draws the real positions."""
+    if section.links:
+        flow_count = math.ceil(section.links / section.hops)
+    routes = np.arange(flow_count * (section.hops + 1)).reshape(flow_count, -1)
+    positions = np.zeros((routes.size, 2))
+    return Topology.from_routes(positions, _truncate_routes(routes.tolist(), section.links))
+
+
+def _build_layout_rules(section: TopologySection) -> LayoutRules:
+    """Collect the rules by which the nodes of random routes are positioned."""
+    return LayoutRules(
         nodes_per_flow=section.hops + 1,
         area_m=section.area_m or _RANDOM_AREA_M,
         min_hop_m=section.min_hop_m,
@@ -110,70 +179,103 @@ def _random_routes(section: TopologySection, flow_count: int) -> tuple[Topology,
         min_separation_m=section.min_separation_m,
         solvable_channels=section.solvable_channels,
     )
-    return Topology.from_routes(np.zeros((nodes.size, 2)), _cut(nodes.tolist(), section)), rules
 
 
-def _given_routes(section: TopologySection, routes: tuple[tuple[str, ...], ...]) -> Topology:
+def _build_given_topology(section: TopologySection, routes: Routes) -> Topology:
+    """Build the topology from the section's nodes, and routes that list their ids."""
     nodes = section.nodes or ()
-    index = {node[0]: number for number, node in enumerate(nodes)}
-    points = np.array([(*node[1:], 0)[:3] for node in nodes])
-    stops = [[index[name] for name in route] for route in routes]
-    return Topology.from_routes(points[:, :2], _cut(stops, section), points[:, 2])
+    index_by_id = {node_id: index for index, node_id in enumerate(node_ids(nodes))}
+    indexed_routes = [[index_by_id[node_id] for node_id in route] for route in routes]
+    xyz_m = node_positions(nodes)
+    positions_m, heights_m = xyz_m[:, :2], xyz_m[:, 2]
+    kept_routes = _truncate_routes(indexed_routes, section.links)
+    return Topology.from_routes(positions_m, kept_routes, heights_m)
 
 
-def _cut(routes: list[list[int]], section: TopologySection) -> list[list[int]]:
-    """The routes up to the section's last link. All nodes stay, so a seed draws the same ones."""
-    if section.links is None:
+def _truncate_routes(routes: list[list[int]], max_links: int | None) -> list[list[int]]:
+    """Cut the routes off where they would exceed `max_links` distinct links.
+
+    The caller keeps the nodes that are cut off, so a random route is still drawn whole.
+
+    Args:
+        routes: The node indices along each route.
+        max_links: How many distinct links to keep, or None to keep all.
+
+    Returns:
+        The first routes, of which the last may be shortened.
+    """
+    if max_links is None:
         return routes
     links = set()
-    for number, route in enumerate(routes):
-        for place, hop in enumerate(pairwise(route)):
+    for route_index, route in enumerate(routes):
+        for hop_index, hop in enumerate(pairwise(route)):
             links.add(hop)
-            if len(links) > section.links:
-                return routes[:number] + [route[: place + 1]] * bool(place)
+            if len(links) > max_links:
+                kept = routes[:route_index]
+                if hop_index > 0:
+                    kept.append(route[: hop_index + 1])
+                return kept
     return routes
 
 
-def _area_around(positions: Floats, area_m: float | None) -> tuple[Floats, float]:
-    """A square from (0, 0) if the nodes are in it, or else one centred on them."""
-    low, high = positions.min(axis=0), positions.max(axis=0)
+def _enclosing_square(positions: Floats, area_m: float | None) -> tuple[Floats, float]:
+    """Find the square area that holds the given nodes.
+
+    Args:
+        positions: (nodes, 2) Coordinates in metres.
+        area_m: The square's side in metres, or None to fit it to the nodes.
+
+    Returns:
+        The (2,) lower left corner and the side, in metres. The corner is (0, 0) if the side is
+        given and that square holds all nodes. Otherwise the square is centred on the nodes.
+
+    Raises:
+        ValueError: If the nodes do not fit in a square of the given side.
+    """
+    low = positions.min(axis=0)
+    high = positions.max(axis=0)
     extent_m = float((high - low).max())
     if area_m is None:
-        area_m = max(1.1 * extent_m, 1.0)
+        area_m = max(_AREA_PER_NODE_EXTENT * extent_m, _MIN_AREA_M)
     elif low.min() >= 0 and high.max() <= area_m:
         return np.zeros(2), area_m
     elif extent_m > area_m:
         raise ValueError(
             f"area_m is {area_m:g}, but the nodes span {extent_m:g} m; raise it or leave it out"
         )
-    return np.minimum((low + high - area_m) / 2, low), area_m
+    corner_m = (low + high - area_m) / 2
+    return np.minimum(corner_m, low), area_m  # rounding must not leave a node outside
 
 
-def _replay(section: SpectrumSection) -> RecordedSpectrum | None:
+def _build_spectrum(section: SpectrumSection) -> RecordedSpectrum | MarkovSpectrum:
+    """Build the primary users' model: the recording if there is one, or else Markov chains."""
     if section.idle_bits is None:
-        return None
-    idle = recording.unpack(section.idle_bits, section.channels)
-    if (section.start or 0) >= len(idle):
+        return _build_markov_spectrum(section)
+    idle = unpack(section.idle_bits, section.channels)
+    if section.start is not None and section.start >= len(idle):
         raise ValueError(
             f"start is {section.start}, but the recording's rows run from 0 to {len(idle) - 1}"
         )
     return RecordedSpectrum(idle, section.start)
 
 
-def _chain(section: SpectrumSection) -> MarkovSpectrum:
-    if (count := section.idle_channels) is not None:
-        section = replace(section, min_idle=count, max_idle=count, **rates_for(section, count))
-    chain = MarkovSpectrum(
-        np.full(section.channels, section.busy_rate_hz),
-        np.full(section.channels, section.idle_rate_hz),
-        section.slot_s,
-        section.min_idle,
-        section.max_idle,
+def _build_markov_spectrum(section: SpectrumSection) -> MarkovSpectrum:
+    """Build a Markov chain for each channel, and check that the idle bounds can be met."""
+    fixed_count = section.idle_channels
+    if fixed_count is not None:
+        rates = rates_for(section, fixed_count)
+        section = replace(section, min_idle=fixed_count, max_idle=fixed_count, **rates)
+    spectrum = MarkovSpectrum(
+        busy_rate_hz=np.full(section.channels, section.busy_rate_hz),
+        idle_rate_hz=np.full(section.channels, section.idle_rate_hz),
+        slot_s=section.slot_s,
+        min_idle=section.min_idle,
+        max_idle=section.max_idle,
     )
-    if chain.chance_within_bounds() < 1e-3:  # redrawing would all but hang
-        mean = chain.transitions.idle_chance[AT_START].sum()
+    if spectrum.chance_within_bounds() < _MIN_ACCEPTANCE_PROBABILITY:
+        mean_idle = spectrum.transitions.idle_chance[AT_START].sum()
         raise ValueError(
             f"min_idle and max_idle ({section.min_idle} to {section.max_idle}) are almost never "
-            f"met, as {mean:.1f} channels are idle on average; widen them"
+            f"met, as {mean_idle:.1f} channels are idle on average; widen them"
         )
-    return chain
+    return spectrum

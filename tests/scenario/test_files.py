@@ -39,6 +39,7 @@ ROUTES = "flows = [[1, 2, 3, 4], [5, 2, 3]]"
 
 @pytest.fixture
 def lab(tmp_path):
+    """Returns a function that writes LAB with `old` replaced by `new`, and returns its path."""
     (tmp_path / "lab/data").mkdir(parents=True)
     (tmp_path / "lab/data/nodes.txt").write_text(NODES)
     np.savetxt(tmp_path / "lab/data/trace.csv", TRACE, delimiter=",")
@@ -64,36 +65,31 @@ def test_the_env_plays_the_files_network_and_trace(lab):
 
 def test_without_start_the_seed_picks_any_row_that_fits(lab):
     batch = gym.make_vec("CRAlloc-v0", 40, scenario=lab("start = 0"))
-    firsts = batch.reset(seed=0)[0]["idle"].tolist()
-    assert {TRACE.index(row) for row in firsts} == {0, 1, 2}
-    assert (
-        firsts[7]
-        == gym.make("CRAlloc-v0", scenario=lab("start = 0")).reset(seed=7)[0]["idle"].tolist()
-    )
+    first_rows = batch.reset(seed=0)[0]["idle"].tolist()
+    assert {TRACE.index(row) for row in first_rows} == {0, 1, 2}
+    single, _ = gym.make("CRAlloc-v0", scenario=lab("start = 0")).reset(seed=7)
+    assert first_rows[7] == single["idle"].tolist()
 
 
 def test_encoding_case_and_backslashes_do_not_matter(lab):
     clean = Scenario.load(lab())
-    assert (
-        Scenario.load(
-            lab(
-                '[topology]\nnodes = "data/nodes.txt"',
-                "[Topology]\nNODES = 'data\\nodes.txt'",
-                "utf-16",
-            )
-        )
-        == clean
+    untidy = lab(
+        old='[topology]\nnodes = "data/nodes.txt"',
+        new="[Topology]\nNODES = 'data\\nodes.txt'",
+        encoding="utf-16",
     )
+    assert Scenario.load(untidy) == clean
 
 
 def test_routing_takes_the_fewest_hops_in_range(lab):
     routed = Scenario.load(lab(ROUTES, 'pairs = [[1, "gate"], [5, 1]]\nrange_m = 60'))
     assert routed.topology.flows == (("1", "2", "3", "Gate"), ("5", "2", "1"))
     drawn = [
-        Scenario.load(lab(ROUTES, f"flows = 30\nrange_m = 60\nrouting_seed = {s}"))
-        for s in (0, 0, 1)
+        Scenario.load(lab(ROUTES, f"flows = 30\nrange_m = 60\nrouting_seed = {seed}"))
+        for seed in (0, 0, 1)
     ]
-    assert drawn[0] == drawn[1] != drawn[2]
+    assert drawn[0] == drawn[1]
+    assert drawn[1] != drawn[2]
     assert len({(route[0], route[-1]) for route in drawn[0].topology.flows}) == 30
     topology = drawn[0]._rules.topology
     assert np.linalg.norm(np.subtract(*topology.positions[topology.links.T]), axis=1).max() <= 60
@@ -141,6 +137,22 @@ def test_mistakes_get_the_file_the_line_and_the_fix(lab, old, new, message):
         Scenario.load(lab(old, new))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("slots = 4", "slots = ?", r"line 2: this is not valid TOML \(Invalid value\);"),
+        ("start = 0", "start = [", r"line 11: this is not valid TOML \(Invalid value\);"),
+        ("slots = 4", 'slots = "x"', "line 2: slots should be a valid integer, but is 'x'$"),
+        ("slots = 4", "slots = true", "line 2: slots must be a number, not true or false, but"),
+    ],
+)
+def test_the_messages_of_tomllib_and_pydantic_still_have_the_wording_that_we_parse(
+    lab, old, new, message
+):
+    with pytest.raises(ScenarioError, match=message):
+        Scenario.load(lab(old, new))
+
+
 def test_a_short_trace_says_what_to_do(lab, crgym_command):
     with pytest.raises(ValueError, match="shorter than an episode of 50 slots; put slots = 6"):
         gym.make("CRAlloc-v0", scenario=lab("slots = 4"))
@@ -152,12 +164,13 @@ def test_a_short_trace_says_what_to_do(lab, crgym_command):
 def test_every_agent_survives_rough_data_and_the_run_outlives_its_files(
     lab, tmp_path, crgym_command
 ):
-    plain = ("random", "greedy", "anneal", "policy", "policy-untrained", "graph-ppo")
-    agents = [
-        n if n in plain or REGISTRY[n].kind == "local" else f"{n}(generations=2)"
-        for n in REGISTRY
-        if n != "ppo"
-    ]
+    without_generations = ("random", "greedy", "anneal", "policy", "policy-untrained", "graph-ppo")
+    agents = []
+    for name, registration in REGISTRY.items():
+        if name in without_generations or registration.kind == "local":
+            agents.append(name)
+        elif name != "ppo":  # that model fits only the paper's network
+            agents.append(f"{name}(generations=2)")
     summary = run_benchmark(agents, lab(), seeds=1, out="run", workers=1)
     assert summary["failures"] == {}
     assert summary["agents"]["anneal"]["utility_by_slot"][1] == -1
@@ -175,22 +188,19 @@ def test_check_says_what_it_understood(lab, crgym_command, tmp_path):
     assert (tmp_path / "lab-check.png").exists()
     for fact in ("4 on 2 flows", "0 to 5 channels", "the fewest channels are 4", "66.7% of slots"):
         assert fact in output
-    assert (
-        "even alone at full power"
-        in crgym_command("scenario", "check", lab("start = 0", "[radio]\nnoise_dbm = 0"))[1]
-    )
+    _, output = crgym_command("scenario", "check", lab("start = 0", "[radio]\nnoise_dbm = 0"))
+    assert "even alone at full power" in output
 
 
 def test_the_starter_file_loads_and_overwrites_nothing(crgym_command):
     assert crgym_command("scenario", "init")[0] == 0
-    assert (
-        Scenario.load("scenario.toml").replace(name="paper", description=PAPER.description) == PAPER
-    )
+    starter = Scenario.load("scenario.toml")
+    assert starter.replace(name="paper", description=PAPER.description) == PAPER
     assert "exists" in crgym_command("scenario", "init")[1]
 
 
 @pytest.mark.parametrize(("name", "bandwidth_hz"), [("trace", 5e6), ("sweep", 2e5)])
-def test_the_example_testbed(name, bandwidth_hz):
+def test_the_example_testbed_loads_and_survives_json(name, bandwidth_hz):
     scenario = Scenario.load(ROOT / "examples/testbed" / f"{name}.toml")
     assert (scenario.channel_count, scenario.radio.bandwidth_hz) == (12, bandwidth_hz)
     assert Scenario.from_dict(json.loads(json.dumps(scenario.to_dict()))) == scenario

@@ -1,9 +1,14 @@
+"""The `Scenario` class, without files."""
+
+import dataclasses
+import inspect
 import json
 
 import pytest
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.document import PRESETS
+from crgym.scenario.sections import SECTIONS
 from support import PAPER
 
 
@@ -55,3 +60,12 @@ def test_a_change_without_effect_is_warned_of_once(recwarn):
         recorded.replace(spectrum={"busy_rate_hz": 5})
     with pytest.raises(ScenarioError, match="set by the recording"):
         recorded.replace(spectrum={"channels": 12})
+
+
+@pytest.mark.parametrize(
+    "cls", [Scenario, *(SECTIONS[name] for name in ("radio", "reward", "topology", "spectrum"))]
+)
+def test_help_shows_a_short_signature_and_documents_every_field(cls):
+    assert "Annotated" not in str(inspect.signature(cls))
+    for field in dataclasses.fields(cls):
+        assert f" {field.name}: " in cls.__doc__
