@@ -1,4 +1,8 @@
-"""The `crgym` command."""
+"""The `crgym` command.
+
+This package holds only the options and the printing. Each command is a function whose docstring
+is its `--help` text, and whose parameters are its arguments and options.
+"""
 
 import os
 import sys
@@ -12,8 +16,10 @@ from crgym.kernels.compiled import on_compiling
 from crgym.model.misuse import warn_misuse
 from crgym_agents.checks import MissingExtraError
 from crgym_agents.cli import compare, play, scenario, train
-from crgym_agents.cli.output import complain, plain_warnings, print_in_any_encoding
+from crgym_agents.cli.printing import allow_any_output_encoding, plain_warnings, print_error
 from crgym_agents.output.progress import announce_compiling
+
+_REPEATABLE_OPTIONS = ("--agents", "--set", "--preferences", "--vary")
 
 app = typer.Typer(
     help="Benchmark channel and power allocation in cognitive radio networks.",
@@ -34,33 +40,47 @@ app.add_typer(train.app, name="train")
 
 
 @app.callback(invoke_without_command=True)
-def _options(
+def _handle_global_options(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
+    """Handle the options that come before the name of a command."""
     if version:
         print(crgym.__version__)
 
 
-def _warn_of_repeats(words: list[str]) -> None:
-    options = Counter(word.partition("=")[0] for word in words if word.startswith("--"))
-    for option, count in options.items():
-        if count > 1 and option not in ("--agents", "--set", "--preferences", "--vary"):
+def _warn_of_repeated_options(arguments: list[str]) -> None:
+    """Warn of an option that is given more than once, as typer silently keeps only the last."""
+    counts = Counter(word.partition("=")[0] for word in arguments if word.startswith("--"))
+    for option, count in counts.items():
+        if count > 1 and option not in _REPEATABLE_OPTIONS:
             warn_misuse(f"{option} is given {count} times, and only the last one counts")
 
 
+def _describe_error(error: Exception) -> str:
+    """Return the message to print for an error. An unexpected one is named by its class."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ValueError | OSError | MissingExtraError):
+        return str(error)
+    return f"{type(error).__name__}: {error} (CRGYM_TRACEBACK=1 shows where)"
+
+
 def main(arguments: list[str] | None = None) -> None:
-    print_in_any_encoding()
+    """Run the command line, and exit with its status.
+
+    An error is printed as a message without a traceback, and gives the status 1. If the
+    environment variable CRGYM_TRACEBACK is set, the error is raised instead.
+
+    Args:
+        arguments: The words after `crgym`. None takes them from `sys.argv`.
+    """
+    allow_any_output_encoding()
     try:
         with on_compiling(announce_compiling), plain_warnings():
-            _warn_of_repeats(sys.argv[1:] if arguments is None else arguments)
+            _warn_of_repeated_options(sys.argv[1:] if arguments is None else arguments)
             app(arguments, prog_name="crgym")
     except Exception as error:
         if os.environ.get("CRGYM_TRACEBACK"):
             raise
-        if isinstance(error, OSError) and error.filename:
-            complain(f"{error.filename}: {error.strerror}")
-        elif isinstance(error, ValueError | OSError | MissingExtraError):
-            complain(str(error))
-        else:
-            complain(f"{type(error).__name__}: {error} (CRGYM_TRACEBACK=1 shows where)")
+        print_error(_describe_error(error))
         sys.exit(1)

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The options that several commands share, as annotated types, and their parsers."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ import typer
 from crgym.model.reward import scaled_preference
 
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A preset, or a scenario file.")]
-Settings = Annotated[
+Overrides = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
@@ -45,12 +45,42 @@ Baseline = Annotated[
 
 
 def parse_preferences(texts: list[str] | None) -> list[tuple[float, ...]] | None:
+    """Parse the values of `--preferences`.
+
+    Args:
+        texts: Each value that was given, or None if the option was left out. Within a value,
+            semicolons, spaces or parentheses separate the preferences.
+
+    Returns:
+        The three weights of each preference, or None if the option was left out.
+
+    Raises:
+        ValueError: If a preference is invalid.
+
+    Example:
+        >>> from crgym_agents.cli.options import parse_preferences
+        >>> parse_preferences(["1,1,1; 2,1,1", "(1, 2, 1)"])
+        [(1.0, 1.0, 1.0), (2.0, 1.0, 1.0), (1.0, 2.0, 1.0)]
+    """
     if texts is None:
         return None
-    triples = re.split(r",?[;\s()]+,?", re.sub(r"\s*,\s*", ",", ";".join(texts)))
+    compact = re.sub(r"\s*,\s*", ",", ";".join(texts))  # a space beside a comma separates nothing
+    triples = re.split(r",?[;\s()]+,?", compact)
     return [parse_preference(triple) for triple in triples if triple]
 
 
 def parse_preference(text: str) -> tuple[float, ...]:
-    scaled_preference(text.split(","))
-    return tuple(map(float, text.split(",")))
+    """Parse one preference.
+
+    Args:
+        text: Three weights separated by commas, such as "2,1,1".
+
+    Returns:
+        The weights of energy, fairness and spectrum, not rescaled.
+
+    Raises:
+        ValueError: If there are not three finite numbers, one is negative, or all are zero.
+    """
+    weights = text.split(",")
+    scaled_preference(weights)  # called only for its checks
+    return tuple(map(float, weights))

@@ -1,4 +1,4 @@
-"""The commands that look at one slot or one episode."""
+"""The commands `solve` and `render`, which look at one slot or one episode, and `list`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,19 +6,20 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from crgym import Scenario
+from crgym import Problem, Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.scenario.document import PRESETS
 from crgym_agents import registry
 from crgym_agents.cli.options import (
+    Overrides,
     Preference,
     ScenarioName,
     Seed,
-    Settings,
     Slots,
     parse_preference,
 )
-from crgym_agents.cli.output import say, show
+from crgym_agents.cli.printing import print_line, print_table
+from crgym_agents.front import Front
 from crgym_agents.inspection.animation import save_episode
 from crgym_agents.inspection.solution import (
     describe_bounds,
@@ -32,13 +33,14 @@ from crgym_agents.inspection.solution import (
 from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
 from crgym_agents.overrides import load_with_overrides
-from crgym_agents.packing.fewest import fewest_channels
+from crgym_agents.packing.fewest import ChannelBounds, fewest_channels
 from crgym_agents.runs.scenarios import longest_episode, with_episode_length
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.specs import split_label, split_specs
 
 
 def solve(
+    *,
     scenario: ScenarioName = "paper",
     solver: Annotated[
         str,
@@ -54,56 +56,85 @@ def solve(
     bound: Annotated[
         bool, typer.Option("--bound", help="Also prove how few channels suffice, for up to 60 s.")
     ] = False,
-    settings: Settings = None,
+    overrides: Overrides = None,
 ) -> None:
     """Print one slot's Pareto front and the allocation at its knee, or compare solvers' fronts."""
-    specs = _by_label(solver)
+    specs = _parse_solvers(solver)
     solvers = {label: load_solver(spec, agent_seed(seed)) for label, spec in specs.items()}
-    loaded = load_with_overrides(scenario, settings)
-    env = CRAllocEnv(with_episode_length(loaded, max(slot, longest_episode(loaded))))
+    env = _advance_to_slot(load_with_overrides(scenario, overrides), seed, slot)
+    problem = env.problem
+    fronts = {label: solvers[label].solve(problem) for label in specs}
+    bounds = fewest_channels(problem) if bound else None
+    _require_solution(problem, fronts, bounds, slot=slot, solver=solver)
+    if out:
+        folders = solution_folders(out, list(specs))
+        nonempty_fronts = {label: front for label, front in fronts.items() if len(front)}
+        for label, front in nonempty_fronts.items():
+            settings = {
+                "solver": specs[label],
+                "seed": seed,
+                "slot": slot,
+                "scenario": env.scenario.to_dict(),
+            }
+            save_solution(folders[label], problem, front, settings, bounds)
+        save_fronts(out, nonempty_fronts)
+    _print_fronts(problem, fronts)
+    if bounds:
+        print_line(f"For slot {slot}, {describe_bounds(bounds)}.")
+    if out:
+        print_line(f"Saved in {out}")
+
+
+def _parse_solvers(text: str) -> dict[str, str]:
+    """Split the value of `--solver` into each solver's spec, by its label."""
+    labelled_specs = [split_label(spec) for spec in split_specs(text)]
+    specs = dict(labelled_specs)
+    if not specs or len(specs) < len(labelled_specs):
+        raise ValueError("--solver takes one or more solvers, each once; `crgym list` shows them")
+    return specs
+
+
+def _advance_to_slot(scenario: Scenario, seed: int, slot: int) -> CRAllocEnv:
+    """Return an env at the given slot, counted from 1, after all-zero actions in earlier slots."""
+    env = CRAllocEnv(with_episode_length(scenario, max(slot, longest_episode(scenario))))
     env.reset(seed=seed)
     for _ in range(slot - 1):
         env.step(np.zeros(2 * env.scenario.link_count))
-    problem = env.problem
-    found = {label: each.solve(problem) for label, each in solvers.items()}
-    bounds = fewest_channels(problem) if bound else None
-    if bounds and bounds.lower > len(problem.idle):
+    return env
+
+
+def _require_solution(
+    problem: Problem, fronts: dict[str, Front], bounds: ChannelBounds | None, slot: int, solver: str
+) -> None:
+    """Raise ValueError if the slot is proven to have no solution, or no solver has found one."""
+    idle_count = len(problem.idle)
+    if bounds and bounds.lower > idle_count:
         raise ValueError(
-            f"slot {slot} is proven to have no solution: {len(problem.idle)} channels are idle, "
+            f"slot {slot} is proven to have no solution: {idle_count} channels are idle, "
             f"and {describe_bounds(bounds)}; try another --slot or --seed"
         )
-    if not (fronts := {label: front for label, front in found.items() if len(front)}):
-        raise ValueError(
-            f"{solver} found no feasible allocation on the {len(problem.idle)} idle channels of "
+    if all(len(front) == 0 for front in fronts.values()):
+        message = (
+            f"{solver} found no feasible allocation on the {idle_count} idle channels of "
             f"slot {slot}; try another --slot, --seed or --solver"
-            + (f" ({describe_bounds(bounds)})" if bounds else "")
         )
-    if out:
-        folders = solution_folders(out, list(specs))
-        for label, front in fronts.items():
-            about = {"solver": specs[label], "seed": seed, "slot": slot}
-            about["scenario"] = env.scenario.to_dict()
-            save_solution(folders[label], problem, front, about, bounds)
-        save_fronts(out, fronts)
-    if len(found) > 1:
-        show(solvers_table(problem, found))
+        if bounds:
+            message += f" ({describe_bounds(bounds)})"
+        raise ValueError(message)
+
+
+def _print_fronts(problem: Problem, fronts: dict[str, Front]) -> None:
+    """Print a comparison of several solvers, or the front and the knee of a single one."""
+    if len(fronts) > 1:
+        print_table(solvers_table(problem, fronts))
     else:
-        show(front_table(problem, *fronts.values()))
-        show(knee_table(problem, *fronts.values()))
-    if bounds:
-        say(f"For slot {slot}, {describe_bounds(bounds)}.")
-    if out:
-        say(f"Saved in {out}")
-
-
-def _by_label(text: str) -> dict[str, str]:
-    pairs = [split_label(spec) for spec in split_specs(text)]
-    if not pairs or len(dict(pairs)) < len(pairs):
-        raise ValueError("--solver takes one or more solvers, each once; `crgym list` shows them")
-    return dict(pairs)
+        (front,) = fronts.values()
+        print_table(front_table(problem, front))
+        print_table(knee_table(problem, front))
 
 
 def render(
+    *,
     scenario: ScenarioName = "paper",
     agent: Annotated[str, typer.Option(help="A name, module:attribute or model path.")] = "moea",
     out: Annotated[
@@ -112,13 +143,13 @@ def render(
     seed: Seed = 0,
     slots: Slots = None,
     preference: Preference = "1,1,1",
-    settings: Settings = None,
+    overrides: Overrides = None,
 ) -> None:
     """Draw an agent playing an episode."""
     weights = np.array(parse_preference(preference))
-    loaded = with_episode_length(load_with_overrides(scenario, settings), slots)
+    loaded = with_episode_length(load_with_overrides(scenario, overrides), slots)
     save_episode(load_agent(agent), loaded, weights, seed, out)
-    say(f"Wrote {out}")
+    print_line(f"Wrote {out}")
 
 
 def list_names() -> None:
@@ -127,6 +158,6 @@ def list_names() -> None:
         [name, entry.kind, entry.extra or "", entry.summary]
         for name, entry in registry.REGISTRY.items()
     ]
-    show(Table("Agents", ["Name", "Kind", "Extra", "What"], agents), numeric=False)
+    print_table(Table("Agents", ["Name", "Kind", "Extra", "What"], agents), numeric=False)
     scenarios = [[name, Scenario.load(name).description] for name in PRESETS]
-    show(Table("Scenarios", ["Name", "What"], scenarios), numeric=False)
+    print_table(Table("Scenarios", ["Name", "What"], scenarios), numeric=False)

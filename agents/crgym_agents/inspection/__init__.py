@@ -1,1 +1,1 @@
-"""A close look at one scenario, one slot or one episode."""
+"""The work behind `crgym scenario check`, `crgym solve` and `crgym render`."""

@@ -1,4 +1,4 @@
-"""An agent's episode as a picture or an animation."""
+"""Save an agent's episode as an animation or a picture, for `crgym render`."""
 
 from pathlib import Path
 
@@ -17,7 +17,19 @@ MAX_FRAMES = 1_000
 def save_episode(
     agent: Agent | BatchedLocalAgent, scenario: Scenario, preference: Floats, seed: int, path: Path
 ) -> None:
-    """A GIF of every slot, or a PNG of the last."""
+    """Play one episode, and save a GIF of every slot or a PNG of the last.
+
+    Args:
+        agent: The agent that plays.
+        scenario: The scenario, whose `slots` is the episode's length.
+        preference: (3,) The weights of energy, fairness and spectrum.
+        seed: The seed of the episode.
+        path: The file to write. Its suffix chooses the format.
+
+    Raises:
+        ValueError: If the suffix is neither .gif nor .png, or a GIF would have more than
+            `MAX_FRAMES` frames.
+    """
     if path.suffix.lower() not in (".gif", ".png"):
         raise ValueError(f"cannot write {path}; the name must end in .gif or .png")
     animated = path.suffix.lower() == ".gif"
@@ -25,7 +37,7 @@ def save_episode(
         raise ValueError(f"a GIF has at most {MAX_FRAMES:,} frames; lower --slots")
     env = env_for(agent, scenario, preference, "rgb_array")
     frames = []
-    with progress_bar("Playing", scenario.slots, 0, shown=True) as advance:
+    with progress_bar("Playing", total=scenario.slots, done=0, shown=True) as advance:
         for slot, _ in enumerate(play(agent, env, preference, seed), 1):
             if animated or slot == scenario.slots:
                 frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]

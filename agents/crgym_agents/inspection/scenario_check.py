@@ -1,4 +1,4 @@
-"""What `crgym scenario check` finds out about a scenario, and its picture."""
+"""The report and the picture of `crgym scenario check`, which show how a scenario was read."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +8,19 @@ import numpy as np
 from crgym import Allocation, Problem, Scenario
 from crgym.kernels.arrays import Bools, Ints
 from crgym.model.topology import link_lengths_m
-from crgym.scenario.sections import EFFECTS
+from crgym.scenario.sections import EFFECTS, node_ids
 from crgym.world.effect import Stage
 from crgym.world.rules import rules_of
 from crgym.world.spectrum import RecordedSpectrum
 from crgym.world.worlds import Worlds
 from crgym_agents.anneal.solver import MOVES_PER_LINK
-from crgym_agents.inspection.reward_scales import NAMES, balance_of, balanced_scales
+from crgym_agents.front import Front
+from crgym_agents.inspection.reward_scales import (
+    REWARD_NAMES,
+    RewardBalance,
+    measure_balance,
+    suggest_scales,
+)
 from crgym_agents.inspection.solution import describe_bounds
 from crgym_agents.output.tables import format_percent
 from crgym_agents.packing.fewest import fewest_channels
@@ -22,154 +28,244 @@ from crgym_agents.registry import make_solver
 from crgym_agents.runs.scenarios import longest_episode
 
 _SIMULATED_SLOTS = 5_000
-_DRAWN_SLOTS = 300
-_BOUND_S = 20
-_LEAST_MOVES = 500_000  # scales from a thin front leave less choice
-_FEW_POINTS = 3  # for seven preferences
-# These take most of a slot's time, and leave the spectrum alone.
-_GAIN_EFFECTS = [n for n, kind in EFFECTS.items() if kind.stage in (Stage.POSITIONS, Stage.GAINS)]
+_BOUND_TIME_LIMIT_S = 20  # for the proof of the fewest channels
+_MIN_ANNEAL_MOVES = 500_000  # a sparse front would leave few candidates for the reward scales
+_FEW_PICKED_POINTS = 3  # new scales are suggested if the seven preferences pick no more
+_PICTURE_SIZE_IN = 10, 4.6  # width and height
+_MAX_DRAWN_SLOTS = 300
+_MAX_LABELLED_NODES = 100
+_MAX_LABEL_CHARACTERS = 16
+# The effects that change the path gains from slot to slot, and leave the spectrum alone.
+_GAIN_EFFECTS = [
+    name for name, effect in EFFECTS.items() if effect.stage in (Stage.POSITIONS, Stage.GAINS)
+]
+
+Line = tuple[str, str]
+"""A line of the report: a heading, or "" to go on under the last one, and a text."""
 
 
 class Findings(NamedTuple):
+    """A scenario, with a sample of its network and of its spectrum.
+
+    Attributes:
+        scenario: The scenario.
+        problem: The first slot of the episode with seed 0.
+        idle: (slots, channels) Whether each channel is truly idle in each slot. It is the whole
+            recording if there is one, and otherwise a simulation.
+    """
+
     scenario: Scenario
-    problem: Problem  # the first slot of seed 0
-    idle: Bools  # (slots, channels): the whole recording, or a simulation
+    problem: Problem
+    idle: Bools
 
 
-def examine(scenario: Scenario) -> Findings:
-    worlds = Worlds(scenario.replace(slots=longest_episode(scenario)), 1)
+def sample_scenario(scenario: Scenario) -> Findings:
+    """Take the first slot of a scenario, and a long stretch of its spectrum."""
+    worlds = _start_world(scenario.replace(slots=longest_episode(scenario)))
+    spectrum = rules_of(scenario).spectrum
+    idle = spectrum.idle if isinstance(spectrum, RecordedSpectrum) else _simulate_spectrum(scenario)
+    return Findings(scenario, worlds.problem(0), idle)
+
+
+def _start_world(scenario: Scenario) -> Worlds:
+    """Return a batch of one world, at the first slot of seed 0."""
+    worlds = Worlds(scenario, 1)
     worlds.reset([np.random.default_rng(0)])
-    problem, spectrum = worlds.problem(0), rules_of(scenario).spectrum
-    if isinstance(spectrum, RecordedSpectrum):
-        return Findings(scenario, problem, spectrum.idle)
-    still = Worlds(scenario.replace(**dict.fromkeys(_GAIN_EFFECTS)), 1)
-    still.reset([np.random.default_rng(0)])
+    return worlds
+
+
+def _simulate_spectrum(scenario: Scenario) -> Bools:
+    """Return the (slots, channels) idle flags of a long episode."""
+    effects_off = dict.fromkeys(_GAIN_EFFECTS, None)  # they would take most of the time
+    worlds = _start_world(scenario.replace(**effects_off))
     idle = np.empty((_SIMULATED_SLOTS, scenario.channel_count), np.bool_)
-    for row in idle:
-        row[:] = still.truly_idle[0]
-        still.advance()
-    return Findings(scenario, problem, idle)
+    for slot in range(_SIMULATED_SLOTS):
+        idle[slot] = worlds.truly_idle[0]
+        worlds.advance()
+    return idle
 
 
-def describe(findings: Findings) -> list[tuple[str, str]]:
-    scenario, problem, idle = findings
-    topology, counts = problem.topology, idle.sum(axis=1)
-    hops_m = link_lengths_m(topology)
-    width_m, height_m = np.ptp(topology.positions, axis=0)
-    drawn = "" if scenario.topology.nodes else "drawn anew in each episode; this is seed 0's"
-    origin = "recorded" if scenario.spectrum.idle_bits else "simulated"
+def describe(sample: Findings) -> list[Line]:
+    """Write the report on a scenario. Its proof of the fewest channels can take about 20 s.
+
+    Args:
+        sample: What `sample_scenario` returned.
+
+    Returns:
+        Lines on the network, the spectrum, the ignored parts of files, the episode, the slots
+        that have a solution, and the rewards.
+    """
+    scenario = sample.scenario
+    ignored = (*scenario.topology.ignored, *scenario.spectrum.ignored)
+    episode = f"{scenario.slots} slots"
     effects = [name for name in EFFECTS if getattr(scenario, name)]
+    if effects:
+        episode += f", with {', '.join(effects)}"
     lines = [
-        ("Nodes", f"{len(topology.positions)}, over {width_m:,.1f} m × {height_m:,.1f} m"),
-        ("", scenario.topology.source or drawn),
-        (
-            "Links",
-            f"{len(hops_m)} on {len(topology.flows)} flows, "
-            f"{hops_m.min():,.1f} to {hops_m.max():,.1f} m long",
-        ),
-        (
-            "Channels",
-            f"{scenario.channel_count}, each {scenario.radio.bandwidth_hz / 1e6:g} MHz wide",
-        ),
-        ("", scenario.spectrum.source),
-        (
-            "Idle",
-            f"{counts.min()} to {counts.max()} channels, {counts.mean():.1f} on average, "
-            f"over {len(idle):,} {origin} slots",
-        ),
-        *(("Ignored", part) for part in (*scenario.topology.ignored, *scenario.spectrum.ignored)),
-        (
-            "Episode",
-            f"{scenario.slots} slots" + (f", with {', '.join(effects)}" if effects else ""),
-        ),
-        *_feasibility(findings),
+        *_network_lines(sample),
+        *_spectrum_lines(sample),
+        *(("Ignored", part) for part in ignored),
+        ("Episode", episode),
+        *_feasibility(sample),
     ]
-    return [line for line in lines if line[1]]
+    return [(heading, text) for heading, text in lines if text]
 
 
-def _feasibility(findings: Findings) -> list[tuple[str, str]]:
-    scenario, problem, idle = findings
-    links = np.arange(scenario.link_count)
-    ample = Problem(problem.topology, links, scenario, gain=problem.gain)
-    alone = ample.evaluate(Allocation(links, scenario.radio.max_power_mw))
-    if not alone.feasible:
-        nodes = problem.topology.links[alone.sinr_db.argmin()]
-        ends = [scenario.topology.nodes[n][0] if scenario.topology.nodes else str(n) for n in nodes]
-        return [
-            (
-                "Feasible",
-                f"never: even alone at full power, the link from {ends[0]} to {ends[1]} has only "
-                f"{alone.sinr_db.min():.1f} dB; shorten it, or raise max_power_mw",
-            )
-        ]
-    bounds, counts = fewest_channels(problem, _BOUND_S), idle.sum(axis=1)
-    is_fixed = scenario.topology.nodes and not any(
-        getattr(scenario, name) for name in _GAIN_EFFECTS
+def _network_lines(sample: Findings) -> list[Line]:
+    """Describe the nodes, where they came from, and the links."""
+    section = sample.scenario.topology
+    topology = sample.problem.topology
+    width_m, height_m = np.ptp(topology.positions, axis=0)
+    lengths_m = link_lengths_m(topology)
+    source = section.source
+    if not source and not section.nodes:
+        source = "drawn anew in each episode; this is seed 0's"
+    links = (
+        f"{len(lengths_m)} on {len(topology.flows)} flows, "
+        f"{lengths_m.min():,.1f} to {lengths_m.max():,.1f} m long"
     )
-    verdicts = {
-        "have a solution": counts >= bounds.upper,
-        "are proven to have none": counts < bounds.lower,
-        "are unsolved": (counts >= bounds.lower) & (counts < bounds.upper),
-    }
-    which = "" if is_fixed else "with the gains of seed 0's first slot, "
     return [
-        ("Feasible", f"{which}{describe_bounds(bounds)}"),
-        *(
-            ("", _some_slots(slots, counts, verdict))
-            for verdict, slots in verdicts.items()
-            if slots.any()
-        ),
-        *_rewards(findings, int(max(min(bounds.upper, len(links)), np.median(counts)))),
+        ("Nodes", f"{len(topology.positions)}, over {width_m:,.1f} m × {height_m:,.1f} m"),
+        ("", source),
+        ("Links", links),
     ]
 
 
-def _some_slots(slots: Bools, counts: Ints, verdict: str) -> str:
-    idle = " to ".join(map(str, dict.fromkeys([counts[slots].min(), counts[slots].max()])))
-    return f"{format_percent(slots.mean())} of slots, those with {idle} idle, {verdict}"
+def _spectrum_lines(sample: Findings) -> list[Line]:
+    """Describe the channels, where their recording came from, and how many are idle."""
+    scenario = sample.scenario
+    bandwidth_mhz = scenario.radio.bandwidth_hz / 1e6
+    idle_counts = sample.idle.sum(axis=1)
+    origin = "recorded" if scenario.spectrum.idle_bits else "simulated"
+    idle = (
+        f"{idle_counts.min()} to {idle_counts.max()} channels, {idle_counts.mean():.1f} on "
+        f"average, over {len(idle_counts):,} {origin} slots"
+    )
+    return [
+        ("Channels", f"{scenario.channel_count}, each {bandwidth_mhz:g} MHz wide"),
+        ("", scenario.spectrum.source),
+        ("Idle", idle),
+    ]
 
 
-def _rewards(findings: Findings, idle_count: int) -> list[tuple[str, str]]:
-    scenario, first, _ = findings
-    problem = Problem(first.topology, range(idle_count), scenario, gain=first.gain)
-    moves = max(MOVES_PER_LINK * scenario.link_count, _LEAST_MOVES)
+def _feasibility(sample: Findings) -> list[Line]:
+    """Say how many channels the network needs, which slots have them, and what the rewards are."""
+    scenario = sample.scenario
+    hopeless_link = _describe_hopeless_link(sample)
+    if hopeless_link:
+        return [("Feasible", hopeless_link)]
+    bounds = fewest_channels(sample.problem, _BOUND_TIME_LIMIT_S)
+    needed = describe_bounds(bounds)
+    if not scenario.topology.nodes or any(getattr(scenario, name) for name in _GAIN_EFFECTS):
+        needed = f"with the gains of seed 0's first slot, {needed}"
+    lines = [("Feasible", needed)]
+
+    idle_counts = sample.idle.sum(axis=1)
+    slots_by_verdict = {
+        "have a solution": idle_counts >= bounds.upper,
+        "are proven to have none": idle_counts < bounds.lower,
+        "are unsolved": (idle_counts >= bounds.lower) & (idle_counts < bounds.upper),
+    }
+    for verdict, selected in slots_by_verdict.items():
+        if selected.any():
+            lines.append(("", f"{_describe_slots(selected, idle_counts)}, {verdict}"))
+
+    # The rewards are shown for the median idle count, or for more if a solution needs more.
+    enough_channels = min(bounds.upper, scenario.link_count)
+    return lines + _reward_lines(sample, int(max(enough_channels, np.median(idle_counts))))
+
+
+def _describe_hopeless_link(sample: Findings) -> str | None:
+    """Describe the weakest link if it fails even at full power on a channel of its own."""
+    scenario, first_slot = sample.scenario, sample.problem
+    own_channels = np.arange(scenario.link_count)
+    problem = Problem(first_slot.topology, own_channels, scenario, gain=first_slot.gain)
+    evaluation = problem.evaluate(Allocation(own_channels, scenario.radio.max_power_mw))
+    if evaluation.feasible:
+        return None
+    sender, receiver = first_slot.topology.links[evaluation.sinr_db.argmin()]
+    if scenario.topology.nodes:
+        ids = node_ids(scenario.topology.nodes)
+        sender, receiver = ids[sender], ids[receiver]
+    return (
+        f"never: even alone at full power, the link from {sender} to {receiver} has only "
+        f"{evaluation.sinr_db.min():.1f} dB; shorten it, or raise max_power_mw"
+    )
+
+
+def _describe_slots(selected: Bools, idle_counts: Ints) -> str:
+    """Say what fraction of the slots is selected, and how many channels are idle in those."""
+    fewest, most = idle_counts[selected].min(), idle_counts[selected].max()
+    idle = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+    return f"{format_percent(selected.mean())} of slots, those with {idle} idle"
+
+
+def _reward_lines(sample: Findings, idle_count: int) -> list[Line]:
+    """Describe the rewards on the front of the first slot, if it had `idle_count` idle channels."""
+    scenario, first_slot = sample.scenario, sample.problem
+    problem = Problem(first_slot.topology, range(idle_count), scenario, gain=first_slot.gain)
+    moves = max(MOVES_PER_LINK * scenario.link_count, _MIN_ANNEAL_MOVES)
     front = make_solver("anneal", moves=moves).solve(problem)
     if not len(front):
         return []
-    ranges = zip(NAMES, front.rewards.min(axis=0), front.rewards.max(axis=0), strict=True)
-    balance = balance_of(front.rewards)
-    lines = [
-        ("Rewards", ", ".join(f"{name} {low:.2f} to {high:.2f}" for name, low, high in ranges)),
-        (
-            "",
-            f"on the front with {idle_count} idle channels, where the seven preferences pick "
-            f"{balance.distinct} of {len(front)} points",
-        ),
+    ranges = [
+        f"{name} {rewards.min():.2f} to {rewards.max():.2f}"
+        for name, rewards in zip(REWARD_NAMES, front.rewards.T, strict=True)
     ]
-    slack = np.compress(balance.slack, NAMES).tolist()
-    fault = f"{' and '.join(slack)} never bind{'s' * (len(slack) == 1)}" if slack else ""
-    if (slack or balance.distinct <= _FEW_POINTS) and (scales := balanced_scales(problem, front)):
-        keys = "".join(f"\n{key} = {value:g}" for key, value in scales.items())
-        fault = f"{fault or 'that is few'}; to mend it, put in the file:\n\n[reward]{keys}\n"
-    return [*lines, ("", fault)]
+    balance = measure_balance(front.rewards)
+    picked = (
+        f"on the front with {idle_count} idle channels, where the seven preferences pick "
+        f"{balance.picked_count} of {len(front)} points"
+    )
+    return [
+        ("Rewards", ", ".join(ranges)),
+        ("", picked),
+        ("", _advise_on_scales(problem, front, balance)),
+    ]
 
 
-def draw(findings: Findings, path: Path) -> None:
+def _advise_on_scales(problem: Problem, front: Front, balance: RewardBalance) -> str:
+    """Say what is wrong with the reward scales, with better ones if there are any, or return ""."""
+    never_binding = np.compress(balance.never_binds, REWARD_NAMES).tolist()
+    if not never_binding and balance.picked_count > _FEW_PICKED_POINTS:
+        return ""
+    diagnosis = ""
+    if never_binding:
+        verb = "binds" if len(never_binding) == 1 else "bind"
+        diagnosis = f"{' and '.join(never_binding)} never {verb}"
+    scales = suggest_scales(problem, front)
+    if scales is None:
+        return diagnosis
+    section = "".join(f"{key} = {value:g}\n" for key, value in scales.items())
+    return f"{diagnosis or 'that is few'}; to mend it, put in the file:\n\n[reward]\n{section}"
+
+
+def draw(sample: Findings, path: Path) -> None:
+    """Save a picture of the network, beside the first slots of the spectrum.
+
+    Args:
+        sample: What `sample_scenario` returned.
+        path: The file to write. Its suffix chooses the format.
+    """
     from crgym.rendering import panels  # matplotlib is slow to import
     from crgym_agents.output.plotting import saved_figure
 
-    scenario, problem, idle = findings
-    topology, first = problem.topology, scenario.spectrum.start or 0
-    with saved_figure(10, 4.6, path) as figure:
-        network, spectrum = figure.subplots(1, 2)
-        panels.draw_nodes(network, scenario, topology)
-        panels.draw_plain_links(network, topology)
-        if len(nodes := scenario.topology.nodes or ()) <= 100:
-            for name, *position in nodes:
-                network.annotate(
-                    name[:16], position[:2], (2, 2), textcoords="offset points", size=6
+    scenario = sample.scenario
+    topology = sample.problem.topology
+    nodes = scenario.topology.nodes or ()
+    first_slot = scenario.spectrum.start or 0
+    drawn_idle = sample.idle[first_slot : first_slot + _MAX_DRAWN_SLOTS]
+    with saved_figure(*_PICTURE_SIZE_IN, path) as figure:
+        network_axes, spectrum_axes = figure.subplots(1, 2)
+        panels.draw_nodes(network_axes, scenario, topology)
+        panels.draw_plain_links(network_axes, topology)
+        if len(nodes) <= _MAX_LABELLED_NODES:
+            for node_id, x_m, y_m, *_ in nodes:
+                label = node_id[:_MAX_LABEL_CHARACTERS]
+                network_axes.annotate(
+                    label, xy=(x_m, y_m), xytext=(2, 2), textcoords="offset points", size=6
                 )
-        network.set_title(f"{scenario.name}: nodes and links", loc="left")
-        shown = idle[first : first + _DRAWN_SLOTS]
-        panels.draw_occupancy(spectrum, shown, None, first, len(shown))
-        spectrum.set_xlabel("slot")
-        spectrum.grid(False)
+        network_axes.set_title(f"{scenario.name}: nodes and links", loc="left")
+        panels.draw_occupancy(spectrum_axes, drawn_idle, None, first_slot, len(drawn_idle))
+        spectrum_axes.set_xlabel("slot")
+        spectrum_axes.grid(False)

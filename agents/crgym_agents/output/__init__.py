@@ -1,1 +1,1 @@
-"""What is written and shown: atomic files, tables, figures, pages and progress."""
+"""What the commands write and show: files, tables, figures, HTML reports and progress bars."""

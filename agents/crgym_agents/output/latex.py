@@ -1,4 +1,4 @@
-"""A table as a booktabs tabular, in which users' labels stay text."""
+"""Format a table for LaTeX, escaped so that a user's label is never read as a command."""
 
 import re
 import unicodedata
@@ -24,47 +24,65 @@ _ESCAPES = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
 }
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-_NUMBERS = re.compile(r"(?=.*\d)[-+\d.,\[\]()\s%]+")
+_GREEK_LETTERS = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+# A cell with at least one digit, and otherwise only signs, punctuation and white space.
+_NUMERIC_CELL = re.compile(r"(?=.*\d)[-+\d.,\[\]()\s%]+")
 
 
 def tabular(table: Table) -> str:
+    """Format a table as a LaTeX `tabular` in the style of the package booktabs.
+
+    Args:
+        table: The table. Its first column is aligned left, and the others right.
+
+    Returns:
+        The LaTeX source, which begins with the title and the note as comments.
+    """
     comments = [table.title, table.note, r"It needs \usepackage{booktabs}."]
+    alignments = "l" + "r" * (len(table.header) - 1)
     lines = [
-        *(f"% {_one_line(comment)}" for comment in comments if comment),
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        *(f"% {_to_one_line(comment)}" for comment in comments if comment),
+        rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
-        _row(table.header),
+        _format_row(table.header),
         r"\midrule",
-        *map(_row, table.rows),
+        *map(_format_row, table.rows),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: list[str]) -> str:
-    """A number's second line, such as its interval, goes into a row below."""
-    columns = [
-        cell.replace("-", "−").split("\n") if place and _NUMBERS.fullmatch(cell) else [cell]
-        for place, cell in enumerate(cells)
-    ]
-    lines = zip_longest(*columns, fillvalue="")
-    return "\n".join(" & ".join(map(_text, line)) + r" \\" for line in lines)
+def _format_row(cells: list[str]) -> str:
+    """Format a row. The second line of a numeric cell, such as an interval, gets a row below."""
+    lines_by_column = []
+    for column, cell in enumerate(cells):
+        if column > 0 and _NUMERIC_CELL.fullmatch(cell):
+            lines_by_column.append(cell.replace("-", "−").split("\n"))  # a true minus sign
+        else:
+            lines_by_column.append([cell])
+    rows = zip_longest(*lines_by_column, fillvalue="")
+    return "\n".join(" & ".join(map(_escape, row)) + r" \\" for row in rows)
 
 
-def _one_line(text: str) -> str:
+def _to_one_line(text: str) -> str:
+    """Replace line breaks and other unprintable characters by spaces."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _text(cell: str) -> str:
-    escaped = "".join(map(_character, unicodedata.normalize("NFC", _one_line(cell))))
-    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # two would merge into another sign
+def _escape(cell: str) -> str:
+    """Return LaTeX source that prints the cell's text as it is."""
+    composed = unicodedata.normalize("NFC", _to_one_line(cell))  # joins a letter and its accent
+    escaped = "".join(map(_escape_character, composed))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # LaTeX would merge -- or '' into one sign
 
 
-def _character(character: str) -> str:
-    """pdfLaTeX reads Latin accents by itself, but no Greek."""
-    if character not in _GREEK:
+def _escape_character(character: str) -> str:
+    """Escape one character. pdfLaTeX reads accented Latin letters by itself, but no Greek."""
+    if character not in _GREEK_LETTERS:
         return _ESCAPES.get(character, character)
-    name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
-    return f"$\\{name.title() if character.isupper() else name}$"
+    unicode_name = unicodedata.name(character)  # such as "GREEK SMALL LETTER LAMDA"
+    command = unicode_name.split()[-1].lower().replace("lamda", "lambda")
+    if character.isupper():
+        command = command.title()
+    return f"$\\{command}$"

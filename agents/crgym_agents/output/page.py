@@ -1,4 +1,4 @@
-"""One self-contained HTML page of tables and charts."""
+"""Write a run's report: one self-contained HTML page of tables and charts, from page.html."""
 
 import base64
 import json
@@ -14,11 +14,21 @@ from crgym_agents.output.latex import tabular
 from crgym_agents.output.plotting import PAGE_WIDTH_IN, saved_figure
 from crgym_agents.output.tables import Table
 
-_LONGEST = 2_000  # characters of a setting
+_MAX_SETTING_CHARACTERS = 2_000  # a longer value, such as a recording, is not shown
 
 
 class Chart(NamedTuple):
-    name: str  # of its files
+    """A figure in a report.
+
+    Attributes:
+        name: The name of its files in the folder `figures`, without a suffix.
+        title: The heading above it.
+        note: The caption below it.
+        draw: A function that draws it in an empty figure.
+        height_in: Its height in inches. The width is `PAGE_WIDTH_IN`.
+    """
+
+    name: str
     title: str
     note: str
     draw: Callable[[Figure], None]
@@ -26,11 +36,21 @@ class Chart(NamedTuple):
 
 
 class Page(NamedTuple):
+    """The content of a report.
+
+    Attributes:
+        title: The page's heading.
+        command: The command line that repeats the run.
+        parts: The tables and charts, in the order in which they are shown.
+        table: The main table, which is also written to table.tex.
+        records: The rows of table.csv, which holds the main results as unrounded numbers.
+    """
+
     title: str
     command: str
     parts: list[Table | Chart]
-    table: Table  # for table.tex
-    records: list[dict[str, Any]]  # for table.csv: its rows as plain numbers, in full
+    table: Table
+    records: list[dict[str, Any]]
 
 
 def write_page(
@@ -39,15 +59,29 @@ def write_page(
     newest_format: int,
     results: dict[str, Any] | None = None,
 ) -> Path:
-    """report.html, its figures and its main table, beside the saved results at `path`."""
+    """Write report.html, table.tex, table.csv and the figures, beside a run's results file.
+
+    Args:
+        build: A function that lays out the page from the results.
+        path: The run's JSON file of results.
+        newest_format: The highest format version of that file which `build` can read.
+        results: The results to show, or None to read them from `path`.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        ValueError: If the file is invalid or too new, or the results lack a key that is needed.
+    """
     results = results or read_json(path, newest_format)
     try:
-        return _write(build(results), results, path.parent)
+        return _write_report_files(build(results), results, path.parent)
     except KeyError as error:
         raise ValueError(f"{path} lacks {error}; repeat the run") from None
 
 
-def _write(page: Page, results: dict[str, Any], folder: Path) -> Path:
+def _write_report_files(page: Page, results: dict[str, Any], folder: Path) -> Path:
+    """Write all files of a report, and return the path of report.html."""
     write_text(folder / "table.tex", tabular(page.table))
     write_records(folder / "table.csv", page.records)
     images = {part.name: _save(part, folder) for part in page.parts if isinstance(part, Chart)}
@@ -62,25 +96,30 @@ def _write(page: Page, results: dict[str, Any], folder: Path) -> Path:
         warnings=results.get("warnings", ()),
         failures=results.get("failures", {}),
         versions=results["versions"],
-        settings=_setting_lines(results["settings"]),
+        settings=_format_settings(results["settings"]),
     )
     write_text(folder / "report.html", html)
     return folder / "report.html"
 
 
 def _save(chart: Chart, folder: Path) -> str:
-    paths = [folder / "figures" / f"{chart.name}.{suffix}" for suffix in ("png", "pdf")]
-    with saved_figure(PAGE_WIDTH_IN, chart.height_in, *paths) as figure:
+    """Save a chart as PNG and PDF, and return the PNG in base64 for embedding in the page."""
+    png_path = folder / "figures" / f"{chart.name}.png"
+    pdf_path = png_path.with_suffix(".pdf")
+    with saved_figure(PAGE_WIDTH_IN, chart.height_in, png_path, pdf_path) as figure:
         chart.draw(figure)
-    return base64.b64encode(paths[0].read_bytes()).decode()
+    return base64.b64encode(png_path.read_bytes()).decode()
 
 
-def _setting_lines(settings: dict[str, Any], prefix: str = "") -> list[str]:
+def _format_settings(settings: dict[str, Any], prefix: str = "") -> list[str]:
+    """Flatten nested settings into lines such as "scenario.radio.noise_dbm = -100.0"."""
     lines = []
     for key, value in settings.items():
         if isinstance(value, dict):
-            lines += _setting_lines(value, f"{prefix}{key}.")
+            lines += _format_settings(value, f"{prefix}{key}.")
         else:
             text = json.dumps(value, ensure_ascii=False)
-            lines.append(f"{prefix}{key} = {text if len(text) < _LONGEST else '(see run.json)'}")
+            if len(text) >= _MAX_SETTING_CHARACTERS:
+                text = "(see run.json)"
+            lines.append(f"{prefix}{key} = {text}")
     return lines

@@ -1,4 +1,7 @@
-"""One look for every figure, and saving it."""
+"""The style that all figures share, and helpers for creating, labelling and saving them.
+
+Figures are made without pyplot, so they need no display and leave no global state behind.
+"""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -14,7 +17,8 @@ from matplotlib.ticker import LogLocator
 
 from crgym_agents.output.files import atomic_path
 
-PAGE_WIDTH_IN = 7.2  # two columns of a journal page
+PAGE_WIDTH_IN = 7.2  # inches: the two columns of a journal page
+_MAX_LABEL_CHARACTERS = 28
 OBJECTIVE_LABELS = ("EE (Mbit/J) ↑", "Fair ((Mbit/s)²) ↓", "Spec (links per channel) ↑")
 
 # Okabe and Ito's colours stay distinct for colour-blind readers; markers and dashes repeat the cue.
@@ -33,11 +37,12 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.4,
     "lines.markersize": 5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "text.parse_math": False,  # a $ in an agent's name is a $
+    "text.parse_math": False,  # a $ in an agent's name must not start a formula
 }
 
 
 def series_style(index: int) -> dict[str, Any]:
+    """Return the colour, marker and dashes of the series `index`, as keywords of `Axes.plot`."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -46,12 +51,26 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def label_axes(axes: Axes, x: str, y: str) -> None:
-    """Arrows say which way is better, so in the turned label they are turned back."""
+    """Set the labels of both axes.
+
+    Args:
+        axes: The plot.
+        x: The label of the x axis.
+        y: The label of the y axis. An arrow ↑ or ↓ in it, which says which way is better, is
+            replaced so that it still points that way once the label is rotated.
+    """
     axes.set(xlabel=x, ylabel=y.replace("↑", "→").replace("↓", "←"))
 
 
 def log_scale(axes: Axes, name: str) -> None:
-    """Of the axis "x" or "y". The stock labels are mathematical text, which is switched off."""
+    """Make an axis logarithmic, with plain numbers at its ticks.
+
+    matplotlib's own tick labels are formulas, which the shared style switches off.
+
+    Args:
+        axes: The plot.
+        name: The axis, "x" or "y".
+    """
     axes.set(**{f"{name}scale": "log"})
     axis = getattr(axes, f"{name}axis")
     axis.set_major_locator(LogLocator(numticks=12))
@@ -60,6 +79,7 @@ def log_scale(axes: Axes, name: str) -> None:
 
 
 def time_axis(axes: Axes) -> None:
+    """Make the x axis a logarithmic axis of time per decision, which spans whole decades."""
     log_scale(axes, "x")
     axes.set_xlabel("Time per decision (ms)")
     low, high = np.log10(axes.get_xlim())
@@ -67,23 +87,37 @@ def time_axis(axes: Axes) -> None:
 
 
 class _NotebookFigure(Figure):
-    """Shows itself in a notebook, whether or not pyplot is in use."""
+    """A figure that shows itself in a notebook, whether or not pyplot is in use."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        """Return the figure as a PNG image. IPython calls this method to display an object."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=120)
         return picture.getvalue()
 
 
 def house_style() -> AbstractContextManager[None]:
+    """Return a context manager within which matplotlib uses the shared style."""
     return matplotlib.rc_context(_STYLE)
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
+    """Return an empty figure of the given width and height in inches."""
     return _NotebookFigure(figsize=(width_in, height_in), layout="constrained")
 
 
 @contextmanager
 def saved_figure(width_in: float, height_in: float, *paths: Path) -> Iterator[Figure]:
+    """Create a figure in the shared style, and save it when the block ends without an error.
+
+    Args:
+        width_in: The figure's width in inches.
+        height_in: Its height in inches.
+        *paths: The files to write. Each one's suffix chooses its format.
+
+    Yields:
+        The empty figure, for the block to draw in.
+    """
     with house_style():
         figure = new_figure(width_in, height_in)
         yield figure
@@ -92,11 +126,21 @@ def saved_figure(width_in: float, height_in: float, *paths: Path) -> Iterator[Fi
                 figure.savefig(temporary, dpi=200)
 
 
-def short_label(name: str) -> str:
-    """A long path would squeeze the axes away."""
-    return name if len(name) <= 28 else "…" + name[-27:]
+def _shorten_label(name: str) -> str:
+    """Keep only the end of a long name, such as a path, which would leave no room for the axes."""
+    if len(name) <= _MAX_LABEL_CHARACTERS:
+        return name
+    return "…" + name[-(_MAX_LABEL_CHARACTERS - 1) :]
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
-    labels = [" " + short_label(name) for name in names]  # a leading _ would hide the entry
+    """Add a legend to the right of a figure's plots.
+
+    Args:
+        figure: The figure.
+        handles: The lines or other artists to list.
+        names: The name of each. Long ones are shortened.
+    """
+    # matplotlib hides an entry whose label begins with _, so each begins with a space.
+    labels = [" " + _shorten_label(name) for name in names]
     figure.legend(handles, labels, loc="outside right upper", handlelength=2.6, handletextpad=0.3)

@@ -1,4 +1,4 @@
-"""What long commands show while they work."""
+"""The progress bars and messages that long commands write to stderr while they work."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -9,12 +9,22 @@ from rich.console import Console
 from rich.text import Text
 
 _CONSOLE = Console(stderr=True)  # shared, so that a message goes above a bar and not through it
-_SAID_COMPILING = threading.Event()
+_COMPILING_ANNOUNCED = threading.Event()
 
 
 @contextmanager
 def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes how much more has been done."""
+    """Show a progress bar while the block runs.
+
+    Args:
+        label: The text in front of the bar.
+        total: The amount of work in all.
+        done: The amount that is already done, as in a resumed run.
+        shown: Whether to show the bar at all.
+
+    Yields:
+        A function to call with each further amount of work that has been done.
+    """
     with progress.Progress(
         progress.TextColumn(label, markup=False),
         progress.BarColumn(),
@@ -29,14 +39,15 @@ def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Cal
         yield lambda amount: bar.advance(task, amount)
 
 
-def print_error(text: Text) -> None:
+def print_to_stderr(text: Text) -> None:
+    """Print text to stderr, above any progress bar."""
     _CONSOLE.print(text, soft_wrap=True)
 
 
 def announce_compiling() -> None:
-    """Once in a process, because a bar that stands still looks like a hang."""
-    if not _SAID_COMPILING.is_set():
-        _SAID_COMPILING.set()
+    """Say once per process that numba is compiling, because the wait looks like a hang."""
+    if not _COMPILING_ANNOUNCED.is_set():
+        _COMPILING_ANNOUNCED.set()
         _CONSOLE.print(
             "Compiling. This takes up to a minute, and only the first time.", highlight=False
         )

@@ -1,3 +1,5 @@
+"""The `crgym` command: its output, its files and its error messages."""
+
 import errno
 import json
 import os
@@ -9,11 +11,11 @@ from PIL import Image
 
 from crgym import Allocation
 from crgym_agents import checks, make_solver
-from crgym_agents.cli.output import _column_groups
+from crgym_agents.cli.printing import _column_groups
 from crgym_agents.output.tables import Table
 from support import json_of, problems
 
-QUICK = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
+QUICK_RUN_FLAGS = "--scenario", "small", "--seeds", 2, "--slots", 2, "--workers", 1
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -22,7 +24,7 @@ def test_an_agent_that_raises_is_named_and_the_rest_are_kept(crgym_command, tmp_
         "class Agent:\n def reset(self, *_): pass\n def act(self, _): raise KeyError('[b]oops')\n"
     )
     code, output = crgym_command(
-        "benchmark", *QUICK, "--agents", "faulty:Agent,greedy", "--out", "o"
+        "benchmark", *QUICK_RUN_FLAGS, "--agents", "faulty:Agent,greedy", "--out", "o"
     )
     assert code == 1
     assert "faulty:Agent failed: KeyError: '[b]oops'" in output
@@ -64,13 +66,15 @@ def test_fronts_are_drawn_together_and_show_in_a_notebook():
 
 
 @pytest.mark.parametrize(("name", "frames"), [("a.gif", 2), ("a.PNG", 1)])
-def test_render(crgym_command, tmp_path, name, frames):
+def test_render_writes_every_slot_to_a_gif_and_the_last_to_a_png(
+    crgym_command, tmp_path, name, frames
+):
     assert crgym_command("render", "--agent", "greedy", "--slots", 2, "--out", name)[0] == 0
     with Image.open(tmp_path / name) as image:
         assert image.n_frames == frames
 
 
-def test_list(crgym_command):
+def test_list_shows_agents_and_scenarios(crgym_command):
     code, output = crgym_command("list")
     assert code == 0
     assert "moea" in output
@@ -142,7 +146,7 @@ def test_compiling_is_announced_once(tmp_path, workers):
         "import numba, numpy\nclass Agent:\n def reset(self, *_): pass\n"
         " def act(self, _): return numpy.full(12, zero())\nzero = numba.njit(lambda: 0.0)\n"
     )
-    words = "benchmark", *QUICK[:-1], workers, "--agents", "jitted:Agent"
+    words = "benchmark", *QUICK_RUN_FLAGS[:-1], workers, "--agents", "jitted:Agent"
     command = [sys.executable, "-m", "crgym_agents", *map(str, words)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr.count("Compiling") == 1
@@ -165,10 +169,10 @@ def test_printing_never_fails_on_a_symbol(tmp_path, encoding):
 
 
 def test_a_full_disk_names_the_file_and_leaves_nothing_behind(crgym_command, tmp_path, monkeypatch):
-    def full(descriptor):
+    def fail_as_full_disk(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(os, "fsync", full)
+    monkeypatch.setattr(os, "fsync", fail_as_full_disk)
     code, output = crgym_command("solve", "--solver", "greedy", "--out", "o")
     assert code == 1
     assert "front.csv: No space left" in output
@@ -185,10 +189,14 @@ def test_solve_proves_the_fewest_channels(crgym_command, tmp_path):
     saved = json.loads((tmp_path / "out/solution.json").read_text())["fewest_channels"]
     assert code == 0
     assert "the fewest channels are 6" in output
-    assert saved["lower"] == saved["upper"] == len(set(saved["channels"])) == 6
+    assert saved["lower"] == 6
+    assert saved["upper"] == 6
+    assert len(set(saved["channels"])) == 6
 
 
-def test_slots_without_a_solution_are_told_from_unsolved_ones(crgym_command, tmp_path, monkeypatch):
+def test_slots_without_a_solution_are_distinguished_from_unsolved_ones(
+    crgym_command, tmp_path, monkeypatch
+):
     spectrum = "[spectrum]\nchannels = 10\nmin_idle = 4\nmax_idle = {}\n"
     (tmp_path / "few.toml").write_text(spectrum.format(5))
     code, output = crgym_command("solve", "--scenario", "few.toml", "--bound")
@@ -199,7 +207,7 @@ def test_slots_without_a_solution_are_told_from_unsolved_ones(crgym_command, tmp
     assert "4 to 5 idle, are proven to have none" in output
     assert "6 to 8 idle, have a" in output
     assert "unsolved" not in output
-    monkeypatch.setattr("crgym_agents.inspection.scenario_check._BOUND_S", 0)
+    monkeypatch.setattr("crgym_agents.inspection.scenario_check._BOUND_TIME_LIMIT_S", 0)
     output = crgym_command("scenario", "check", "some.toml")[1]
     assert "are unsolved" in output
     assert "proven to have none" not in output

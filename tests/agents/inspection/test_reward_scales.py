@@ -1,3 +1,5 @@
+"""The reward scales that `crgym scenario check` suggests."""
+
 import re
 
 import pytest
@@ -8,13 +10,13 @@ from support import ROOT, problems
 PREFERENCES = (1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 1, 2), (1, 2, 2)
 
 
-def distinct_points(scenario):
+def count_picked_points(scenario):
     problem = next(slot for slot in problems(scenario, count=20) if len(slot.idle) == 4)
     front = make_solver("anneal").solve(problem)
     return len({tuple(problem.evaluate(front.best(each)).objectives) for each in PREFERENCES})
 
 
-def test_the_printed_scales_mend_a_reward_that_never_binds(crgym_command, tmp_path):
+def test_the_printed_scales_fix_a_reward_that_never_binds(crgym_command, tmp_path):
     output = crgym_command("scenario", "check", "small")[1]
     assert "spectrum never binds" in output
     assert re.search(r"spectrum [\d.]+ to 2.33", output)
@@ -22,11 +24,11 @@ def test_the_printed_scales_mend_a_reward_that_never_binds(crgym_command, tmp_pa
         'base = "small"\n' + re.search(r"\[reward\].*?\n\n", output, re.S)[0]
     )
     assert "never bind" not in crgym_command("scenario", "check", "s.toml")[1]
-    assert distinct_points("s.toml") > distinct_points("small") + 1
+    assert count_picked_points("s.toml") > count_picked_points("small") + 1
 
 
 @pytest.mark.parametrize("scenario", ["paper", *sorted(ROOT.glob("examples/testbed/*.toml"))])
-def test_the_default_and_the_examples_need_no_mending(crgym_command, scenario):
+def test_the_default_and_the_examples_need_no_other_scales(crgym_command, scenario):
     code, output = crgym_command("scenario", "check", scenario)
     assert code == 0
     assert "Rewards" in output
