@@ -39,8 +39,8 @@ class Notes:
 
     Attributes:
         path: The file.
-        how: Phrases that say how the file was understood, such as ", with heights". They are
-            appended to the file's name as they are, so each brings its own comma or space.
+        how: Phrases that say how the file was understood, such as ", with heights".
+            They follow the file's name as they are, so each brings its own comma or space.
         warnings: Messages about parts of the file that may have been misread.
         ignored: Descriptions of the parts of the file that have no effect.
     """
