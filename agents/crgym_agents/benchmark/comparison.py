@@ -1,4 +1,4 @@
-"""One summary from those of several runs on the same episodes."""
+"""Merge the summaries of benchmarks that played the same episodes, for `crgym report`."""
 
 import shlex
 from collections.abc import Sequence
@@ -8,113 +8,153 @@ from typing import Any
 from crgym.scenario.errors import did_you_mean
 from crgym_agents.benchmark.runner import Benchmark, check_baseline
 from crgym_agents.output.files import read_json, write_json
-from crgym_agents.runs.experiment import FORMAT
-from crgym_agents.runs.folder import OUTPUTS, claim_folder, default_folder, locked
+from crgym_agents.runs.experiment import RESULTS_FORMAT, Summary
+from crgym_agents.runs.folder import COMMON_OUTPUTS, claim_folder, default_folder, locked
 
-Summary = dict[str, Any]
-
-RESULTS = Benchmark.results_file
-_REMARKS = ("name", "description", "source", "doubts")  # of a scenario, with no bearing on episodes
-_FIXES = {
+# Keys of a saved scenario that do not affect its episodes.
+_DESCRIPTIVE_KEYS = ("name", "description", "source", "doubts")
+_ADVICE_BY_SETTING = {
     "release": "results of different releases are never mixed, so play the older run again",
     "seeds": "repeat the shorter run with more --seeds, which plays only the missing ones",
 }
+_LONG_VALUES_LENGTH = 60  # from this many characters, a message leaves the differing values out
 
 
 def compare(
     folders: Sequence[Path], labels: Sequence[str] | None, baseline: str | None, out: Path | None
 ) -> tuple[Summary, Path]:
-    """A single run is drawn in its own folder unless `out` is given, and its results stay."""
+    """Write one report of one or more finished benchmarks. Their summary.json is not changed.
+
+    Args:
+        folders: The benchmarks' folders.
+        labels: The agents to show, in this order. None means all.
+        baseline: The agent that the others are paired with. None keeps the first run's.
+        out: The folder for the report. None means the run's own folder if there is one run, and
+            otherwise a folder in runs/.
+
+    Returns:
+        The merged summary, and the path of report.html.
+
+    Raises:
+        ValueError: If a folder holds no finished benchmark, if the runs played different episodes,
+            if a label is unknown, or if `out` holds something else.
+    """
     if out is None and len(folders) == 1:
-        _read(folders[0])  # so that a wrong path is not created by locking it
-        with locked(folders[0]):
-            summary = _selected(folders, labels, baseline)
-            return summary, Benchmark.write_report(folders[0], summary)
-    summary = _selected(folders, labels, baseline)
-    flags = ["--agents", ",".join(labels)] if labels else []
-    flags += ["--baseline", baseline] if baseline else []
-    summary["command"] = shlex.join(["crgym", "report", *map(str, folders), *flags])
+        [folder] = folders
+        _read_summary(folder)  # check the path first, because locking would create the folder
+        with locked(folder):
+            summary = _merge_and_select(folders, labels, baseline)
+            return summary, Benchmark.write_report(folder, summary)
+
+    summary = _merge_and_select(folders, labels, baseline)
+    command = ["crgym", "report", *map(str, folders)]
+    if labels:
+        command += ["--agents", ",".join(labels)]
+    if baseline:
+        command += ["--baseline", baseline]
+    summary["command"] = shlex.join(command)
     folder = out or default_folder("report", summary["command"])
     with locked(folder):
-        claim_folder(folder, "report", {}, (RESULTS, *OUTPUTS), any_release=True)
-        write_json(folder / RESULTS, summary)
+        outputs = (Benchmark.results_file, *COMMON_OUTPUTS)
+        claim_folder(folder, "report", {}, outputs, any_release=True)
+        write_json(folder / Benchmark.results_file, summary)
         return summary, Benchmark.write_report(folder)
 
 
-def _selected(
+def _merge_and_select(
     folders: Sequence[Path], labels: Sequence[str] | None, baseline: str | None
 ) -> Summary:
-    summary = _merged(folders, [_read(folder) for folder in folders])
-    for label in labels or ():
-        if label not in summary["agents"]:
-            raise ValueError(f"no run has {label!r}; {did_you_mean(label, summary['agents'])}")
+    """Return the merged summary of the folders, with only the chosen agents."""
+    summary = _merge(folders, [_read_summary(folder) for folder in folders])
+    agents = summary["agents"]
     if labels:
-        summary["agents"] = {label: summary["agents"][label] for label in labels}
+        for label in labels:
+            if label not in agents:
+                raise ValueError(f"no run has {label!r}; {did_you_mean(label, agents)}")
+        summary["agents"] = {label: agents[label] for label in labels}
     if baseline is not None:
         check_baseline(baseline, summary["agents"])
         summary["settings"]["baseline"] = baseline
     return summary
 
 
-def _read(folder: Path) -> Summary:
-    if not (folder / RESULTS).is_file():
+def _read_summary(folder: Path) -> Summary:
+    """Return the contents of a folder's summary.json."""
+    file = folder / Benchmark.results_file
+    if not file.is_file():
         raise ValueError(
             f"{folder} holds no finished run of `crgym benchmark`, and only those are compared"
         )
-    summary = read_json(folder / RESULTS, FORMAT)
-    if missing := {"settings", "versions", "agents"} - summary.keys():
-        raise ValueError(f"{folder / RESULTS} lacks {min(missing)!r}; repeat the run")
+    summary = read_json(file, RESULTS_FORMAT)
+    missing = {"settings", "versions", "agents"} - summary.keys()
+    if missing:
+        raise ValueError(f"{file} lacks {min(missing)!r}; repeat the run")
     return summary
 
 
-def _episodes(summary: Summary) -> dict[str, Any]:
+def _episode_definition(summary: Summary) -> dict[str, Any]:
+    """Return all that decides which episodes a run played, under keys such as "radio.noise_dbm"."""
     settings = summary["settings"]
-    found = {"release": summary["versions"]["crgym"]}
+    definition = {"release": summary["versions"]["crgym"]}
     for name, section in settings["scenario"].items():
-        fields = section if isinstance(section, dict) else {"": section}
-        found |= {
-            f"{name}.{key}".rstrip("."): value
-            for key, value in fields.items()
-            if (key or name) not in _REMARKS
-        }
-    return found | {key: settings[key] for key in ("preferences", "first_seed", "seeds")}
+        if isinstance(section, dict):
+            for key, value in section.items():
+                if key not in _DESCRIPTIVE_KEYS:
+                    definition[f"{name}.{key}"] = value
+        elif name not in _DESCRIPTIVE_KEYS:
+            definition[name] = section
+    return definition | {key: settings[key] for key in ("preferences", "first_seed", "seeds")}
 
 
-def _check_alike(folders: Sequence[Path], first: Summary, other: Summary) -> None:
-    pair = _episodes(first), _episodes(other)
-    for key in pair[0] | pair[1]:
-        if pair[0].get(key) != pair[1].get(key):
-            values = " and ".join(str(each.get(key, "unset")) for each in pair)
+def _check_same_episodes(folders: Sequence[Path], summaries: Sequence[Summary]) -> None:
+    """Raise ValueError if a run played other episodes than the first run."""
+    first = _episode_definition(summaries[0])
+    for folder, summary in zip(folders, summaries, strict=True):
+        other = _episode_definition(summary)
+        for key in first | other:
+            if first.get(key) == other.get(key):
+                continue
+            values = f"{first.get(key, 'unset')} and {other.get(key, 'unset')}"
+            difference = f"{key} ({values})" if len(values) < _LONG_VALUES_LENGTH else key
+            advice = _ADVICE_BY_SETTING.get(key, "play both with the same settings")
             raise ValueError(
-                f"{folders[0]} and {folders[1]} did not play the same episodes: they differ in "
-                f"{key}{f' ({values})' * (len(values) < 60)}; "
-                + _FIXES.get(key, "play both with the same settings")
+                f"{folders[0]} and {folder} did not play the same episodes: they differ in "
+                f"{difference}; {advice}"
             )
 
 
-def _merged(folders: Sequence[Path], summaries: Sequence[Summary]) -> Summary:
-    """An agent that scored alike in several runs is one row. Otherwise it takes its run's name."""
+def _merge(folders: Sequence[Path], summaries: Sequence[Summary]) -> Summary:
+    """Return one summary with the agents, failures and warnings of all runs."""
+    _check_same_episodes(folders, summaries)
     agents: dict[str, Any] = {}
     specs: dict[str, str] = {}
     for folder, summary in zip(folders, summaries, strict=True):
-        _check_alike((folders[0], folder), summaries[0], summary)
-        own = dict(zip(summary["settings"]["agents"], summary["settings"]["specs"], strict=True))
-        for label, entry in summary["agents"].items():
-            is_unique = all(
-                each["agents"].get(label, entry)["utility_by_seed"] == entry["utility_by_seed"]
-                for each in summaries
-            )
-            name = label if is_unique else f"{folder}: {label}"
-            agents.setdefault(name, entry)
-            specs.setdefault(name, own.get(label, label))
-    return summaries[0] | {
-        "settings": summaries[0]["settings"] | {"agents": [*specs], "specs": [*specs.values()]},
+        settings = summary["settings"]
+        spec_by_label = dict(zip(settings["agents"], settings["specs"], strict=True))
+        for label, scores in summary["agents"].items():
+            name = label if _same_in_all_runs(label, summaries) else f"{folder}: {label}"
+            agents.setdefault(name, scores)
+            specs.setdefault(name, spec_by_label.get(label, label))
+
+    failures = {}
+    warnings = []
+    for summary in summaries:
+        failures |= summary.get("failures", {})
+        warnings += summary.get("warnings", [])
+    first = summaries[0]
+    return first | {
+        "settings": first["settings"] | {"agents": list(specs), "specs": list(specs.values())},
         "agents": agents,
-        "failures": {
-            name: failure
-            for each in summaries
-            for name, failure in each.get("failures", {}).items()
-            if name not in agents
-        },
-        "warnings": list(dict.fromkeys(w for each in summaries for w in each.get("warnings", ()))),
+        "failures": {name: failure for name, failure in failures.items() if name not in agents},
+        "warnings": list(dict.fromkeys(warnings)),  # without repeats, in order
     }
+
+
+def _same_in_all_runs(label: str, summaries: Sequence[Summary]) -> bool:
+    """Return whether an agent has the same utility on each seed in all runs that include it."""
+    utilities = [
+        summary["agents"][label]["utility_by_seed"]
+        for summary in summaries
+        if label in summary["agents"]
+    ]
+    return all(each == utilities[0] for each in utilities)

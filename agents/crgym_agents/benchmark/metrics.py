@@ -1,20 +1,27 @@
-"""From an agent's episodes to its entry in summary.json, and its rows in the CSV files."""
+"""Reduce an agent's episodes to its scores in summary.json, and to rows of the CSV files.
+
+docs/benchmark.md defines each score. A "model" is one entry of a row: a row has several models if
+they are the training seeds of one method.
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from crgym import utility
-from crgym.kernels.arrays import Floats
+from crgym.kernels.arrays import Bools, Floats
 from crgym_agents.front import reward_hypervolume
 from crgym_agents.intervals import interval, percentile_bounds, resampled_means
 from crgym_agents.output.files import Arrays
-from crgym_agents.runs.entries import Rows
-from crgym_agents.runs.experiment import ByModel
+from crgym_agents.runs.entries import AgentRows
+from crgym_agents.runs.experiment import ConditionResults, RowResults
 
-OBJECTIVES = ("energy_mbit_per_j", "fairness_mbps2", "spectrum_links_per_channel")
-RATES = {"sum_rate_mbps": np.inf, "jain_index": 1, "slowest_flow_mbps": np.inf}  # and their limits
+AgentScores: TypeAlias = dict[str, Any]
+"""One agent's item under "agents" in summary.json."""
+
+OBJECTIVE_KEYS = ("energy_mbit_per_j", "fairness_mbps2", "spectrum_links_per_channel")
+RATE_KEYS = ("sum_rate_mbps", "jain_index", "slowest_flow_mbps")
 SLOT_COLUMNS = (
     "agent",
     "seed",
@@ -30,109 +37,195 @@ SLOT_COLUMNS = (
     "reward_energy",
     "reward_fairness",
     "reward_spectrum",
-    *OBJECTIVES,
+    *OBJECTIVE_KEYS,
     "ms",
-    *RATES,
+    *RATE_KEYS,
     "model",
 )
+"""The header of slots.csv."""
+
+_KEYS_WITHOUT_INTERVAL = ("hypervolume", "outage", "collisions", "idle_channels", "ms_per_decision")
+# The first four axes of an array that holds all results of one row.
+_MODEL, _SEED, _PREFERENCE, _SLOT = range(4)
 
 
-def _utilities(played: Arrays, preferences: Floats) -> Floats:
-    pairs = zip(played["reward"], preferences, strict=True)
-    return np.array([utility(rewards, preference) for rewards, preference in pairs])
+def score_agent(results: RowResults, preferences: Floats) -> AgentScores:
+    """Compute the scores of one row.
 
+    Args:
+        results: What `play_seed` returned, for each model and seed.
+        preferences: The weights that were played, of shape (preferences, 3).
 
-def _mean_interval(values: Floats, counts: Any = True, most: float = np.inf) -> list[float] | None:
-    """Of the mean over the slots where `counts` holds, unless those of one seed are all."""
-    counted = np.broadcast_to(counts, values.shape)
-    totals = np.stack([np.where(counted, values, 0), counted], axis=-1).sum(axis=(2, 3))
-    draws, models = resampled_means(totals.sum(axis=0)), totals.sum(axis=1)
-    seeds = counted.any(axis=(0, 2, 3)).sum()
-    means = [np.divide(*each[each[:, 1] > 0].T) for each in (draws, models)]
-    return np.clip(percentile_bounds(*means), 0, most).tolist() if seeds > 1 else None
-
-
-def _ms_per_decision(ms: Floats) -> float:
-    """A cache could answer later preferences from the first, so they cost at least as much."""
-    first_preference, all_preferences = ms[:, :, 0].mean(axis=2), ms.mean(axis=(2, 3))
-    return float(max(first_preference.mean(), all_preferences.mean()))
-
-
-def summarise(by_model: ByModel, preferences: Floats) -> dict[str, Any]:
-    """Arrays below have the shape (models, seeds, preferences, slots, ...)."""
-
-    def stacked(key: str) -> Any:
-        return np.array([[played[key] for played in by_seed] for by_seed in by_model])
-
-    utilities = np.array([[_utilities(p, preferences) for p in by_seed] for by_seed in by_model])
-    by_seed, means_by_model = utilities.mean(axis=(0, 2, 3)), utilities.mean(axis=(1, 2, 3))
-    late = utilities[..., utilities.shape[-1] // 2 :]
-    rewards, outage = stacked("reward").mean(axis=(1, 3)), stacked("outage")
-    feasible, objectives = outage == 0, stacked("objectives")
+    Returns:
+        The scores that `run_benchmark` lists, as JSON types.
+    """
+    utilities = np.array([[_utilities(job, preferences) for job in jobs] for jobs in results])
+    utility_by_seed = _mean_by(utilities, _SEED)
+    utility_by_model = _mean_by(utilities, _MODEL)
+    slot_count = utilities.shape[_SLOT]
+    late_utilities = utilities[..., slot_count // 2 :]
+    mean_rewards = _stack(results, "reward").mean(axis=(_SEED, _SLOT))  # (models, preferences, 3)
+    outage = _stack(results, "outage")
+    feasible = outage == 0
+    objectives = _stack(results, "objectives")
     return {
-        "utility": float(by_seed.mean()),
-        "utility_ci": interval(by_seed, means_by_model),
-        "hypervolume": float(np.mean([reward_hypervolume(each) for each in rewards])),
+        "utility": float(utility_by_seed.mean()),
+        "utility_ci": interval(utility_by_seed, utility_by_model),
+        "hypervolume": float(np.mean([reward_hypervolume(rewards) for rewards in mean_rewards])),
         "feasible": float(feasible.mean()),
-        "feasible_ci": _mean_interval(feasible, most=1),
+        "feasible_ci": _mean_interval(feasible, upper_limit=1),
         "objectives": objectives[feasible].mean(axis=0).tolist() if feasible.any() else None,
-        "objectives_ci": [_mean_interval(objectives[..., part], feasible) for part in range(3)],
-        "local": bool(stacked("is_local").any()),
+        "objectives_ci": [
+            _mean_interval(objectives[..., index], included=feasible)
+            for index in range(len(OBJECTIVE_KEYS))
+        ],
+        "local": bool(_stack(results, "is_local").any()),
         "outage": float(outage.mean()),
-        **{key: float(stacked(key).mean()) for key in (*RATES, "collisions", "idle_channels")},
-        **{f"{key}_ci": _mean_interval(stacked(key), most=most) for key, most in RATES.items()},
-        "ms_per_decision": _ms_per_decision(stacked("ms")),
-        "utility_by_seed": by_seed.tolist(),
-        "utility_by_model": means_by_model.tolist(),
-        "utility_by_slot": utilities.mean(axis=(0, 1, 2)).tolist(),
-        "feasible_by_slot": feasible.mean(axis=(0, 1, 2)).tolist(),
-        "outage_by_slot": outage.mean(axis=(0, 1, 2)).tolist(),
-        "late_utility_by_seed": late.mean(axis=(0, 2, 3)).tolist(),
-        "late_utility_by_model": late.mean(axis=(1, 2, 3)).tolist(),
-        "reward_by_preference": rewards.mean(axis=0).tolist(),
+        **{
+            key: float(_stack(results, key).mean())
+            for key in (*RATE_KEYS, "collisions", "idle_channels")
+        },
+        "sum_rate_mbps_ci": _mean_interval(_stack(results, "sum_rate_mbps")),
+        "jain_index_ci": _mean_interval(_stack(results, "jain_index"), upper_limit=1),
+        "slowest_flow_mbps_ci": _mean_interval(_stack(results, "slowest_flow_mbps")),
+        "ms_per_decision": _ms_per_decision(_stack(results, "ms")),
+        "utility_by_seed": utility_by_seed.tolist(),
+        "utility_by_model": utility_by_model.tolist(),
+        "utility_by_slot": _mean_by(utilities, _SLOT).tolist(),
+        "feasible_by_slot": _mean_by(feasible, _SLOT).tolist(),
+        "outage_by_slot": _mean_by(outage, _SLOT).tolist(),
+        "late_utility_by_seed": _mean_by(late_utilities, _SEED).tolist(),
+        "late_utility_by_model": _mean_by(late_utilities, _MODEL).tolist(),
+        "reward_by_preference": mean_rewards.mean(axis=_MODEL).tolist(),
     }
 
 
-def estimates(entry: dict[str, Any], seeds: int) -> dict[str, Any]:
-    """An entry as one flat row, with each interval as NAME_low and NAME_high. None is unknown."""
-    unknown = [None] * 3
-    objectives = entry["objectives"] or unknown, entry.get("objectives_ci", unknown)
-    measures = {key: (entry.get(key), entry.get(f"{key}_ci")) for key in ("utility", "feasible")}
-    measures |= {key: (mean, ci) for key, mean, ci in zip(OBJECTIVES, *objectives, strict=True)}
-    measures |= {key: (entry.get(key), entry.get(f"{key}_ci")) for key in RATES}
+def _stack(results: RowResults, key: str) -> Any:
+    """Return one array of all jobs, of shape (models, seeds, preferences, slots, ...)."""
+    return np.array([[job[key] for job in jobs] for jobs in results])
+
+
+def _mean_by(values: Floats | Bools, axis: int) -> Floats:
+    """Return the mean over all axes but one."""
+    return values.mean(axis=tuple(other for other in range(values.ndim) if other != axis))
+
+
+def _utilities(job_result: Arrays, preferences: Floats) -> Floats:
+    """Return the utility of each slot that one job played, of shape (preferences, slots)."""
+    pairs = zip(job_result["reward"], preferences, strict=True)
+    return np.array([utility(rewards, preference) for rewards, preference in pairs])
+
+
+def _mean_interval(
+    values: Floats | Bools, included: Bools | bool = True, upper_limit: float = np.inf
+) -> list[float] | None:
+    """Compute the 95% bootstrap interval of a mean over some of the slots.
+
+    Seeds may have different numbers of included slots. So the sums and the counts are resampled
+    together, and each resample's mean is their ratio.
+
+    Args:
+        values: Non-negative values of shape (models, seeds, preferences, slots).
+        included: Which values count, in the same shape. True means all.
+        upper_limit: The largest value that the mean can have.
+
+    Returns:
+        [low, high], or None if fewer than two seeds have an included slot.
+    """
+    mask = np.broadcast_to(included, values.shape)
+    if mask.any(axis=(_MODEL, _PREFERENCE, _SLOT)).sum() < 2:
+        return None
+    values_and_counts = np.stack([np.where(mask, values, 0), mask], axis=-1)
+    totals = values_and_counts.sum(axis=(_PREFERENCE, _SLOT))  # (models, seeds, 2)
+    resampled = _sums_over_counts(resampled_means(totals.sum(axis=_MODEL)))
+    mean_by_model = _sums_over_counts(totals.sum(axis=_SEED))
+    return np.clip(percentile_bounds(resampled, mean_by_model), 0, upper_limit).tolist()
+
+
+def _sums_over_counts(totals: Floats) -> Floats:
+    """Return sum / count for each row (sum, count) whose count is not zero."""
+    sums, counts = totals.T
+    return sums[counts > 0] / counts[counts > 0]
+
+
+def _ms_per_decision(ms: Floats) -> float:
+    """Return the mean decision time under the first preference or under all, whichever is more."""
+    # An agent could solve a slot under the first preference, and answer the rest from a cache.
+    under_first = ms[:, :, 0].mean(axis=-1)
+    under_all = ms.mean(axis=(_PREFERENCE, _SLOT))
+    return float(max(under_first.mean(), under_all.mean()))
+
+
+def flatten_scores(scores: AgentScores, seed_count: int) -> dict[str, Any]:
+    """Turn an agent's scores into one row of a CSV file.
+
+    Args:
+        scores: The scores. Those of an older release may lack some keys.
+        seed_count: The number of evaluation seeds. With one, there are no intervals.
+
+    Returns:
+        A number for each column, or None if it is unknown. The interval of a score NAME is in the
+        columns NAME_low and NAME_high.
+    """
+    unknown = [None] * len(OBJECTIVE_KEYS)
+    estimates = [(key, scores.get(key), scores.get(f"{key}_ci")) for key in ("utility", "feasible")]
+    estimates += zip(
+        OBJECTIVE_KEYS,
+        scores["objectives"] or unknown,
+        scores.get("objectives_ci", unknown),
+        strict=True,
+    )
+    estimates += [(key, scores.get(key), scores.get(f"{key}_ci")) for key in RATE_KEYS]
+
     row: dict[str, Any] = {}
-    for key, (mean, bounds) in measures.items():
-        low, high = bounds if bounds and seeds > 1 else (None, None)
+    for key, mean, bounds in estimates:
+        low, high = bounds if bounds and seed_count > 1 else (None, None)
         row |= {key: mean, f"{key}_low": low, f"{key}_high": high}
-    plain = "hypervolume", "outage", "collisions", "idle_channels", "ms_per_decision"
-    models = len(entry.get("utility_by_model", [None]))
-    return row | {key: entry.get(key) for key in plain} | {"seeds": seeds, "models": models}
+    row |= {key: scores.get(key) for key in _KEYS_WITHOUT_INTERVAL}
+    row["seeds"] = seed_count
+    row["models"] = len(scores["utility_by_model"]) if "utility_by_model" in scores else 1
+    return row
 
 
 def slot_rows(
-    results: dict[str, ByModel], rows: Rows, seeds: Sequence[int], preferences: Floats
+    results: ConditionResults, rows: AgentRows, seeds: Sequence[int], preferences: Floats
 ) -> Iterator[list[object]]:
-    for label, by_model in results.items():
-        for entry, by_seed in zip(rows[label], by_model, strict=True):
-            for seed, played in zip(seeds, by_seed, strict=True):
-                for cells in _episode_rows(played, preferences):
+    """Generate the rows of slots.csv.
+
+    Args:
+        results: The results of all agents in one condition.
+        rows: The agents.
+        seeds: The seeds that were played.
+        preferences: The weights that were played, of shape (preferences, 3).
+
+    Yields:
+        The values of `SLOT_COLUMNS`, for each agent, model, seed, preference and slot.
+    """
+    for label, row_results in results.items():
+        for entry, jobs in zip(rows[label], row_results, strict=True):
+            for seed, job_result in zip(seeds, jobs, strict=True):
+                for cells in _job_rows(job_result, preferences):
                     yield [label, seed, *cells, entry.description]
 
 
-def _episode_rows(played: Arrays, preferences: Floats) -> Iterator[list[object]]:
-    utilities = _utilities(played, preferences)
-    weights = [[int(w) if w.is_integer() else w for w in row] for row in preferences.tolist()]
-    for at in np.ndindex(utilities.shape):
-        yield [
-            *weights[at[0]],
-            at[1] + 1,
-            played["idle_channels"][at].item(),
-            utilities[at].item(),
-            int(played["outage"][at] == 0),
-            played["outage"][at].item(),
-            played["collisions"][at].item(),
-            *played["reward"][at].tolist(),
-            *played["objectives"][at].tolist(),
-            round(played["ms"][at].item(), 4),
-            *(played[key][at].item() for key in RATES),
-        ]
+def _job_rows(job_result: Arrays, preferences: Floats) -> Iterator[list[object]]:
+    """Yield the columns from the weights to the rates, for each preference and slot of one job."""
+    utilities = _utilities(job_result, preferences)
+    for preference_index, preference in enumerate(preferences.tolist()):
+        weights = [int(weight) if weight.is_integer() else weight for weight in preference]
+        for slot in range(utilities.shape[1]):
+            index = preference_index, slot
+            outage = job_result["outage"][index].item()
+            yield [
+                *weights,
+                slot + 1,
+                job_result["idle_channels"][index].item(),
+                utilities[index].item(),
+                int(outage == 0),
+                outage,
+                job_result["collisions"][index].item(),
+                *job_result["reward"][index].tolist(),
+                *job_result["objectives"][index].tolist(),
+                round(job_result["ms"][index].item(), 4),
+                *(job_result[key][index].item() for key in RATE_KEYS),
+            ]

@@ -1,4 +1,4 @@
-"""The report of `crgym benchmark`."""
+"""Lay out the report of `crgym benchmark`, and draw its figures."""
 
 from functools import partial
 from itertools import combinations
@@ -11,119 +11,146 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crgym_agents.benchmark.command import repeating_command
-from crgym_agents.benchmark.metrics import estimates
+from crgym_agents.benchmark.metrics import flatten_scores
 from crgym_agents.benchmark.tables import (
-    Entries,
+    ScoresByAgent,
     benchmark_table,
     paired_table,
-    ranked,
     settling_table,
+    sorted_by_utility,
 )
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import add_legend, series_style, time_axis
 from crgym_agents.output.tables import Table
 from crgym_agents.runs.entries import AgentEntry
+from crgym_agents.runs.experiment import Summary
 
-_REWARDS = ("Energy reward", "Fairness reward", "Spectrum reward")
+_REWARD_LABELS = ("Energy reward", "Fairness reward", "Spectrum reward")
+_LEGEND_LINE_HEIGHT_IN = 0.22
+_MARKERS_PER_CURVE = 10
 
 
-def benchmark_page(summary: dict[str, Any]) -> Page:
-    settings, agents = summary["settings"], summary["agents"]
-    table = benchmark_table(summary)
-    parts: list[Table | Chart] = [table]
+def benchmark_page(summary: Summary) -> Page:
+    """Return the report's tables and charts for the contents of summary.json."""
+    settings = summary["settings"]
+    agents = summary["agents"]
+    main_table = benchmark_table(summary)
+    parts: list[Table | Chart] = [main_table]
     if len(agents) > 1:
         parts.append(paired_table(agents, settings["seeds"], settings.get("baseline")))
     if agents:
-        parts += [
-            Chart(
-                "trade-offs",
-                "Objective trade-offs",
-                "One point for each preference: the mean reward over slots and seeds. Higher is "
-                "better on every axis. Points that penalties have made negative are left out.",
-                partial(_draw_trade_offs, agents),
-                max(2.3, 0.22 * len(agents)),
-            ),
-            Chart(
-                "decision-time",
-                "Utility against decision time",
-                "Bars are 95% intervals over seeds. Up and to the left is better.",
-                partial(_draw_decision_time, agents),
-            ),
-            Chart(
-                "utility-over-time",
-                "Utility over time",
-                "The mean over preferences and seeds in each slot.",
-                partial(_draw_over_time, agents),
-            ),
-        ]
-    if local := [name for name, entry in agents.items() if entry.get("local")]:
-        note = "For the agents without a planner, as a mean over preferences and seeds."
-        parts += [
-            Chart(
-                "settling",
-                "How the links settle",
-                note,
-                partial(_draw_settling, agents, local),
-                2.6,
-            ),
-            settling_table(agents, settings["seeds"], settings["slots"]),
-        ]
-    records = [
-        {"agent": name, **estimates(entry, settings["seeds"])} for name, entry in ranked(agents)
+        parts += _main_charts(agents)
+    local_labels = [label for label, scores in agents.items() if scores.get("local")]
+    if local_labels:
+        settling_chart = Chart(
+            "settling",
+            "How the links settle",
+            "For the agents without a planner, as a mean over preferences and seeds.",
+            partial(_draw_settling, agents, local_labels),
+            height_in=2.6,
+        )
+        parts += [settling_chart, settling_table(agents, settings["seeds"], settings["slots"])]
+    return Page(
+        title=f"crgym benchmark: {settings['scenario']['name']}",
+        command=summary.get("command") or _command_from_settings(settings),
+        parts=parts,
+        table=main_table,
+        records=[
+            {"agent": label, **flatten_scores(scores, settings["seeds"])}
+            for label, scores in sorted_by_utility(agents)
+        ],
+    )
+
+
+def _main_charts(agents: ScoresByAgent) -> list[Chart]:
+    """Return the three charts that every benchmark's report has."""
+    return [
+        Chart(
+            "trade-offs",
+            "Objective trade-offs",
+            "One point for each preference: the mean reward over slots and seeds. Higher is "
+            "better on every axis. Points that penalties have made negative are left out.",
+            partial(_draw_trade_offs, agents),
+            height_in=max(2.3, _LEGEND_LINE_HEIGHT_IN * len(agents)),
+        ),
+        Chart(
+            "decision-time",
+            "Utility against decision time",
+            "Bars are 95% intervals over seeds. Up and to the left is better.",
+            partial(_draw_decision_time, agents),
+        ),
+        Chart(
+            "utility-over-time",
+            "Utility over time",
+            "The mean over preferences and seeds in each slot.",
+            partial(_draw_utility_over_time, agents),
+        ),
     ]
-    title = f"crgym benchmark: {settings['scenario']['name']}"
-    return Page(title, summary.get("command") or _old_command(settings), parts, table, records)
 
 
-def _old_command(settings: dict[str, Any]) -> str:
-    """Release 0.1.0 saved none."""
-    rows = {spec: [AgentEntry(spec, spec, spec, "")] for spec in settings["specs"]}
+def _command_from_settings(settings: dict[str, Any]) -> str:
+    """Return the command that repeats a run of release 0.1.0, whose summary has no "command"."""
+    rows = {
+        spec: [AgentEntry(key=spec, description=spec, spec_text=spec, fingerprint="")]
+        for spec in settings["specs"]
+    }
     return repeating_command(settings, Path(), rows)
 
 
-def _points(index: int) -> dict[str, Any]:
-    return {**series_style(index), "linestyle": "none"}
+def _marker_style(agent_index: int) -> dict[str, Any]:
+    """Return an agent's plot style, without a line between its points."""
+    return {**series_style(agent_index), "linestyle": "none"}
 
 
-def _draw_trade_offs(agents: Entries, figure: Figure) -> None:
+def _draw_trade_offs(agents: ScoresByAgent, figure: Figure) -> None:
+    """Plot each preference's mean reward, in one panel for each pair of rewards."""
     for axes, (x, y) in zip(figure.subplots(1, 3), combinations(range(3), 2), strict=True):
-        for index, entry in enumerate(agents.values()):
-            rewards = np.array(entry["reward_by_preference"])
+        for index, scores in enumerate(agents.values()):
+            rewards = np.array(scores["reward_by_preference"])
             shown = rewards[(rewards > 0).all(axis=1)]
-            axes.plot(shown[:, x], shown[:, y], **_points(index), markersize=4, alpha=0.85)
-        axes.set(xlabel=_REWARDS[x], ylabel=_REWARDS[y])
+            axes.plot(shown[:, x], shown[:, y], **_marker_style(index), markersize=4, alpha=0.85)
+        axes.set(xlabel=_REWARD_LABELS[x], ylabel=_REWARD_LABELS[y])
     add_legend(figure, axes.lines, list(agents))
 
 
-def _draw_decision_time(agents: Entries, figure: Figure) -> None:
+def _draw_decision_time(agents: ScoresByAgent, figure: Figure) -> None:
+    """Plot each agent's utility, with its interval, against its decision time."""
     axes = figure.subplots()
-    for index, entry in enumerate(agents.values()):
-        ms, style = entry["ms_per_decision"], _points(index)
-        axes.plot(ms, entry["utility"], **style, markersize=6)
-        axes.vlines(ms, *entry["utility_ci"], color=style["color"])
+    for index, scores in enumerate(agents.values()):
+        ms = scores["ms_per_decision"]
+        style = _marker_style(index)
+        axes.plot(ms, scores["utility"], **style, markersize=6)
+        axes.vlines(ms, *scores["utility_ci"], color=style["color"])
     time_axis(axes)
     axes.set_ylabel("Utility")
     add_legend(figure, axes.lines, list(agents))
 
 
-def _draw_by_slot(axes: Axes, agents: Entries, names: list[str], key: str, scale: float) -> None:
-    for name in names:
-        values, style = scale * np.array(agents[name][key]), series_style(list(agents).index(name))
-        axes.plot(range(1, len(values) + 1), values, **style, markevery=max(1, len(values) // 10))
-    axes.set_xlabel("Slot")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-
-
-def _draw_over_time(agents: Entries, figure: Figure) -> None:
+def _draw_utility_over_time(agents: ScoresByAgent, figure: Figure) -> None:
+    """Plot each agent's mean utility in each slot."""
     axes = figure.subplots()
-    _draw_by_slot(axes, agents, list(agents), "utility_by_slot", 1)
+    _plot_by_slot(axes, agents, list(agents), "utility_by_slot")
     axes.set_ylabel("Utility")
     add_legend(figure, axes.lines, list(agents))
 
 
-def _draw_settling(agents: Entries, names: list[str], figure: Figure) -> None:
+def _draw_settling(agents: ScoresByAgent, labels: list[str], figure: Figure) -> None:
+    """Plot the outage and the feasibility in each slot, for the agents with the given labels."""
     panels = {"outage_by_slot": "Links in outage (%)", "feasible_by_slot": "Feasible episodes (%)"}
-    for axes, (key, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        _draw_by_slot(axes, agents, names, key, 100)
-        axes.set_ylabel(label)
-    add_legend(figure, axes.lines, names)
+    for axes, (key, y_label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        _plot_by_slot(axes, agents, labels, key, scale=100)
+        axes.set_ylabel(y_label)
+    add_legend(figure, axes.lines, labels)
+
+
+def _plot_by_slot(
+    axes: Axes, agents: ScoresByAgent, labels: list[str], key: str, scale: float = 1
+) -> None:
+    """Plot the score `key` against the slot. An agent has the same style in every figure."""
+    for label in labels:
+        values = scale * np.array(agents[label][key])
+        style = series_style(list(agents).index(label))
+        marker_step = max(1, len(values) // _MARKERS_PER_CURVE)
+        axes.plot(range(1, len(values) + 1), values, **style, markevery=marker_step)
+    axes.set_xlabel("Slot")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

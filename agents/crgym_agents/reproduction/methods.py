@@ -1,6 +1,7 @@
-"""What is compared, and what the paper found."""
+"""The methods that `crgym reproduce` compares, and the paper's results for them."""
 
 REFERENCE = "moea"
+"""The label of the paper's own algorithm with δ = 0.5, with which the others are compared."""
 
 SPECS = {
     REFERENCE: "moea",
@@ -15,8 +16,8 @@ SPECS = {
     "nsga2-fixed-pmin": "nsga2-fixed(power_mw=10)",
     "moea-keep-last": "moea(start=last)",
 }
+"""The solver behind each label. The last two are not in the paper, and serve the ablations."""
 
-# Table II of Chuang, Chiu and Chuang (2021): EE, Fair and Spec in percent of the reference's.
 PAPER_TABLE = {
     "moea-delta0": [0.49, 0.07, -1.26],
     "moea-delta1": [-0.13, 5.84, -4.37],
@@ -27,8 +28,14 @@ PAPER_TABLE = {
     "fairmin": [-50.33, -13.17, -26.89],
     "specmax": [-50.2, 32.33, 13.16],
 }
+"""Table II of the paper: energy efficiency, fairness and spectrum utilization, in percent above
+those of the reference."""
 
-MULTIOBJECTIVE = list(SPECS)[:6]
+MULTIOBJECTIVE = (REFERENCE, "moea-delta0", "moea-delta1", "nsga2", "nsga2-fixed", "spea2-fixed")
+"""The methods whose convergence is plotted."""
 POWER_ABLATION = ("nsga2-fixed", "nsga2-fixed-pmin")
+"""The methods that differ only in their fixed transmit power."""
 START_ABLATION = (REFERENCE, "moea-delta0", "moea-delta1", "moea-keep-last")
-LATER_SLOT = 25  # of Fig. 4(b)
+"""The methods that differ only in how they make each slot's initial population."""
+LATER_SLOT = 25
+"""The slot, counted from 1, whose convergence Figure 4(b) of the paper shows."""

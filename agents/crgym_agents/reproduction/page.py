@@ -1,4 +1,7 @@
-"""The report of `crgym reproduce`: Table II, Figures 3 to 6 and the ablations."""
+"""Lay out the report of `crgym reproduce`: the paper's Table II and Figures 3 to 6, and ablations.
+
+Each `summary` is the contents of reproduction.json, which `analysis.analyse` describes.
+"""
 
 from functools import partial
 from typing import Any
@@ -8,24 +11,55 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import OBJECTIVE_LABELS, add_legend, series_style
 from crgym_agents.output.tables import Table
 from crgym_agents.reproduction import methods, tables
+from crgym_agents.runs.experiment import Summary
 
-Findings = dict[str, Any]
+_KNEE_COLOUR = "#d55e00"
+_COMPARATOR_COLOUR = "#9aa0a6"
+_MARKER_SPACING = 30  # generations between the markers of one curve
+_MARKER_SHIFT = 5  # generations between the markers of two methods, so that they do not overlap
 
 
-def reproduction_page(findings: Findings) -> Page:
-    settings = findings["settings"]
+def reproduction_page(summary: Summary) -> Page:
+    """Return the report's tables and charts for the contents of reproduction.json."""
+    settings = summary["settings"]
+    main_table = tables.table_two(summary)
     parts: list[Table | Chart] = [
-        tables.table_two(findings),
+        main_table,
+        *_paper_figures(summary),
+        tables.power_ablation_table(summary),
+        tables.start_ablation_table(summary),
+    ]
+    if summary["starts"]:
+        chart = Chart(
+            "ablation-start",
+            "Hypervolume by starting population",
+            "The mean over the slots of the table above.",
+            partial(_draw_start_ablation, summary),
+        )
+        parts.append(chart)
+    return Page(
+        title="crgym: the experiment of Chuang, Chiu and Chuang (2021)",
+        command=f"crgym reproduce --seeds {settings['seeds']} --slots {settings['slots']}",
+        parts=parts,
+        table=main_table,
+        records=tables.table_two_records(summary),
+    )
+
+
+def _paper_figures(summary: Summary) -> list[Chart]:
+    """Return the charts that correspond to Figures 3 to 6 of the paper."""
+    return [
         Chart(
             "figure3-spectrum-and-front",
             "Figure 3: idle channels over time, and a front with its knee",
             "The first seed's episode, and moea's front in its first slot.",
-            partial(_draw_spectrum_and_front, findings),
-            2.6,
+            partial(_draw_spectrum_and_front, summary),
+            height_in=2.6,
         ),
         Chart(
             "figure4-convergence",
@@ -34,103 +68,114 @@ def reproduction_page(findings: Findings) -> Page:
             "range of all methods' final fronts in that slot, and the population's hypervolume. "
             "Means over seeds, without slots that moea answers from memory. A distance is drawn "
             "once half of the runs have a feasible point. At t = 1 the three moea curves coincide.",
-            partial(_draw_convergence, findings),
-            4.4,
+            partial(_draw_convergence, summary),
+            height_in=4.4,
         ),
         Chart(
             "figure5-infeasible",
             "Figure 5: infeasible points per generation",
             "Of 50, as a mean over slots and seeds.",
-            partial(_draw_infeasible, findings),
-            2.6,
+            partial(_draw_infeasible, summary),
+            height_in=2.6,
         ),
         Chart(
             "figure6-objectives",
             "Figure 6: mean objectives at the knee",
             "Over each method's feasible slots, with 95% intervals over seeds.",
-            partial(_draw_objectives, findings),
+            partial(_draw_objectives, summary),
         ),
-        tables.power_table(findings),
-        tables.start_table(findings),
     ]
-    if findings["starts"]:
-        note = "The mean over the slots of the table above."
-        draw = partial(_draw_starts, findings)
-        parts.append(Chart("ablation-start", "Hypervolume by starting population", note, draw))
-    command = f"crgym reproduce --seeds {settings['seeds']} --slots {settings['slots']}"
-    title = "crgym: the experiment of Chuang, Chiu and Chuang (2021)"
-    return Page(title, command, parts, tables.table_two(findings), tables.records(findings))
 
 
-def _floats(values: Any) -> Any:
-    return np.array(values, np.float64)  # None becomes NaN
+def _to_array(values: Any) -> Any:
+    """Return nested lists as an array, in which None becomes NaN and is not drawn."""
+    return np.array(values, np.float64)
 
 
-def _curve(axes: Axes, name: str, values: list[float | None]) -> None:
-    index = list(methods.SPECS).index(name)
+def _plot_curve(axes: Axes, method: str, values: list[float | None]) -> None:
+    """Plot one value for each generation, in the style that the method has in every figure."""
+    index = list(methods.SPECS).index(method)
+    # Only one other method is ever drawn beside the multiobjective ones. It takes the next style.
     style = series_style(min(index, len(methods.MULTIOBJECTIVE)))
-    axes.plot(_floats(values), **style, markevery=(5 * index % 30, 30), markersize=4)
+    first_marker = _MARKER_SHIFT * index % _MARKER_SPACING
+    axes.plot(_to_array(values), **style, markevery=(first_marker, _MARKER_SPACING), markersize=4)
 
 
-def _draw_spectrum_and_front(findings: Findings, figure: Figure) -> None:
-    spectrum, front = figure.subplots(1, 2)
-    counts = findings["idle_channels"]
-    spectrum.plot(range(1, len(counts) + 1), counts, ".-", color=series_style(0)["color"])
-    spectrum.set(xlabel="Slot", ylabel="Idle channels")
-    for axis in (spectrum.xaxis, spectrum.yaxis):
+def _draw_spectrum_and_front(summary: Summary, figure: Figure) -> None:
+    """Draw Figure 3: the number of idle channels in each slot, and one front with its knee."""
+    spectrum_axes, front_axes = figure.subplots(1, 2)
+    counts = summary["idle_channels"]
+    spectrum_axes.plot(range(1, len(counts) + 1), counts, ".-", color=series_style(0)["color"])
+    spectrum_axes.set(xlabel="Slot", ylabel="Idle channels")
+    for axis in (spectrum_axes.xaxis, spectrum_axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    energy, fairness, utilization = _floats(findings["first_front"]).T
-    points = front.scatter(energy, fairness, c=utilization, cmap="viridis", s=16)
-    figure.colorbar(points, label=OBJECTIVE_LABELS[2])
-    knee = _floats(findings["first_knee"])
-    front.plot(*knee[:2], "*", markersize=14, mfc="none", color="#d55e00", label="knee")
-    front.set(xlabel=OBJECTIVE_LABELS[0], ylabel=OBJECTIVE_LABELS[1])
-    front.legend()
+
+    energy, fairness, utilization = _to_array(summary["first_front"]).T
+    points = front_axes.scatter(energy, fairness, c=utilization, cmap="viridis", s=16)
+    figure.colorbar(points, label=OBJECTIVE_LABELS[SPECTRUM])
+    knee = _to_array(summary["first_knee"])
+    front_axes.plot(
+        knee[ENERGY],
+        knee[FAIRNESS],
+        "*",
+        markersize=14,
+        markerfacecolor="none",
+        color=_KNEE_COLOUR,
+        label="knee",
+    )
+    front_axes.set(xlabel=OBJECTIVE_LABELS[ENERGY], ylabel=OBJECTIVE_LABELS[FAIRNESS])
+    front_axes.legend()
 
 
-def _draw_convergence(findings: Findings, figure: Figure) -> None:
-    curves = findings["convergence"]
-    views = list(curves[methods.REFERENCE]["hypervolume"])
-    grid = figure.subplots(2, len(views), sharex=True, sharey="row")
+def _draw_convergence(summary: Summary, figure: Figure) -> None:
+    """Draw Figure 4, with a row for each measure and a column for each selection of slots."""
+    curves_by_method = summary["convergence"]
+    titles = list(curves_by_method[methods.REFERENCE]["hypervolume"])
+    grid = figure.subplots(2, len(titles), sharex=True, sharey="row")
     measures = {"knee_distance": "Knee distance ↓", "hypervolume": "Hypervolume ↑"}
-    for row, (key, label) in zip(grid, measures.items(), strict=True):
-        row[0].set_ylabel(label)
-        for axes, view in zip(row, views, strict=True):
-            for name, entry in curves.items():
-                _curve(axes, name, entry[key][view])
-    for top, bottom, view in zip(grid[0], grid[1], views, strict=True):
-        top.set_title(view)
+    for row, (key, y_label) in zip(grid, measures.items(), strict=True):
+        row[0].set_ylabel(y_label)
+        for axes, title in zip(row, titles, strict=True):
+            for method, curves in curves_by_method.items():
+                _plot_curve(axes, method, curves[key][title])
+    for top, bottom, title in zip(grid[0], grid[1], titles, strict=True):
+        top.set_title(title)
         bottom.set_xlabel("Generation")
-    add_legend(figure, axes.lines, list(curves))
+    add_legend(figure, axes.lines, list(curves_by_method))
 
 
-def _draw_infeasible(findings: Findings, figure: Figure) -> None:
+def _draw_infeasible(summary: Summary, figure: Figure) -> None:
+    """Draw Figure 5: the number of infeasible points in each generation."""
     titles = {"kept_infeasible": "In the population", "born_infeasible": "New, before any repair"}
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (key, title) in zip(panels, titles.items(), strict=True):
-        for name, entry in findings["convergence"].items():
-            _curve(axes, name, entry[key])
+        for method, curves in summary["convergence"].items():
+            _plot_curve(axes, method, curves[key])
         axes.set(title=title, xlabel="Generation")
     panels[0].set_ylabel("Infeasible points")
-    add_legend(figure, axes.lines, list(findings["convergence"]))
+    add_legend(figure, axes.lines, list(summary["convergence"]))
 
 
-def _draw_objectives(findings: Findings, figure: Figure) -> None:
+def _draw_objectives(summary: Summary, figure: Figure) -> None:
+    """Draw Figure 6: a bar for each method's mean at the knee, in a panel for each objective."""
     names = [methods.REFERENCE, *methods.PAPER_TABLE]
-    means = _floats([findings["methods"][name]["objectives"] for name in names])
-    bounds = _floats([findings["methods"][name]["objectives_ci"] for name in names])
-    colours = [series_style(0)["color"], *["#9aa0a6"] * (len(names) - 1)]
+    means = _to_array([summary["methods"][name]["objectives"] for name in names])
+    bounds = _to_array([summary["methods"][name]["objectives_ci"] for name in names])
+    colours = [series_style(0)["color"], *(_COMPARATOR_COLOUR for _ in methods.PAPER_TABLE)]
+    positions = range(len(names))
     for objective, axes in enumerate(figure.subplots(1, 3, sharey=True)):
-        axes.barh(range(len(names)), np.nan_to_num(means[:, objective]), color=colours)
-        axes.hlines(range(len(names)), *bounds[:, objective].T, color="black")
+        lows, highs = bounds[:, objective].T
+        axes.barh(positions, np.nan_to_num(means[:, objective]), color=colours)
+        axes.hlines(positions, lows, highs, color="black")
         axes.set_xlabel(OBJECTIVE_LABELS[objective])
-    axes.set_yticks(range(len(names)), names)
+    axes.set_yticks(positions, names)
     axes.invert_yaxis()
 
 
-def _draw_starts(findings: Findings, figure: Figure) -> None:
+def _draw_start_ablation(summary: Summary, figure: Figure) -> None:
+    """Draw the hypervolume in each generation, for each kind of initial population."""
     axes = figure.subplots()
-    for name, entry in findings["starts"].items():
-        _curve(axes, name, entry["curve"])
+    for method, results in summary["starts"].items():
+        _plot_curve(axes, method, results["curve"])
     axes.set(xlabel="Generation", ylabel="Hypervolume ↑")
-    add_legend(figure, axes.lines, list(findings["starts"]))
+    add_legend(figure, axes.lines, list(summary["starts"]))

@@ -1,4 +1,9 @@
-"""Runs jobs on a Dask cluster. The scheduler gives a lost worker's jobs to the others."""
+"""Run jobs on a Dask cluster.
+
+A Dask worker does not run a job itself, because a thread that hangs cannot be stopped. Each of its
+threads passes jobs to a process of its own (worker.py), which it can kill. If a Dask worker is
+lost, the scheduler gives its jobs to the others.
+"""
 
 import asyncio
 import concurrent.futures
@@ -11,31 +16,40 @@ from typing import Any
 
 import crgym
 from crgym_agents.checks import require_extra
-from crgym_agents.output.files import Arrays
-from crgym_agents.runs.inputs import state_of
-from crgym_agents.runs.jobs import Failure
-from crgym_agents.runs.server import Task
-from crgym_agents.runs.worker import Worker, stall_warning
+from crgym_agents.runs.inputs import CRGYM_SOURCE, current_state
+from crgym_agents.runs.jobs import JobResult
+from crgym_agents.runs.server import JobRequest
+from crgym_agents.runs.worker import StallMonitor, Worker
 
-_CONNECT_S = 10
-_IDLE_S = 2.0  # after which a process ends, because a killed client cannot ask for that
-_THREAD = threading.local()  # in a Dask worker: the thread's `worker`, `timer` and `patience_s`
+_CONNECT_TIMEOUT_S = 10
+# An idle process is stopped after this time, because a client that was killed cannot ask for that.
+_IDLE_TIMEOUT_S = 2.0
+_CONNECTION_LOST = (concurrent.futures.CancelledError, asyncio.CancelledError, OSError)
+# Each thread of a Dask worker keeps its `worker`, `stall_monitor` and `idle_timer` here.
+_THREAD_STATE = threading.local()
 
 
 @contextmanager
-def dask_pool(address: str) -> Iterator[Callable[[Task], Any]]:
-    """Connect to the scheduler at `address`, and yield a function from a task to its future.
+def dask_pool(address: str) -> Iterator[Callable[[JobRequest], Any]]:
+    """Connect to a Dask scheduler for the duration of a `with` block.
+
+    Args:
+        address: The scheduler's address, as in "tcp://127.0.0.1:8786".
+
+    Yields:
+        A function that submits a job to the cluster, and returns the future of its result.
 
     Raises:
-        ValueError: if no scheduler answers.
-        ConnectionError: if the scheduler is lost, or the cluster cannot run crgym.
+        ValueError: If no scheduler answers.
+        ConnectionError: If the scheduler is lost, or if the cluster cannot run crgym.
     """
     require_extra("cluster", "--scheduler")
     import distributed
 
     try:
-        distributed.comm.resolve_address(address)  # a Client with a malformed one hangs on exit
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        # Check the address first, because a Client with a malformed address hangs on exit.
+        distributed.comm.resolve_address(address)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise ValueError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
@@ -45,48 +59,64 @@ def dask_pool(address: str) -> Iterator[Callable[[Task], Any]]:
         if not client.nthreads():
             logging.getLogger("crgym").warning("Waiting for workers to join %s", address)
         try:
-            yield partial(client.submit, _run_on_cluster, state_of("crgym:"), pure=False)
+            yield partial(client.submit, _run_on_cluster, current_state(CRGYM_SOURCE), pure=False)
         except (Exception, asyncio.CancelledError) as error:
-            raise _cluster_error(client, address, error) from error
+            # An agent's errors come back as results, so any exception is a fault of the cluster.
+            raise ConnectionError(_describe_cluster_error(client, address, error)) from error
 
 
-def _cluster_error(client: Any, address: str, error: BaseException) -> ConnectionError:
-    """An agent's errors come back as results, so whatever is raised is the cluster's."""
-    cause = error.__cause__ if isinstance(error.__cause__, ImportError) else error
-    reason = f"{type(cause).__name__}: {cause}".splitlines()[0]
-    lost = concurrent.futures.CancelledError | asyncio.CancelledError | OSError
-    if client.status != "running" or isinstance(error, lost):
+def _describe_cluster_error(client: Any, address: str, error: BaseException) -> str:
+    """Return a message that says whether the scheduler was lost or cannot run the jobs."""
+    if client.status != "running" or isinstance(error, _CONNECTION_LOST):
         problem = f"the Dask scheduler at {address} was lost; start it again"
     else:
+        cause = error.__cause__ if isinstance(error.__cause__, ImportError) else error
+        reason = f"{type(cause).__name__}: {cause}".splitlines()[0]
         problem = (
             f"the Dask cluster at {address} cannot run the jobs ({reason}); its scheduler and "
             f"workers all need crgym {crgym.__version__}"
         )
-    return ConnectionError(f"{problem}. Finished episodes are kept, and the same run resumes")
+    return f"{problem}. Finished episodes are kept, and the same run resumes"
 
 
-def _run_on_cluster(source_digest: str, task: Task) -> Arrays | Failure:
-    """Runs in a Dask worker, and passes the task on to a process that it can kill."""
+def _run_on_cluster(client_source_digest: str, request: JobRequest) -> JobResult:
+    """Run one job in the process that belongs to this thread of a Dask worker."""
     import distributed
 
-    if source_digest != state_of("crgym:"):
+    if client_source_digest != current_state(CRGYM_SOURCE):
         raise RuntimeError(f"a worker was started with other code, of crgym {crgym.__version__}")
+    is_cancelled = _cancellation_check()
+
+    def on_poll(elapsed_s: float, is_compiling: bool) -> None:
+        if is_cancelled():  # as happens when the client ends or is killed
+            raise concurrent.futures.CancelledError
+        if warning := _THREAD_STATE.stall_monitor.check(request, elapsed_s):
+            distributed.warn(warning)
+
+    if hasattr(_THREAD_STATE, "idle_timer"):
+        _THREAD_STATE.idle_timer.cancel()
+        _THREAD_STATE.idle_timer.join()
+    else:  # this is the thread's first job
+        _THREAD_STATE.worker = Worker()
+        _THREAD_STATE.stall_monitor = StallMonitor()
+    try:
+        return _THREAD_STATE.worker.run(request, on_poll)
+    finally:
+        _THREAD_STATE.idle_timer = threading.Timer(_IDLE_TIMEOUT_S, _THREAD_STATE.worker.stop)
+        _THREAD_STATE.idle_timer.start()
+
+
+def _cancellation_check() -> Callable[[], bool]:
+    """Return a function that tells whether the Dask task of this thread has been cancelled.
+
+    This is the only use of a private API of Dask. Dask does not interrupt a running task that is
+    cancelled, so we read the task's state from the worker's internal table `state.tasks`.
+
+    Returns:
+        A function without arguments, which the task may call for as long as it runs.
+    """
+    import distributed
+
     dask_worker = distributed.get_worker()
     dask_task = dask_worker.state.tasks[dask_worker.get_current_task()]
-
-    def on_tick(taken_s: float, is_compiling: bool) -> None:
-        if dask_task.state == "cancelled":  # its client has ended, or was killed
-            raise concurrent.futures.CancelledError
-        if message := stall_warning(task, taken_s, _THREAD.patience_s):
-            distributed.warn(message)
-
-    if hasattr(_THREAD, "timer"):
-        _THREAD.timer.cancel()
-        _THREAD.timer.join()
-    else:
-        _THREAD.worker, _THREAD.patience_s = Worker(), {}
-    try:
-        return _THREAD.worker.run(task, on_tick)
-    finally:
-        _THREAD.timer = threading.Timer(_IDLE_S, _THREAD.worker.stop)
-        _THREAD.timer.start()
+    return lambda: dask_task.state == "cancelled"

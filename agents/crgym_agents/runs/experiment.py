@@ -1,7 +1,14 @@
-"""What `benchmark`, `sweep`, `suite` and `reproduce` share: playing, saving and reporting."""
+"""The base class of `crgym benchmark`, `sweep`, `suite` and `reproduce`.
+
+An experiment plays each agent in each condition on each seed. It saves every result in its folder,
+so a later run there plays only what is missing, and keeps the agents of earlier runs in its tables.
+The package's docstring defines the terms entry, row, condition and job.
+"""
 
 import logging
+import os
 import pkgutil
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -11,203 +18,304 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.entries import AgentEntry, Rows, folder_for, in_callers_process, settings_of
+from crgym_agents.runs.entries import (
+    AgentEntry,
+    AgentRows,
+    agent_settings,
+    earlier_rows,
+    rows_for_in_process_run,
+)
 from crgym_agents.runs.executors import ExecutorConfig, execute
-from crgym_agents.runs.folder import OUTPUTS, claim_folder, locked, saved_settings
-from crgym_agents.runs.inputs import MISSING, Inputs
-from crgym_agents.runs.jobs import Failure, Job
-from crgym_agents.runs.store import EpisodeStore, inputs_of
+from crgym_agents.runs.folder import (
+    COMMON_OUTPUTS,
+    claim_folder,
+    default_folder,
+    locked,
+    saved_settings,
+)
+from crgym_agents.runs.inputs import Inputs
+from crgym_agents.runs.jobs import Failure, Job, JobResult
+from crgym_agents.runs.result_checks import agent_warnings, first_failure
+from crgym_agents.runs.store import EpisodeStore
 from crgym_agents.runs.versions import library_versions
 
-FORMAT = 1  # of each kind's results file
-_GROWING = ("seeds", "splits", "values", "baseline")  # settings that a later run may change
+RESULTS_FORMAT = 1
+"""The format number of every experiment's results file."""
+# A later run in the same folder may change these settings, and no others.
+_CHANGEABLE_SETTINGS = ("seeds", "splits", "values", "baseline")
 
-ByModel: TypeAlias = list[list[Arrays]]
-"""A row's results: for each of its entries, those of each seed."""
+Summary: TypeAlias = dict[str, Any]
+"""The contents of an experiment's results file, such as summary.json."""
+RowResults: TypeAlias = list[list[Arrays]]
+"""The results of one row's jobs in one condition, indexed by entry and then by seed."""
+ConditionResults: TypeAlias = dict[str, RowResults]
+"""The results of all rows in one condition, by label."""
 
 
 class Condition(NamedTuple):
-    """What every agent plays: a benchmark, one value of a sweep, or one split of the suite."""
+    """One setting in which every agent plays.
 
-    name: str  # follows an agent's in messages, as in "on small"
+    A benchmark has one condition. A sweep has one for each value, and the suite for each split.
+
+    Attributes:
+        name: The words that follow an agent's name in messages, such as "on small". It may be
+            empty if there is only one condition.
+        seeds: The seeds, each of which makes one job for each agent.
+        run: A function that takes an agent's spec and a seed, plays, and returns named arrays.
+    """
+
+    name: str
     seeds: Sequence[int]
-    run: Callable[..., Arrays]  # takes an agent's spec and a seed
+    run: Callable[..., Arrays]
 
     def jobs(self, entry: AgentEntry) -> list[Job]:
-        """Return one agent's job for each seed."""
-        name, run = f"{entry.key} {self.name}".strip(), partial(self.run, entry.spec)
-        known = entry.is_user_code, entry.fingerprint, entry.inputs
-        return [Job(name, seed, run, *known) for seed in self.seeds]
+        """Return the jobs of one entry, in the order of the seeds."""
+        return [
+            Job(
+                name=f"{entry.key} {self.name}".strip(),
+                seed=seed,
+                run=partial(self.run, entry.spec),
+                is_user_code=entry.is_user_code,
+                fingerprint=entry.fingerprint,
+                inputs=entry.inputs,
+            )
+            for seed in self.seeds
+        ]
 
 
 class Experiment(ABC):
-    """Plays agents under some conditions, in a folder that may hold earlier agents' results.
+    """Plays agents in some conditions, and writes their results and a report to a folder.
+
+    A subclass sets the four class attributes and implements `summarise`.
 
     Args:
-        rows: the agents that the user named.
-        conditions: what each of them plays.
-        settings: everything else that the results depend on, as JSON types.
-        out: the folder. The default is one in runs/ that is named after the settings.
+        rows: The agents that the user named.
+        conditions: The conditions in which each agent plays.
+        settings: Everything else that the results depend on, as JSON types.
+        out: The folder. None means a folder in runs/ that is named after the settings and agents.
+
+    Attributes:
+        kind: The name of the command (class attribute).
+        results_file: The name of the JSON file with the summary (class attribute).
+        other_files: The files and folders that `summarise` writes (class attribute).
+        page_builder: The function that turns the summary into the report's `Page` (class
+            attribute). It is text, "module:function", so that matplotlib is imported late.
+        rows: The agents. After the jobs have run, this includes those kept from earlier runs.
+        conditions: The conditions.
+        settings: The settings.
+        folder: The output folder.
+        warnings: The warnings so far.
+        failures: The "message" and "traceback" of each failure, by label and condition name.
     """
 
-    kind: ClassVar[str]  # the command's name
+    kind: ClassVar[str]
     results_file: ClassVar[str]
-    other_files: ClassVar[tuple[str, ...]]  # that `summarise` writes
-    page: ClassVar[str]  # the function that lays out the report, as "module:function"
+    other_files: ClassVar[tuple[str, ...]]
+    page_builder: ClassVar[str]
 
     def __init__(
-        self, rows: Rows, conditions: Sequence[Condition], settings: dict[str, Any], out: Any
+        self,
+        rows: AgentRows,
+        conditions: Sequence[Condition],
+        settings: dict[str, Any],
+        out: str | os.PathLike[str] | None,
     ) -> None:
-        self.rows, self.conditions, self.settings = rows, conditions, settings
-        self.folder = Path(out or folder_for(self.kind, {**settings, "baseline": None}, rows))
+        self.rows = rows
+        self.conditions = conditions
+        self.settings = settings
+        self.folder = Path(out or self._default_folder())
         self.warnings: list[str] = []
         self.failures: dict[str, dict[str, str]] = {}
 
     @abstractmethod
-    def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
-        """Return this kind's part of the results file, from each condition's results by label."""
+    def summarise(self, results: list[ConditionResults]) -> dict[str, Any]:
+        """Write `other_files`, and return the part of the summary that is special to this kind.
+
+        Args:
+            results: The results of each condition, in the order of `conditions`. A row is absent
+                from a condition in which it failed or has results missing.
+
+        Returns:
+            The items to add to the summary, as JSON types.
+        """
 
     def labels(self) -> list[str]:
-        """Return the labels of the named agents, and of those that the folder already has."""
-        return list(_earlier_rows(saved_settings(self.folder), self.rows) | self.rows)
+        """Return the labels of the agents that the folder already has, and of the named ones."""
+        return list(earlier_rows(saved_settings(self.folder), self.rows) | self.rows)
 
-    def run(self, config: ExecutorConfig) -> dict[str, Any]:
-        """Play what the folder lacks, write all files, and return the results file's contents."""
+    def run(self, config: ExecutorConfig) -> Summary:
+        """Run the jobs that have no valid saved result, and write all files.
+
+        Args:
+            config: Where and how to run the jobs.
+
+        Returns:
+            The contents of the results file. Agents that failed are listed under "failures".
+
+        Raises:
+            ValueError: If `config` is out of range, or the folder holds a run with other settings.
+        """
         config.check()
+        fixed_settings = {
+            key: value for key, value in self.settings.items() if key not in _CHANGEABLE_SETTINGS
+        }
+        outputs = (self.results_file, *self.other_files, *COMMON_OUTPUTS)
         with locked(self.folder):
-            fixed = {key: value for key, value in self.settings.items() if key not in _GROWING}
-            claim_folder(
-                self.folder, self.kind, fixed, (self.results_file, *self.other_files, *OUTPUTS)
-            )
-            results = self._play(config)
+            claim_folder(self.folder, self.kind, fixed_settings, outputs)
+            results = self._play_and_collect(config)
             summary = {
-                "format": FORMAT,
-                "settings": settings_of(self.rows) | self.settings,
+                "format": RESULTS_FORMAT,
+                "settings": agent_settings(self.rows) | self.settings,
                 "versions": library_versions(),
                 **self.summarise(results),
                 "failures": self.failures,
-                "warnings": list(dict.fromkeys(self.warnings)),
+                "warnings": list(dict.fromkeys(self.warnings)),  # without repeats, in order
             }
             write_json(self.folder / self.results_file, summary)
             self.write_report(self.folder)
         return summary
 
     @classmethod
-    def write_report(cls, folder: Path, summary: dict[str, Any] | None = None) -> Path:
-        """Write the report of `summary`, or else of the folder's results, and return its path."""
+    def write_report(cls, folder: Path, summary: Summary | None = None) -> Path:
+        """Write report.html, its figures, table.tex and table.csv.
+
+        Args:
+            folder: The folder of a finished run.
+            summary: The results to show. None means those in the folder's results file.
+
+        Returns:
+            The path of report.html.
+        """
         from crgym_agents.output.page import write_page  # matplotlib is slow to import
 
-        lay_out = pkgutil.resolve_name(cls.page)
-        return write_page(lay_out, folder / cls.results_file, FORMAT, summary)
+        build_page = pkgutil.resolve_name(cls.page_builder)
+        return write_page(build_page, folder / cls.results_file, RESULTS_FORMAT, summary)
 
-    def _play(self, config: ExecutorConfig) -> list[dict[str, ByModel]]:
-        named, store = self.rows, EpisodeStore(self.folder)
-        if config.in_process:
-            named = in_callers_process(named)
-        record = saved_settings(self.folder)
-        rows = _earlier_rows(record, named) | named
-        record |= self.settings | settings_of(named)
-        record["players"] = {k: [entry.saved() for entry in row] for k, row in rows.items()}
-        write_json(self.folder / "run.json", record)
+    def _default_folder(self) -> Path:
+        """Return the folder in runs/ that the same settings and agents always get."""
+        agents = []
+        for label, row in self.rows.items():
+            for entry in row:
+                # A run with Python objects gets a new folder each time, so that it overwrites none.
+                is_object = entry.key != entry.spec_text
+                version = uuid.uuid4().hex if is_object else entry.fingerprint
+                agents.append([label, entry.key, version])
+        # The baseline changes only the report, so it does not change the folder.
+        return default_folder(self.kind, [{**self.settings, "baseline": None}, agents])
 
-        jobs: list[Job] = []
-        entries = {entry.key: entry for row in named.values() for entry in row}
-        for condition in self.conditions:
-            # Seed by seed, so that an agent that fails does so early.
-            for same_seed in zip(*map(condition.jobs, entries.values()), strict=True):
-                jobs += same_seed
-        done = _run_jobs(jobs, store, config)
+    def _play_and_collect(self, config: ExecutorConfig) -> list[ConditionResults]:
+        """Play the named agents, and return their results with those of the earlier agents."""
+        store = EpisodeStore(self.folder)
+        named_rows = rows_for_in_process_run(self.rows) if config.in_process else self.rows
+        all_rows = self._update_run_record(named_rows)
+        finished = _load_or_run(self._jobs(named_rows), store, config)
 
-        results: list[dict[str, ByModel]] = [{} for _ in self.conditions]
-        for label, row in rows.items():
-            if label in named:
-                self._collect(label, row, lambda job: done.get((job.name, job.seed)), results)
-            elif any(store.has(job) for each in self.conditions for job in each.jobs(row[0])):
-                self._collect(label, row, store.load, results)
-        shown = set(named).union(*results)
-        self.rows = {label: row for label, row in rows.items() if label in shown}
+        def finished_result(job: Job) -> JobResult | None:
+            return finished.get((job.name, job.seed))
+
+        results: list[ConditionResults] = [{} for _ in self.conditions]
+        self.rows = {}
+        for label, row in all_rows.items():
+            if label in named_rows:
+                self._collect_row(label, row, finished_result, results)
+            elif self._was_ever_played(row[0], store):
+                self._collect_row(label, row, store.load, results)
+            if label in named_rows or any(label in by_label for by_label in results):
+                self.rows[label] = row
         return results
 
-    def _collect(
-        self, label: str, row: list[AgentEntry], find: Callable[[Job], Any], results: list[Any]
+    def _update_run_record(self, named_rows: AgentRows) -> AgentRows:
+        """Add this run's settings and agents to run.json, and return all rows that it now has."""
+        record = saved_settings(self.folder)
+        all_rows = earlier_rows(record, named_rows) | named_rows
+        record |= self.settings | agent_settings(named_rows)
+        record["players"] = {
+            label: [entry.saved_fields() for entry in row] for label, row in all_rows.items()
+        }
+        write_json(self.folder / "run.json", record)
+        return all_rows
+
+    def _jobs(self, rows: AgentRows) -> list[Job]:
+        """Return all jobs, ordered seed by seed so that an agent that fails does so early."""
+        # An agent that is in several rows plays only once.
+        entries = {entry.key: entry for row in rows.values() for entry in row}
+        jobs: list[Job] = []
+        for condition in self.conditions:
+            jobs_by_entry = [condition.jobs(entry) for entry in entries.values()]
+            for jobs_of_one_seed in zip(*jobs_by_entry, strict=True):
+                jobs += jobs_of_one_seed
+        return jobs
+
+    def _was_ever_played(self, entry: AgentEntry, store: EpisodeStore) -> bool:
+        """Return whether any job of an entry has a saved result, valid or not."""
+        return any(store.has(job) for each in self.conditions for job in each.jobs(entry))
+
+    def _collect_row(
+        self,
+        label: str,
+        row: list[AgentEntry],
+        find_result: Callable[[Job], JobResult | None],
+        results: list[ConditionResults],
     ) -> None:
-        """Add a row to each condition's `results`, or else note why it cannot be there."""
-        versions: Inputs = {}
+        """Add a row to the `results` of each condition in which all its jobs succeeded."""
+        seen_inputs: Inputs = {}  # a file must have had the same contents in all jobs of the row
         for condition, by_label in zip(self.conditions, results, strict=True):
-            name, by_model = f"{label} {condition.name}".strip(), []
-            for entry in row:
-                by_seed = [find(job) for job in condition.jobs(entry)]
-                which = f"{entry.description}: " if len(row) > 1 else ""
-                if failure := _failure_among(by_seed, versions):
-                    self.failures[name] = {**failure._asdict(), "message": which + failure.message}
-                    break
-                if None in by_seed:
-                    self.warnings.append(
-                        f"{name} is left out, as it has changed or has not played all of this run; "
-                        "name it in --agents to play what is missing"
-                    )
-                    break
-                self.warnings += [f"{label}: {which}{note}" for note in _warnings_of(by_seed)]
-                by_model.append(by_seed)
-            else:
-                by_label[label] = by_model
+            found = [[find_result(job) for job in condition.jobs(entry)] for entry in row]
+            row_results = self._validate_row(label, row, condition, found, seen_inputs)
+            if row_results is not None:
+                by_label[label] = row_results
+
+    def _validate_row(
+        self,
+        label: str,
+        row: list[AgentEntry],
+        condition: Condition,
+        found: list[list[Any]],
+        seen_inputs: Inputs,
+    ) -> RowResults | None:
+        """Return `found` if each job in it succeeded. If not, record the reason and return None."""
+        name = f"{label} {condition.name}".strip()
+        for entry, by_seed in zip(row, found, strict=True):
+            prefix = f"{entry.description}: " if len(row) > 1 else ""
+            failure = first_failure(by_seed, seen_inputs)
+            if failure is not None:
+                self.failures[name] = {
+                    "message": prefix + failure.message,
+                    "traceback": failure.traceback,
+                }
+                return None
+            if None in by_seed:
+                self.warnings.append(
+                    f"{name} is left out, as it has changed or has not played all of this run; "
+                    "name it in --agents to play what is missing"
+                )
+                return None
+            self.warnings += [f"{label}: {prefix}{warning}" for warning in agent_warnings(by_seed)]
+        return found
 
 
-def _earlier_rows(record: dict[str, Any], named: Rows) -> Rows:
-    """Return the rows of a folder's run.json, `record`, that the `named` rows do not replace."""
-    contents = [{(entry.key, entry.fingerprint) for entry in row} for row in named.values()]
-    keys = {entry.key for row in named.values() for entry in row}
-    rows = {}
-    for label, saved in record.get("players", {}).items():
-        row = [AgentEntry(*fields) for fields in saved]
-        # A row gets a new label if its agents are named again, or if it had no label of its own.
-        is_relabelled = {(entry.key, entry.fingerprint) for entry in row} in contents
-        if not (label in named or label in keys or is_relabelled):
-            rows[label] = row
-    return rows
-
-
-def _run_jobs(
+def _load_or_run(
     jobs: Sequence[Job], store: EpisodeStore, config: ExecutorConfig
-) -> dict[tuple[str, int], Arrays | Failure]:
-    """By name and seed. Each new result is saved as it arrives."""
-    done: dict[Any, Any] = {(j.name, j.seed): saved for j in jobs if (saved := store.load(j))}
-    missing = [job for job in jobs if (job.name, job.seed) not in done]
-    if done:
-        logging.getLogger("crgym").warning("Reusing %d of %d saved results", len(done), len(jobs))
+) -> dict[tuple[str, int], JobResult]:
+    """Return the jobs' results by name and seed. Each new result is saved as soon as it arrives."""
+    results: dict[tuple[str, int], JobResult] = {}
+    missing = []
+    for job in jobs:
+        saved = store.load(job)
+        if saved:
+            results[job.name, job.seed] = saved
+        else:
+            missing.append(job)
+    if results:
+        logger = logging.getLogger("crgym")
+        logger.warning("Reusing %d of %d saved results", len(results), len(jobs))
     with (
-        progress_bar("Playing", len(jobs), len(done), config.progress) as advance,
+        progress_bar("Playing", len(jobs), len(results), config.progress) as advance,
         closing(execute(missing, config)) as finished,
     ):
         for job, result in finished:
             if not isinstance(result, Failure):
                 store.save(job, result)
-            done[job.name, job.seed] = result
+            results[job.name, job.seed] = result
             advance(1)
-    return done
-
-
-def _failure_among(results: Sequence[Any], versions: Inputs) -> Failure | None:
-    """A job's failure, or one for a file that differs from `versions`. New files join that."""
-    for result in filter(None, results):
-        if isinstance(result, Failure):
-            return result
-        inputs = inputs_of(result)
-        # A folder counts if a file was picked from it, as with the newest of some checkpoints.
-        files = [key for key in inputs if key.startswith("file:") and inputs[key] != MISSING]
-        data = [Path(key.removeprefix("file:")) for key in files if not key.endswith(".py")]
-        for key in (*files, *(f"folder:{path.parent}" for path in data)):
-            if key in inputs and versions.setdefault(key, inputs[key]) != inputs[key]:
-                return Failure(f"{key.partition(':')[2]} changed during the run; score a copy")
-    return None
-
-
-def _warnings_of(by_seed: Sequence[Arrays]) -> list[str]:
-    notes = [line for result in by_seed for line in str(result["warnings"]).splitlines()]
-    warm_ups = {str(result.get("warm_up")) for result in by_seed}
-    if len(warm_ups) > 1 or not all(result.get("repeats", True) for result in by_seed):
-        notes.append(
-            "it plays the same slots differently each time, so its score will not repeat; draw "
-            "all randomness from `seed`, keep state in self, and leave its weights unchanged"
-        )
-    return notes
+    return results

@@ -1,162 +1,135 @@
-"""What a job read: files, folder listings and environment variables.
+"""Describe the inputs of a job, and find their current state.
 
-A user's job starts in a fresh process, so it depends on nothing but its settings and what it reads.
-As in a build system, its saved result is valid for as long as those inputs are unchanged.
+A job of a user's agent starts in a fresh process, so its result depends only on its settings and on
+what it reads. As in a build system, the saved result is valid while those inputs are unchanged.
+
+Each input has a key, and a state that changes when the input does:
+
+| Key             | State                                                          |
+|-----------------|----------------------------------------------------------------|
+| "file:PATH"     | A digest of the contents, or a large file's size and time      |
+| "folder:PATH"   | A digest of the names in the folder                            |
+| "variable:NAME" | A digest of the environment variable's value                   |
+| "library:NAME"  | The installed version                                          |
+| "crgym:"        | A digest of crgym's own source and data                        |
+| "program:"      | Never current. The job used another process or the network.    |
 """
 
 import hashlib
-import importlib.util
 import os
 import site
 import sys
-import traceback
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import crgym
 import crgym_agents
-from crgym_agents.runs.versions import library_versions
+from crgym_agents.runs.versions import library_version, library_versions
 
 Inputs: TypeAlias = dict[str, str]
-"""From "file:PATH", "folder:PATH", "variable:NAME", "library:NAME" or "crgym:" to its state."""
+"""The state of each input, by its key."""
 
-LIBRARIES = ("crgym_agents", "torch", "stable_baselines3", "sb3_contrib", "scipy", "pymoo")
-"""Slow to import, and safe to import once for many jobs."""
+CRGYM_SOURCE = "crgym:"
+"""The key of crgym's own source and data."""
 MISSING = "missing"
-_INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), str(Path(os.__file__).parent))
-_LARGEST_HASHED_BYTES = 2**26  # a larger file is known by its size and its time
-_NOT_HELPERS = ("crgym", "__main__", "__mp_main__")
-_FIRST_SEEN: dict[str, str] = {}
-_LISTING = ("os.listdir", "os.scandir")  # these and the next are names of Python's audit events
-_OTHER_PROGRAMS = ("subprocess.Popen", "os.system", "os.fork", "socket.connect")
-_WRITING = os.O_WRONLY | os.O_TRUNC | os.O_EXCL | os.O_APPEND
+"""The state of an input that does not exist or cannot be read."""
+
+_INSTALL_FOLDERS = (
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    str(Path(os.__file__).parent),  # the standard library
+)
+_IGNORED_MODULE_PREFIXES = ("crgym", "__main__", "__mp_main__")
+_MAX_HASHED_BYTES = 64 * 2**20
+_THREAD_COUNT_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_FIRST_DIGESTS: dict[str, str] = {}  # the digest of crgym when this process first computed it
 
 
 def digest(content: bytes) -> str:
-    """Return 16 hexadecimal digits that stand for `content`."""
+    """Return the first 16 hexadecimal digits of the SHA-256 hash of `content`."""
     return hashlib.sha256(content).hexdigest()[:16]
 
 
 def worker_environment() -> dict[str, str]:
-    """Return the environment variables with which a worker process starts."""
-    threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    return {**os.environ, **dict.fromkeys(threads, "1")}
+    """Return a worker's environment variables: ours, with numerical libraries set to one thread."""
+    return {**os.environ, **dict.fromkeys(_THREAD_COUNT_VARIABLES, "1")}
 
 
-def state_of(key: str, environment: dict[str, str] | None = None) -> str:
-    """Return the present state of one input. Variables are looked up as a worker would see them."""
+def current_state(key: str, environment: dict[str, str] | None = None) -> str:
+    """Return the state that an input has now.
+
+    Args:
+        key: The input's key. The module's docstring lists the kinds.
+        environment: The environment variables to look in. None means those of a new worker.
+
+    Returns:
+        The state, or `MISSING` for a file, folder or library that is not there.
+    """
     kind, _, name = key.partition(":")
     if kind == "crgym":
         return _crgym_digest()
     if kind == "library":
-        return library_versions().get(name, MISSING)
-    if kind == "variable":  # only a digest is saved, because a value may be a secret
-        return digest(repr((environment or worker_environment()).get(name)).encode())
-    path = Path(name)
+        return library_version(name) or MISSING
+    if kind == "variable":
+        value = (environment or worker_environment()).get(name)
+        return digest(repr(value).encode())  # the value itself may be a secret
     try:
         if kind == "folder":
-            return digest(repr(sorted({*path.iterdir()} - {path / "__pycache__"})).encode())
-        if kind != "file" or not path.is_file():
-            return MISSING
-        if (status := path.stat()).st_size > _LARGEST_HASHED_BYTES:
-            return f"{status.st_size} {status.st_mtime_ns}"
-        return digest(path.read_bytes())
+            return _folder_state(Path(name))
+        if kind == "file":
+            return _file_state(Path(name))
     except (OSError, ValueError):
+        pass
+    return MISSING
+
+
+def _folder_state(folder: Path) -> str:
+    """Return a digest of the paths in a folder, apart from Python's bytecode cache."""
+    paths = sorted(path for path in folder.iterdir() if path.name != "__pycache__")
+    return digest(repr(paths).encode())
+
+
+def _file_state(file: Path) -> str:
+    """Return a digest of a file's contents, or its size and modification time if it is large."""
+    if not file.is_file():
         return MISSING
+    status = file.stat()
+    if status.st_size > _MAX_HASHED_BYTES:
+        return f"{status.st_size} {status.st_mtime_ns}"
+    return digest(file.read_bytes())
 
 
 def _crgym_digest() -> str:
-    """The version does not cover a clone in which the user has edited an agent or its weights."""
+    """Return a digest of crgym's files, which a user may edit without changing the version."""
     folders = [Path(package.__path__[0]) for package in (crgym, crgym_agents)]
     files = [path for folder in folders for path in sorted(folder.rglob("[!.]*.*"))]
-    used = [path for path in files if path.suffix in (".py", ".json", ".npz")]
-    now = digest(b"".join(path.read_bytes() for path in used))
-    # After an edit, this process still runs the old code, while new workers run the new.
-    return f"{_FIRST_SEEN.setdefault('crgym', now)} {now}"
+    source_and_data = [path for path in files if path.suffix in (".py", ".json", ".npz")]
+    current = digest(b"".join(path.read_bytes() for path in source_and_data))
+    # After an edit, this process still runs the old code while new workers run the new code. So
+    # the state contains both digests.
+    first = _FIRST_DIGESTS.setdefault("crgym", current)
+    return f"{first} {current}"
 
 
 def common_inputs() -> Inputs:
-    """Return the state of what every job depends on: crgym, and the libraries that it uses."""
+    """Return the inputs of every job: crgym, and the libraries that it uses."""
     libraries = {f"library:{name}": version for name, version in library_versions().items()}
-    return {**libraries, "crgym:": state_of("crgym:")}
+    return {**libraries, CRGYM_SOURCE: current_state(CRGYM_SOURCE)}
 
 
-def file_inputs(*files: Any) -> Inputs:
-    """Return the state of each file. None is skipped."""
-    return {f"file:{file}": state_of(f"file:{file}") for file in files if file}
+def file_inputs(*files: str | Path | None) -> Inputs:
+    """Return the given files as inputs, with their current state. None is skipped."""
+    return {f"file:{file}": current_state(f"file:{file}") for file in files if file}
 
 
-def loaded_files() -> list[str]:
-    """Return the files of the loaded modules that are a user's own, or in an editable install."""
-    modules = [m for name, m in sys.modules.copy().items() if not name.startswith(_NOT_HELPERS)]
-    paths = [getattr(module, "__dict__", {}).get("__file__") for module in modules]
-    return [path for path in paths if path and not path.startswith(_INSTALLED)]
-
-
-def record_inputs(environment: dict[str, str]) -> Inputs:
-    """Return a dict that grows with all that this process reads, for as long as it lives.
-
-    `environment` holds the variables with which the process started.
-    """
-    inputs = file_inputs(*loaded_files())
-    written: set[str] = set()
-
-    def note(key: str) -> None:
-        if key not in inputs and key not in written:
-            inputs[key] = MISSING  # finding the state reads the input again, and must not recurse
-            inputs[key] = state_of(key, environment)
-
-    def note_file(path: str, is_written: bool = False) -> None:
-        if path.startswith(("/proc/", "/sys/", "/dev/")) or path.endswith((".nbi", ".nbc")):
-            return  # not data, or numba's cache
-        if is_written:  # a scratch file is no input, unless it was read before this
-            written.add(f"file:{path}")
-        elif path.endswith(f".{sys.implementation.cache_tag}.pyc"):
-            note(f"file:{importlib.util.source_from_cache(path)}")
-        else:
-            note(f"file:{path}")
-
-    def on_event(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and not isinstance(arguments[0], int):
-            note_file(_absolute(arguments[0]), is_written=bool(arguments[2] & _WRITING))
-        elif event == "import" and arguments[1]:  # an extension module
-            note_file(_absolute(arguments[1]))
-        elif event not in (*_LISTING, *_OTHER_PROGRAMS, "ctypes.dlopen") or _is_library_routine():
-            return
-        elif event in _OTHER_PROGRAMS:
-            inputs["program:"] = "unknown"  # no present state equals this
-        elif not isinstance(arguments[0], int):
-            kind = "folder" if event in _LISTING else "file"
-            note(f"{kind}:{_absolute(arguments[0] or '.')}")
-
-    class RecordingEnviron(type(os.environ)):  # type: ignore[misc]
-        def __getitem__(self, name: str) -> str:
-            if not _is_library_routine():
-                note(f"variable:{name}")
-            return super().__getitem__(name)
-
-    os.environ.__class__ = RecordingEnviron
-    sys.addaudithook(on_event)
-    return inputs
-
-
-def _is_library_routine() -> bool:
-    """Whether the read that is being recorded has nothing to do with the agent.
-
-    importlib lists all of sys.path, and threadpoolctl opens every loaded library. numba copies
-    every variable, and so does importing torch.
-    """
-    is_caller = True  # until we have passed the first frame outside this module and `os`
-    for frame, _ in traceback.walk_stack(sys._getframe()):
-        module = str(frame.f_globals.get("__name__"))
-        package = module.partition(".")[0]
-        if package == "threadpoolctl" or (is_caller and package in ("importlib", "numba")):
-            return True
-        if package in LIBRARIES and frame.f_code.co_name == "<module>":
-            return True
-        is_caller = is_caller and module in (__name__, "os", "collections.abc")
-    return False
-
-
-def _absolute(path: Any) -> str:
-    return str(Path(os.fsdecode(path)).absolute())
+def user_module_files() -> list[str]:
+    """Return the files of the loaded modules that are the user's own or in an editable install."""
+    files = []
+    for name, module in sys.modules.copy().items():
+        if name.startswith(_IGNORED_MODULE_PREFIXES):
+            continue
+        # Look in __dict__, because asking a lazy module for an attribute would load it.
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if file and not file.startswith(_INSTALL_FOLDERS):
+            files.append(file)
+    return files

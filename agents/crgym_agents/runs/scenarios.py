@@ -1,4 +1,4 @@
-"""A scenario made ready for a run."""
+"""Load and check a scenario before a run starts, so that its errors are not blamed on an agent."""
 
 from collections.abc import Sequence
 
@@ -11,21 +11,40 @@ from crgym.world.worlds import Worlds
 
 
 def with_episode_length(scenario: ScenarioLike, slots: int | None) -> Scenario:
-    """The scenario with `slots` slots, or the error that an env would raise for it."""
+    """Load a scenario, set its episode length, and check that an env can be built for it.
+
+    Args:
+        scenario: A preset's name, a scenario file or a `Scenario`.
+        slots: The number of slots in an episode. None keeps the scenario's own.
+
+    Returns:
+        The scenario with that episode length.
+
+    Raises:
+        ValueError: If the scenario is invalid, for example if its recording is too short.
+    """
     loaded = Scenario.load(scenario)
     if slots is not None:
         loaded = loaded.replace(slots=slots)
-    Worlds(loaded, 1)
+    Worlds(loaded, 1)  # raises the error that an env would raise
     return loaded
 
 
 def longest_episode(scenario: Scenario) -> int:
-    """The scenario's slots, or fewer if its recording is shorter."""
+    """Return the scenario's number of slots, or fewer if its spectrum recording is shorter."""
     return int(min(scenario.slots, rules_of(scenario).spectrum.playable_slots))
 
 
-def check_episodes(scenario: Scenario, seeds: Sequence[int]) -> None:
-    """A topology that cannot be drawn is the scenario's fault, and must not pass for an agent's."""
+def check_topologies(scenario: Scenario, seeds: Sequence[int]) -> None:
+    """Draw the random topology of each seed once, to find any that cannot be drawn.
+
+    Args:
+        scenario: The scenario. If its topology is fixed, there is nothing to check.
+        seeds: The seeds of the episodes that will be played.
+
+    Raises:
+        ValueError: If no valid topology is found for one of the seeds.
+    """
     if rules_of(scenario).layout:
         worlds = Worlds(scenario, 1)
         for seed in seeds:

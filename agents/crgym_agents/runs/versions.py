@@ -1,17 +1,36 @@
-"""The versions that a result depends on."""
+"""Look up the versions of the software that results depend on."""
 
-import contextlib
 import platform
 from importlib import metadata
 
 import crgym
 
-_LIBRARIES = "gymnasium numpy numba moocore pymoo scipy stable-baselines3 sb3-contrib torch"
+_LIBRARIES = (
+    "gymnasium",
+    "numpy",
+    "numba",
+    "moocore",
+    "pymoo",
+    "scipy",
+    "stable-baselines3",
+    "sb3-contrib",
+    "torch",
+)
+
+
+def library_version(name: str) -> str | None:
+    """Return the version of "crgym", "python" or a library, or None if it is not installed."""
+    if name == "crgym":
+        return crgym.__version__
+    if name == "python":
+        return platform.python_version()
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def library_versions() -> dict[str, str]:
-    versions = {"crgym": crgym.__version__, "python": platform.python_version()}
-    for name in _LIBRARIES.split():
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions
+    """Return the versions of crgym, of Python and of each main library that is installed."""
+    versions = {name: library_version(name) for name in ("crgym", "python", *_LIBRARIES)}
+    return {name: version for name, version in versions.items() if version is not None}

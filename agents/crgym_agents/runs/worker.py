@@ -1,6 +1,6 @@
-"""The handle of a worker process, which plays one job after another. server.py is its other end.
+"""Start, watch and stop a worker process. The code that runs inside it is in server.py.
 
-docs/development.md says why this is a plain subprocess, and not a library's pool.
+docs/development.md explains why a worker is a plain subprocess, and not part of a library's pool.
 """
 
 import contextlib
@@ -15,56 +15,73 @@ from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from crgym_agents.output.files import Arrays
 from crgym_agents.runs import server
 from crgym_agents.runs.inputs import worker_environment
-from crgym_agents.runs.jobs import Failure
-from crgym_agents.runs.server import Message, Task
+from crgym_agents.runs.jobs import Failure, JobResult
+from crgym_agents.runs.server import SIGNAL_EXIT_OFFSET, JobRequest, WorkerEvent
 
-_TICK_S = 0.5
-_STALL_S = 15.0
-_BOOT = (
+_POLL_INTERVAL_S = 0.5
+_ATTEMPTS = 2  # the first death of a process may be the machine's fault, and not the agent's
+_FIRST_STALL_WARNING_S = 15.0
+_STALL_BACKOFF_FACTOR = 3
+# The worker's program. Its arguments are our sys.path, and {} is replaced by our process id.
+_STARTUP_CODE = (
     "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
     f"from {server.__name__} import serve; serve({{}})"
 )
 
 
 class Worker:
-    """Starts its process when it is first needed, and anew after a failure."""
+    """The handle of a process that runs one job at a time.
+
+    The process starts when the first job arrives, and is replaced after each job that fails.
+    """
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # another thread may call `stop`
+        self._messages = SimpleQueue[Any]()  # from the current process
+        self._job_has_started = False
 
-    def run(self, task: Task, on_tick: Callable[[float, bool], None]) -> Arrays | Failure:
-        """Play a job, and return its results or its failure.
+    def run(self, request: JobRequest, on_poll: Callable[[float, bool], None]) -> JobResult:
+        """Run a job and wait for its result. If the process dies, try once more in a new one.
 
         Args:
-            task: the job.
-            on_tick: is called at least twice a second, with the seconds that the job has taken and
-                whether it is compiling. It may raise an exception to end the job.
+            request: The job.
+            on_poll: A function that is called at least twice a second, with the seconds that the
+                job has run and whether numba is compiling. It may raise an exception to stop the
+                job.
+
+        Returns:
+            The job's arrays, or a `Failure` if it raised an exception, timed out or died twice.
+
+        Raises:
+            RuntimeError: If the process died before it began the job.
         """
-        for _ in range(2):  # the first death may be the machine's doing
+        is_single_use = request.is_user_code and not server.CAN_FORK
+        exit_code = 0
+        for _ in range(_ATTEMPTS):
             result = None
             try:
-                result = self._wait(self._send(task), task, on_tick)
+                self._send(request)
+                result = self._wait_for_result(request, on_poll)
             finally:
-                is_used_up = task.is_user_code and not server.CAN_FORK
-                code = self.stop() if is_used_up or not isinstance(result, dict) else 0
+                if result is None or isinstance(result, Failure) or is_single_use:
+                    exit_code = self.stop()
             if result is not None:
                 return result
-        if not self._has_started:
-            raise RuntimeError(f"a worker process could not start (exit code {code})")
-        signal_number = code - 128 if code > 128 else -code
-        how = f"signal {signal_number}" if signal_number > 0 else f"exit code {code}"
+        if not self._job_has_started:
+            raise RuntimeError(f"a worker process could not start (exit code {exit_code})")
         return Failure(
-            f"its process died with {how}: a crash, an exit or too little memory (seed {task.seed})"
+            f"its process died with {_describe_exit(exit_code)}: a crash, an exit or too little "
+            f"memory (seed {request.seed})"
         )
 
     def stop(self) -> int:
-        """Kill the process, with whatever an agent has started. Returns its exit code."""
+        """Kill the process and its process group, and return its exit code (0 if there is none)."""
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process is None or process.stdin is None:
             return 0
         with contextlib.suppress(OSError):
@@ -76,59 +93,100 @@ class Worker:
             process.stdin.close()
         return process.wait()
 
-    def _send(self, task: Task) -> SimpleQueue[Any]:
-        """Returns the queue on which the process's messages arrive."""
-        with self._lock, contextlib.suppress(BrokenPipeError):  # the queue will tell of a death
+    def _send(self, request: JobRequest) -> None:
+        """Send a job to the process, which is started first if necessary."""
+        # A broken pipe means that the process has died, which `_wait_for_result` will notice.
+        with self._lock, contextlib.suppress(BrokenPipeError):
             if self._process is None:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _BOOT.format(os.getpid()), *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=worker_environment(),
-                    start_new_session=True,  # so that Ctrl-C is the parent's to handle
-                )
+                self._process = _start_process()
                 self._messages = SimpleQueue[Any]()
-                pipes = self._process.stdout, self._messages
-                threading.Thread(target=_listen, args=pipes, daemon=True).start()
-            server.send(self._process.stdin, task)
-        return self._messages
+                threading.Thread(
+                    target=_forward_messages,
+                    args=(self._process.stdout, self._messages),
+                    daemon=True,
+                ).start()
+            server.send(self._process.stdin, request)
 
-    def _wait(
-        self, messages: SimpleQueue[Any], task: Task, on_tick: Callable[[float, bool], None]
-    ) -> Arrays | Failure | None:
-        """None if the process has died. Time spent starting and compiling is not counted."""
-        taken_s, self._has_started, compilations = 0.0, False, 0
-        while task.timeout_s is None or taken_s < task.timeout_s:
-            on_tick(taken_s, compilations > 0)
-            began, message = time.monotonic(), None
-            with contextlib.suppress(Empty):
-                message = messages.get(timeout=min(_TICK_S, task.timeout_s or _TICK_S))
-            if self._has_started and not compilations:
-                taken_s += time.monotonic() - began
-            if message is Message.STARTED:
-                self._has_started = True
-            elif message is Message.COMPILING:
-                compilations += 1
-            elif message is Message.COMPILED:
-                compilations -= 1
+    def _wait_for_result(
+        self, request: JobRequest, on_poll: Callable[[float, bool], None]
+    ) -> JobResult | None:
+        """Return the job's result, a `Failure` at the timeout, or None if the process dies."""
+        self._job_has_started = False
+        elapsed_s = 0.0  # without the time for starting the process and for compiling
+        compile_depth = 0  # compiling one function may start the compiling of another
+        while request.timeout_s is None or elapsed_s < request.timeout_s:
+            on_poll(elapsed_s, compile_depth > 0)
+            start = time.monotonic()
+            message = self._next_message(request.timeout_s)
+            if self._job_has_started and compile_depth == 0:
+                elapsed_s += time.monotonic() - start
+            if message is WorkerEvent.JOB_STARTED:
+                self._job_has_started = True
+            elif message is WorkerEvent.COMPILING_STARTED:
+                compile_depth += 1
+            elif message is WorkerEvent.COMPILING_ENDED:
+                compile_depth -= 1
+            elif message is WorkerEvent.DIED:
+                return None
             elif message is not None:
-                return None if message is Message.DIED else message
-        return Failure(f"it was stopped at the timeout of {task.timeout_s:g} s (seed {task.seed})")
+                return message
+        return Failure(
+            f"it was stopped at the timeout of {request.timeout_s:g} s (seed {request.seed})"
+        )
+
+    def _next_message(self, timeout_s: float | None) -> Any:
+        """Return the next message, or None if none comes within the poll interval or timeout."""
+        wait_s = min(_POLL_INTERVAL_S, timeout_s) if timeout_s else _POLL_INTERVAL_S
+        try:
+            return self._messages.get(timeout=wait_s)
+        except Empty:
+            return None
 
 
-def stall_warning(task: Task, taken_s: float, patience_s: dict[str, float]) -> str | None:
-    """Return a warning if a job is slow. `patience_s` then gives its agent three times as long."""
-    if taken_s <= patience_s.get(task.name, _STALL_S):
-        return None
-    patience_s[task.name] = 3 * taken_s
-    return (
-        f"{task.name} is still running on seed {task.seed} after {taken_s:.0f} s. "
-        "If it hangs, --timeout ends it."
+class StallMonitor:
+    """Decides when to warn that a job may hang.
+
+    The first warning about an agent comes when one of its jobs has run for 15 s. Each further
+    warning needs a job that has run three times as long as at the last warning.
+    """
+
+    def __init__(self) -> None:
+        self._next_warning_s: dict[str, float] = {}  # by job name
+
+    def check(self, request: JobRequest, elapsed_s: float) -> str | None:
+        """Return a warning if one is due for a job that has run for `elapsed_s`, or else None."""
+        if elapsed_s <= self._next_warning_s.get(request.name, _FIRST_STALL_WARNING_S):
+            return None
+        self._next_warning_s[request.name] = _STALL_BACKOFF_FACTOR * elapsed_s
+        return (
+            f"{request.name} is still running on seed {request.seed} after {elapsed_s:.0f} s. "
+            "If it hangs, --timeout ends it."
+        )
+
+
+def _start_process() -> subprocess.Popen[bytes]:
+    """Start a Python process that runs `server.serve`, with the same sys.path as ours."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _STARTUP_CODE.format(os.getpid()), *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=worker_environment(),
+        start_new_session=True,  # so that Ctrl-C reaches only the parent
     )
 
 
-def _listen(pipe: IO[bytes], messages: SimpleQueue[Any]) -> None:
+def _forward_messages(pipe: IO[bytes], messages: SimpleQueue[Any]) -> None:
+    """Put each message from a worker's pipe on a queue, followed by `DIED` when the pipe closes."""
     with pipe, contextlib.suppress(Exception):
         while True:
             messages.put(pickle.load(pipe))
-    messages.put(Message.DIED)
+    messages.put(WorkerEvent.DIED)
+
+
+def _describe_exit(exit_code: int) -> str:
+    """Return "signal N" or "exit code N" for the exit code of a worker process."""
+    if exit_code > SIGNAL_EXIT_OFFSET:  # a signal killed the forked job
+        return f"signal {exit_code - SIGNAL_EXIT_OFFSET}"
+    if exit_code < 0:  # a signal killed the server itself
+        return f"signal {-exit_code}"
+    return f"exit code {exit_code}"

@@ -1,55 +1,84 @@
-"""The report of `crgym suite`."""
+"""Lay out the report of `crgym suite`, and draw its figure."""
 
+import math
 from functools import partial
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import add_legend, series_style, time_axis
 from crgym_agents.output.tables import Table
-from crgym_agents.suite.tables import records, share_table, split_tables
+from crgym_agents.runs.experiment import Summary
+from crgym_agents.suite.tables import score_records, share_table, split_tables
 
-_COLUMNS = 3
-_BUDGETS = ("anneal(", "policy(")  # whose options trade time for quality, so that a line joins them
+_PANELS_PER_ROW = 3
+# The options of these agents trade time for quality, so one line joins all their variants.
+_AGENTS_WITH_BUDGET = ("anneal", "policy")
 
 
-def suite_page(summary: dict[str, Any]) -> Page:
-    splits = {name: each["agents"] for name, each in summary["splits"].items() if each["agents"]}
-    chart = Chart(
-        "quality-against-time",
-        "Quality against time",
-        "A line joins one agent's budgets. Bars are 95% intervals over slots. Up and to the left "
-        "is better.",
-        partial(_draw, splits),
-        0.5 + 2.2 * -(-len(splits) // _COLUMNS),
+def suite_page(summary: Summary) -> Page:
+    """Return the report's tables and chart for the contents of suite.json."""
+    scores_by_split = {
+        name: split["agents"] for name, split in summary["splits"].items() if split["agents"]
+    }
+    parts: list[Table | Chart] = []
+    if scores_by_split:
+        chart = Chart(
+            "quality-against-time",
+            "Quality against time",
+            "A line joins one agent's budgets. Bars are 95% intervals over slots. Up and to the "
+            "left is better.",
+            partial(_draw_quality_against_time, scores_by_split),
+            height_in=0.5 + 2.2 * math.ceil(len(scores_by_split) / _PANELS_PER_ROW),
+        )
+        parts.append(chart)
+    parts += split_tables(summary)
+    return Page(
+        title=f"crgym suite, version {summary['settings']['suite_version']}",
+        command=summary["command"],
+        parts=parts,
+        table=share_table(summary),
+        records=score_records(summary),
     )
-    title = f"crgym suite, version {summary['settings']['suite_version']}"
-    parts: list[Table | Chart] = [*[chart] * bool(splits), *split_tables(summary)]
-    return Page(title, summary["command"], parts, share_table(summary), records(summary))
 
 
-def _family(name: str) -> str:
-    return name.partition("(")[0] if name.startswith(_BUDGETS) else name
+def _series_name(label: str) -> str:
+    """Return the name of the line that an agent is on, such as "anneal" for "anneal(moves=9)"."""
+    name, _, _ = label.partition("(")
+    return name if name in _AGENTS_WITH_BUDGET else label
 
 
-def _draw(splits: dict[str, dict[str, Any]], figure: Figure) -> None:
-    families = list(dict.fromkeys(_family(name) for agents in splits.values() for name in agents))
-    rows, columns = -(-len(splits) // _COLUMNS), min(len(splits), _COLUMNS)
-    for index, (split, agents) in enumerate(splits.items()):
-        axes = figure.add_subplot(rows, columns, index + 1)
-        for place, family in enumerate(families):
-            own = [entry for name, entry in agents.items() if _family(name) == family]
-            points = sorted(
-                (each["ms_per_decision"], each["share"], *each["share_ci"]) for each in own
-            )
-            if points:
-                (ms, shares, lows, highs), style = zip(*points, strict=True), series_style(place)
-                axes.plot(ms, shares, **style, markersize=4)
-                axes.vlines(ms, lows, highs, color=style["color"])
+def _all_series_names(scores_by_split: dict[str, dict[str, Any]]) -> list[str]:
+    """Return the name of each line once, in the order of first appearance."""
+    names = [_series_name(label) for agents in scores_by_split.values() for label in agents]
+    return list(dict.fromkeys(names))
+
+
+def _draw_quality_against_time(scores_by_split: dict[str, dict[str, Any]], figure: Figure) -> None:
+    """Plot the share of the best-known utility against decision time, in a panel for each split."""
+    series_names = _all_series_names(scores_by_split)
+    row_count = math.ceil(len(scores_by_split) / _PANELS_PER_ROW)
+    column_count = min(len(scores_by_split), _PANELS_PER_ROW)
+    for panel, (split, agents) in enumerate(scores_by_split.items()):
+        axes = figure.add_subplot(row_count, column_count, panel + 1)
+        for index, name in enumerate(series_names):
+            variants = [scores for label, scores in agents.items() if _series_name(label) == name]
+            if variants:
+                _plot_series(axes, variants, series_style(index))
         time_axis(axes)
         axes.tick_params(labelsize=7)
-        axes.set(title=split, ylabel="" if index % _COLUMNS else "Share of the best known")
-    handles = [Line2D([], [], **series_style(place)) for place in range(len(families))]
-    add_legend(figure, handles, families)
+        starts_row = panel % _PANELS_PER_ROW == 0
+        axes.set(title=split, ylabel="Share of the best known" if starts_row else "")
+    handles = [Line2D([], [], **series_style(index)) for index in range(len(series_names))]
+    add_legend(figure, handles, series_names)
+
+
+def _plot_series(axes: Axes, variants: list[dict[str, Any]], style: dict[str, Any]) -> None:
+    """Plot the scores of one agent's variants as a line from fastest to slowest, with intervals."""
+    points = [(each["ms_per_decision"], each["share"], *each["share_ci"]) for each in variants]
+    ms, shares, lows, highs = zip(*sorted(points), strict=True)
+    axes.plot(ms, shares, **style, markersize=4)
+    axes.vlines(ms, lows, highs, color=style["color"])

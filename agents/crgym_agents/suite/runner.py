@@ -1,4 +1,4 @@
-"""`crgym suite`, from its settings to its files."""
+"""The experiment behind `crgym suite`."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,16 @@ import numpy as np
 from crgym.scenario.errors import did_you_mean
 from crgym_agents.intervals import interval
 from crgym_agents.output.files import Arrays, write_json
-from crgym_agents.runs.entries import Agents, agent_flags, rows_of
-from crgym_agents.runs.experiment import FORMAT, ByModel, Condition, Experiment
+from crgym_agents.runs.entries import Agents, agent_flags, build_rows
+from crgym_agents.runs.experiment import (
+    RESULTS_FORMAT,
+    Condition,
+    ConditionResults,
+    Experiment,
+    RowResults,
+)
 from crgym_agents.runs.inputs import digest
-from crgym_agents.suite.scoring import refuse_local, score_slots
+from crgym_agents.suite.scoring import check_not_local, score_slots
 from crgym_agents.suite.slots import PREFERENCES, SPLITS, VERSION, load_split
 
 DEFAULT_AGENTS = (
@@ -29,105 +35,153 @@ DEFAULT_AGENTS = (
     "policy",
     "policy(passes=20)",
 )
-_SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}  # each job begins with a warm-up
+# A job covers several slots, because each job begins with a warm-up.
+_SLOTS_PER_JOB = {**dict.fromkeys(SPLITS, 25), "large": 2}
 
 
 class Suite(Experiment):
-    """Agents on the suite's fixed slots, beside the best-known fronts."""
+    """The experiment that scores agents against the suite's best-known fronts. See `plan`."""
 
     kind = "suite"
     results_file = "suite.json"
     other_files = ("better",)
-    page = "crgym_agents.suite.page:suite_page"
+    page_builder = "crgym_agents.suite.page:suite_page"
 
     @classmethod
     def plan(cls, agents: Agents | None, splits: Sequence[str] | None, out: Path | None) -> "Suite":
-        """Check everything that can be checked before a file is written."""
-        splits = SPLITS if splits is None else splits
-        for split in splits or [""]:
-            if split not in SPLITS:
-                raise ValueError(
-                    f"there is no split named {split!r}; {did_you_mean(split, SPLITS)}"
-                )
-        rows = rows_of(DEFAULT_AGENTS if agents is None else agents)
+        """Check the arguments and build the experiment, without writing any file.
+
+        Args:
+            agents: The agents, as `run_benchmark` takes them. None means `DEFAULT_AGENTS`.
+            splits: The names of the splits to play. None means all.
+            out: The output folder. None means one in runs/.
+
+        Returns:
+            The experiment, ready to `run`.
+
+        Raises:
+            ValueError: If a split or an agent is unknown, or if an agent is a local agent.
+        """
+        chosen = _checked_splits(splits)
+        rows = build_rows(DEFAULT_AGENTS if agents is None else agents)
         for label, row in rows.items():
             for entry in row:
-                refuse_local(label, entry.spec)
-        chosen = [split for split in SPLITS if split in splits]
+                check_not_local(label, entry.spec)
         settings = {"splits": chosen, "suite_version": VERSION, "preferences": len(PREFERENCES)}
-        conditions = [_condition(split) for split in reversed(chosen)]  # the longest jobs first
+        # The last split has the longest jobs. They start first, so that the workers end together.
+        conditions = [_split_condition(split) for split in reversed(chosen)]
         return cls(rows, conditions, settings, out)
 
-    def summarise(self, results: list[dict[str, ByModel]]) -> dict[str, Any]:
-        """Return the shares on each split, and the command that repeats the run."""
+    def summarise(self, results: list[ConditionResults]) -> dict[str, Any]:
+        """Return the scores on each split, and the command that repeats the run."""
         splits = self.settings["splits"]
-        by_split = zip(splits, reversed(results), strict=True)
+        by_split = zip(splits, reversed(results), strict=True)  # `plan` reversed the conditions
         flags = ["--splits", ",".join(splits), *(agent_flags(self.rows) or ())]
         return {
-            "splits": {split: self._split(split, played) for split, played in by_split},
+            "splits": {split: self._summarise_split(split, each) for split, each in by_split},
             "command": shlex.join(["crgym", "suite", *flags]),
         }
 
-    def _split(self, split: str, played: dict[str, ByModel]) -> dict[str, Any]:
-        slots, agents = load_split(split), {}
-        for label, by_model in played.items():
-            keys = [key for key, values in by_model[0][0].items() if values.ndim]
-            keys = [key for key in keys if all(key in parts[0] for parts in by_model)]
-            models = [
-                {key: np.concatenate([part[key] for part in parts]) for key in keys}
-                for parts in by_model
-            ]
-            better_file = self._save_better(label, split, models)
-            agents[label] = _summarise(models) | {"better_file": better_file}
-        proven = sum(slot.fewest[0] == slot.fewest[1] for slot in slots)
-        return {"slots": len(slots), "fewest_channels_proven": proven, "agents": agents}
+    def _summarise_split(self, split: str, results: ConditionResults) -> dict[str, Any]:
+        """Return one split's item of suite.json, and save the allocations that beat its fronts."""
+        agents = {}
+        for label, row_results in results.items():
+            models = _join_jobs(row_results)
+            better_file = self._save_better_allocations(label, split, models)
+            agents[label] = _score_agent(models) | {"better_file": better_file}
+        slots = load_split(split)
+        proven_count = sum(lower == upper for lower, upper in (slot.fewest for slot in slots))
+        return {"slots": len(slots), "fewest_channels_proven": proven_count, "agents": agents}
 
-    def _save_better(self, name: str, split: str, models: list[Arrays]) -> str | None:
-        found = [each for scores in models for each in _better_points(split, scores)]
-        if not found:
+    def _save_better_allocations(self, label: str, split: str, models: list[Arrays]) -> str | None:
+        """Save the allocations that beat the best known, if any, and return the relative path."""
+        better = [item for model in models for item in _better_allocations(split, model)]
+        if not better:
             return None
-        file = f"better/{split}-{digest(name.encode())[:8]}.json"
-        about = {"format": FORMAT, "suite_version": VERSION, "split": split, "agent": name}
-        write_json(self.folder / file, {**about, "slots": found})
+        file = f"better/{split}-{digest(label.encode())[:8]}.json"
+        contents = {
+            "format": RESULTS_FORMAT,
+            "suite_version": VERSION,
+            "split": split,
+            "agent": label,
+            "slots": better,
+        }
+        write_json(self.folder / file, contents)
         return file
 
 
-def _condition(split: str) -> Condition:
-    """Its seeds are the places of each job's first slot."""
-    size = _SLOTS_PER_JOB[split]
-    score = partial(score_slots, split=split, count=size)
-    return Condition(f"on {split}", range(0, len(load_split(split)), size), score)
+def _checked_splits(names: Sequence[str] | None) -> list[str]:
+    """Return the named splits in the order of `SPLITS`, or raise ValueError if one is unknown."""
+    if names is None:
+        return list(SPLITS)
+    for name in names or [""]:  # an empty list is refused like an unknown name
+        if name not in SPLITS:
+            raise ValueError(f"there is no split named {name!r}; {did_you_mean(name, SPLITS)}")
+    return [split for split in SPLITS if split in names]
 
 
-def _better_points(split: str, scores: Arrays) -> Iterator[dict[str, Any]]:
-    start, counts = 0, scores["better_count"]
-    for index, (slot, count) in enumerate(zip(load_split(split), counts, strict=True)):
-        part = slice(start, start := start + count * slot.scenario.link_count)
-        if count:
-            own = {
-                key: scores[f"better_{key}"][part].reshape(count, -1).tolist()
-                for key in ("channels", "power_mw")
-            }
-            yield {"slot": index, "seed": slot.seed, **own}
+def _split_condition(split: str) -> Condition:
+    """Return the condition of one split. Each job's "seed" is the index of its first slot."""
+    slots_per_job = _SLOTS_PER_JOB[split]
+    return Condition(
+        name=f"on {split}",
+        seeds=range(0, len(load_split(split)), slots_per_job),
+        run=partial(score_slots, split=split, count=slots_per_job),
+    )
 
 
-def _summarise(models: list[Arrays]) -> dict[str, Any]:
-    def stacked(key: str) -> Any:
-        return np.array([scores[key] for scores in models])
+def _join_jobs(row_results: RowResults) -> list[Arrays]:
+    """Return each model's scores on the whole split, by concatenating the arrays of its jobs."""
+    first_jobs = [jobs[0] for jobs in row_results]
+    # Single values, such as the warnings, are not scores. Only solvers have some of the scores.
+    keys = [
+        key
+        for key, values in first_jobs[0].items()
+        if values.ndim > 0 and all(key in job for job in first_jobs)
+    ]
+    return [
+        {key: np.concatenate([job[key] for job in jobs]) for key in keys} for jobs in row_results
+    ]
 
-    shares = stacked("utility") / stacked("best_known")
-    of_fronts = {
-        key: stacked(key).mean() if key in models[0] else None
-        for key in ("hypervolume_share", "igd_plus")
-    }
+
+def _better_allocations(split: str, model: Arrays) -> Iterator[dict[str, Any]]:
+    """Yield the allocations of each slot in which one model beat the best-known front."""
+    start = 0  # the allocations of all slots follow each other in two flat arrays
+    slots = load_split(split)
+    for index, (slot, count) in enumerate(zip(slots, model["better_count"], strict=True)):
+        if count == 0:
+            continue
+        end = start + count * slot.scenario.link_count
+        yield {
+            "slot": index,
+            "seed": slot.seed,
+            "channels": model["better_channels"][start:end].reshape(count, -1).tolist(),
+            "power_mw": model["better_power_mw"][start:end].reshape(count, -1).tolist(),
+        }
+        start = end
+
+
+def _score_agent(models: list[Arrays]) -> dict[str, Any]:
+    """Return the scores of one row on one split. docs/optimum.md defines them."""
+
+    def stack(key: str) -> Any:
+        return np.array([model[key] for model in models])  # (models, slots)
+
+    def mean_if_present(key: str) -> Any:
+        return stack(key).mean() if key in models[0] else None
+
+    shares = stack("utility") / stack("best_known")
+    share_by_slot = shares.mean(axis=0)
+    share_by_model = shares.mean(axis=1)
     return {
         "share": shares.mean(),
-        "share_ci": interval(shares.mean(axis=0), shares.mean(axis=1)),
-        "utility": stacked("utility").mean(),
-        "largest_loss": stacked("largest_loss").max(),
-        "feasible": stacked("feasible").mean(),
-        "ms_per_decision": stacked("ms").mean(),
-        **of_fronts,
-        "slots_beaten": int(stacked("better_count").any(axis=0).sum()),
-        "share_by_slot": shares.mean(axis=0).tolist(),
+        "share_ci": interval(share_by_slot, share_by_model),
+        "utility": stack("utility").mean(),
+        "largest_loss": stack("largest_loss").max(),
+        "feasible": stack("feasible").mean(),
+        "ms_per_decision": stack("ms").mean(),
+        "hypervolume_share": mean_if_present("hypervolume_share"),
+        "igd_plus": mean_if_present("igd_plus"),
+        "slots_beaten": int(stack("better_count").any(axis=0).sum()),
+        "share_by_slot": share_by_slot.tolist(),
     }

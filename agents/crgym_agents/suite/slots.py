@@ -1,4 +1,12 @@
-"""The suite's slots, as package data. benchmarks/build_suite.py writes them."""
+"""Load and save the suite's slots and their best-known fronts.
+
+Each split is one file in the folder `data`, which benchmarks/build_suite.py writes. It has four
+arrays of bytes:
+
+- "about": JSON with the distinct scenarios, and each slot's seed and other small fields.
+- "channels": the channels of all points of all slots, one after another.
+- "power_high", "power_low": the two bytes of each power's code. They compress better apart.
+"""
 
 import json
 from collections.abc import Sequence
@@ -15,20 +23,28 @@ from crgym.kernels.arrays import Floats, Ints, Observation
 from crgym_agents.output.files import read_arrays, write_arrays
 
 VERSION = 1
-"""Of the slots and their fronts together. Shares of different versions cannot be compared."""
+"""The version of the slots and their fronts. Scores from different versions cannot be compared."""
 SPLITS = ("standard", "scarce", "small", "fading", "large")
-DATA = Path(__file__).with_name("data")
+DATA_FOLDER = Path(__file__).with_name("data")
 
-_STEPS = 12
+_WEIGHT_SUM = 12
 PREFERENCES = np.array(
-    [(i, j, _STEPS - i - j) for i in range(_STEPS + 1) for j in range(_STEPS + 1 - i)], np.float64
+    [
+        (energy, fairness, _WEIGHT_SUM - energy - fairness)
+        for energy in range(_WEIGHT_SUM + 1)
+        for fairness in range(_WEIGHT_SUM + 1 - energy)
+    ],
+    np.float64,
 )
-"""The 91 ways to share out twelve parts (Das and Dennis, 1998)."""
+"""All 91 triples of whole weights that sum to 12: the simplex lattice of Das and Dennis (1998)."""
 
-_POWER_CODES = 2**16 - 1
+_MAX_POWER_CODE = 2**16 - 1
+_BYTE_VALUES = 256
 
 
-class Opened(NamedTuple):
+class OpenedSlot(NamedTuple):
+    """A new env that has been reset to a slot of the suite, with its observation and problem."""
+
     env: CRAllocEnv
     observation: Observation
     problem: Problem
@@ -36,24 +52,47 @@ class Opened(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """The first slot of an episode, and its best-known front."""
+    """One instance of the suite: the first slot of an episode, with its best-known front.
+
+    Attributes:
+        scenario: The episode's scenario.
+        seed: The episode's seed.
+        fewest: Bounds on the fewest channels of a feasible allocation: the proven lower bound, and
+            the fewest that a point of the front uses.
+        reward_sums: The sum of the front's reward vectors, of shape (3,). It serves as a checksum.
+        channels: The channel of each link in each point, of shape (points, links).
+        power_codes: Their powers as 16-bit codes, in the same shape. See `codes_of`.
+    """
 
     scenario: Scenario
     seed: int
-    fewest: tuple[int, int]  # channels: proven, and found
-    reward_sums: Floats  # (3,) over the front, to notice a slot that is no longer the same
-    channels: Ints  # (n, L)
-    power_codes: Ints  # (n, L) from P_min to P_max
+    fewest: tuple[int, int]
+    reward_sums: Floats
+    channels: Ints
+    power_codes: Ints
 
-    def open(self) -> Opened:
+    def open(self) -> OpenedSlot:
+        """Build a new env, and reset it to this slot."""
         env = CRAllocEnv(self.scenario)
-        return Opened(env, env.reset(seed=self.seed)[0], env.problem)
+        observation, _ = env.reset(seed=self.seed)
+        return OpenedSlot(env, observation, env.problem)
 
     def front(self, problem: Problem) -> Allocation:
+        """Return the best-known allocations as a batch. `problem` must be this slot's."""
         return Allocation(self.channels, power_of(problem, self.power_codes))
 
     def best_known(self, problem: Problem) -> Floats:
-        """(n, 3) rewards, scored anew."""
+        """Evaluate the best-known front.
+
+        Args:
+            problem: This slot's problem, from `open`.
+
+        Returns:
+            The reward vectors, of shape (points, 3).
+
+        Raises:
+            RuntimeError: If the rewards differ from those that the front had when it was saved.
+        """
         rewards = problem.evaluate(self.front(problem)).reward
         if not np.allclose(rewards.sum(axis=0), self.reward_sums, rtol=1e-7, atol=0):
             raise RuntimeError(
@@ -64,57 +103,71 @@ class Slot:
 
 
 def codes_of(problem: Problem, power_mw: Floats) -> Ints:
+    """Quantise powers to codes from 0 (the problem's lowest power) to 65,535 (its highest)."""
     low_mw, high_mw = problem.power_range_mw
-    return np.rint((power_mw - low_mw) / (high_mw - low_mw) * _POWER_CODES).astype(np.int64)
+    return np.rint((power_mw - low_mw) / (high_mw - low_mw) * _MAX_POWER_CODE).astype(np.int64)
 
 
 def power_of(problem: Problem, codes: Ints) -> Floats:
+    """Return the powers in mW that the codes of `codes_of` stand for."""
     low_mw, high_mw = problem.power_range_mw
-    return low_mw + (high_mw - low_mw) * (codes / _POWER_CODES)
+    return low_mw + (high_mw - low_mw) * (codes / _MAX_POWER_CODE)
+
+
+def _split_file(split: str) -> Path:
+    """Return the path of a split's data file."""
+    return DATA_FOLDER / f"{split}-{VERSION}.npz"
 
 
 @cache
 def load_split(split: str) -> list[Slot]:
-    arrays = read_arrays(DATA / f"{split}-{VERSION}.npz")
-    about = json.loads(arrays["about"].tobytes())
-    scenarios = [Scenario.from_dict(each) for each in about["scenarios"]]
-    ends = np.cumsum([np.prod(each["shape"]) for each in about["slots"]])[:-1]
-    codes = 256 * arrays["power_high"].astype(np.int64) + arrays["power_low"]
-    parts = np.split(arrays["channels"].astype(np.int64), ends), np.split(codes, ends)
-    return [
-        Slot(
-            scenarios[each["scenario"]],
-            each["seed"],
-            tuple(each["fewest"]),
-            np.array(each["reward_sums"]),
-            *(part.reshape(each["shape"]) for part in own),
+    """Return the slots of one of the `SPLITS`. The list is cached, so do not change it."""
+    arrays = read_arrays(_split_file(split))
+    metadata = json.loads(arrays["about"].tobytes())
+    scenarios = [Scenario.from_dict(saved) for saved in metadata["scenarios"]]
+    channels = arrays["channels"].astype(np.int64)
+    power_codes = _BYTE_VALUES * arrays["power_high"].astype(np.int64) + arrays["power_low"]
+    slots = []
+    start = 0
+    for saved in metadata["slots"]:
+        point_count, link_count = saved["shape"]
+        end = start + point_count * link_count
+        slot = Slot(
+            scenario=scenarios[saved["scenario"]],
+            seed=saved["seed"],
+            fewest=tuple(saved["fewest"]),
+            reward_sums=np.array(saved["reward_sums"]),
+            channels=channels[start:end].reshape(point_count, link_count),
+            power_codes=power_codes[start:end].reshape(point_count, link_count),
         )
-        for each, *own in zip(about["slots"], *parts, strict=True)
-    ]
+        slots.append(slot)
+        start = end
+    return slots
 
 
 def save_split(split: str, slots: Sequence[Slot]) -> None:
-    scenarios = list(dict.fromkeys(json.dumps(slot.scenario.to_dict()) for slot in slots))
-    about = {
-        "scenarios": [json.loads(each) for each in scenarios],
+    """Write the slots of a split to its data file, replacing those of the current `VERSION`."""
+    scenario_texts = [json.dumps(slot.scenario.to_dict()) for slot in slots]
+    distinct_texts = list(dict.fromkeys(scenario_texts))
+    metadata = {
+        "scenarios": [json.loads(text) for text in distinct_texts],
         "slots": [
             {
-                "scenario": scenarios.index(json.dumps(slot.scenario.to_dict())),
+                "scenario": distinct_texts.index(text),
                 "seed": slot.seed,
                 "fewest": slot.fewest,
                 "reward_sums": slot.reward_sums.tolist(),
                 "shape": slot.channels.shape,
             }
-            for slot in slots
+            for slot, text in zip(slots, scenario_texts, strict=True)
         ],
     }
-    high, low = np.divmod(np.concatenate([slot.power_codes.ravel() for slot in slots]), 256)
-    arrays = {  # the two bytes of a code compress better apart
-        "about": np.frombuffer(json.dumps(about).encode(), np.uint8),
-        "channels": np.concatenate([slot.channels.ravel() for slot in slots]),
-        "power_high": high,
-        "power_low": low,
+    power_codes = np.concatenate([slot.power_codes.ravel() for slot in slots])
+    high_bytes, low_bytes = np.divmod(power_codes, _BYTE_VALUES)
+    arrays = {
+        "about": np.frombuffer(json.dumps(metadata).encode(), np.uint8),
+        "channels": np.concatenate([slot.channels.ravel() for slot in slots]).astype(np.uint8),
+        "power_high": high_bytes.astype(np.uint8),
+        "power_low": low_bytes.astype(np.uint8),
     }
-    write_arrays(
-        DATA / f"{split}-{VERSION}.npz", {k: v.astype(np.uint8) for k, v in arrays.items()}
-    )
+    write_arrays(_split_file(split), arrays)

@@ -1,4 +1,4 @@
-"""The suite's tables."""
+"""Format the suite's scores as tables and CSV rows. A `summary` is the contents of suite.json."""
 
 from typing import Any
 
@@ -10,8 +10,9 @@ from crgym_agents.output.tables import (
     format_significant,
     with_feasible,
 )
+from crgym_agents.runs.experiment import Summary
 
-_NOTE = (
+_COLUMNS_NOTE = (
     "Share: of the best-known utility, as a mean over the preferences. Loss: the largest shortfall "
     "in utility for any slot and preference. HV: a solver's share of the best-known hypervolume. "
     "IGD+: its mean distance from the best-known points. Beats: slots with a better point than one "
@@ -19,51 +20,73 @@ _NOTE = (
 )
 
 
-def split_tables(summary: dict[str, Any]) -> list[Table]:
-    tables = [_table(name, split) for name, split in summary["splits"].items()]
-    return [*tables[:-1], tables[-1]._replace(note=_NOTE)]
+def split_tables(summary: Summary) -> list[Table]:
+    """Return a table of all scores for each split. The last table's note explains the columns."""
+    tables = [_split_table(name, split) for name, split in summary["splits"].items()]
+    tables[-1] = tables[-1]._replace(note=_COLUMNS_NOTE)
+    return tables
 
 
-def share_table(summary: dict[str, Any]) -> Table:
-    splits = [split["agents"] for split in summary["splits"].values()]
-    rows = [
-        [name, *(with_feasible(each[name], "share") if name in each else "-" for each in splits)]
-        for name in summary["settings"]["agents"]
-    ]
-    title = f"Shares of the best known, in version {summary['settings']['suite_version']}"
-    return Table(title, ["Agent", *summary["splits"]], rows, FEASIBLE_NOTE)
+def share_table(summary: Summary) -> Table:
+    """Return the main table: the shares, with a row for each agent and a column for each split."""
+    rows = []
+    for label in summary["settings"]["agents"]:
+        row = [label]
+        for split in summary["splits"].values():
+            scores = split["agents"].get(label)
+            row.append("-" if scores is None else with_feasible(scores, "share"))
+        rows.append(row)
+    return Table(
+        title=f"Shares of the best known, in version {summary['settings']['suite_version']}",
+        header=["Agent", *summary["splits"]],
+        rows=rows,
+        note=FEASIBLE_NOTE,
+    )
 
 
-def records(summary: dict[str, Any]) -> list[dict[str, Any]]:
-    return [
-        {"split": split, "agent": name, "share": entry["share"]}
-        | dict(zip(("share_low", "share_high"), entry["share_ci"], strict=True))
-        | {key: value for key, value in entry.items() if not isinstance(value, list)}
-        for split, each in summary["splits"].items()
-        for name, entry in each["agents"].items()
-    ]
+def score_records(summary: Summary) -> list[dict[str, Any]]:
+    """Return the rows of table.csv: each score that is a single value, for each split and agent."""
+    records = []
+    for name, split in summary["splits"].items():
+        for label, scores in split["agents"].items():
+            low, high = scores["share_ci"]
+            first_columns = {
+                "split": name,
+                "agent": label,
+                "share": scores["share"],
+                "share_low": low,
+                "share_high": high,
+            }
+            others = {key: value for key, value in scores.items() if not isinstance(value, list)}
+            records.append(first_columns | others)
+    return records
 
 
-def _table(name: str, split: dict[str, Any]) -> Table:
+def _split_table(name: str, split: dict[str, Any]) -> Table:
+    """Return the table of one split, with the highest share first."""
+    best_first = sorted(split["agents"].items(), key=lambda item: -item[1]["share"])
     rows = [
         [
-            agent,
-            f"{entry['share']:.3f}",
-            format_interval(entry["share_ci"], split["slots"]),
-            f"{entry['largest_loss']:.2f}",
-            format_percent(entry["feasible"]),
-            *(
-                "-" if entry[k] is None else f"{entry[k]:.3f}"
-                for k in ("hypervolume_share", "igd_plus")
-            ),
-            format_significant(round(entry["ms_per_decision"], 3)),
-            str(entry["slots_beaten"]),
+            label,
+            f"{scores['share']:.3f}",
+            format_interval(scores["share_ci"], split["slots"]),
+            f"{scores['largest_loss']:.2f}",
+            format_percent(scores["feasible"]),
+            _format_optional(scores["hypervolume_share"]),
+            _format_optional(scores["igd_plus"]),
+            format_significant(round(scores["ms_per_decision"], 3)),
+            str(scores["slots_beaten"]),
         ]
-        for agent, entry in sorted(split["agents"].items(), key=lambda item: -item[1]["share"])
+        for label, scores in best_first
     ]
     return Table(
-        f"{name}: {split['slots']} slots, with the fewest channels proven in "
+        title=f"{name}: {split['slots']} slots, with the fewest channels proven in "
         f"{split['fewest_channels_proven']}",
-        ["Agent", "Share", "95% interval", "Loss", "Feasible", "HV", "IGD+", "ms", "Beats"],
-        rows,
+        header=["Agent", "Share", "95% interval", "Loss", "Feasible", "HV", "IGD+", "ms", "Beats"],
+        rows=rows,
     )
+
+
+def _format_optional(value: float | None) -> str:
+    """Return a score that only solvers have as text, or "-" if it is absent."""
+    return "-" if value is None else f"{value:.3f}"

@@ -1,1 +1,1 @@
-"""`crgym sweep`: the benchmark at each value of one field. docs/sweeps.md describes it."""
+"""`crgym sweep` runs the benchmark at each value of one scenario field. See docs/sweeps.md."""

@@ -1,13 +1,14 @@
-"""The report of `crgym sweep`."""
+"""Lay out the report of `crgym sweep`, and draw its figures."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crgym_agents.benchmark.metrics import OBJECTIVES, RATES
+from crgym_agents.benchmark.metrics import OBJECTIVE_KEYS, RATE_KEYS
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import (
     OBJECTIVE_LABELS,
@@ -16,58 +17,87 @@ from crgym_agents.output.plotting import (
     log_scale,
     series_style,
 )
-from crgym_agents.output.tables import Table
-from crgym_agents.sweep.tables import paired_tables, records, utility_records, utility_table
+from crgym_agents.runs.experiment import Summary
+from crgym_agents.sweep.tables import paired_tables, score_records, utility_records, utility_table
 
-_BANDS = "Bands are 95% intervals."
+_BANDS_NOTE = "Bands are 95% intervals."
 _RATE_LABELS = ("Sum rate (Mbit/s)", "Jain's index", "Slowest flow (Mbit/s)")
-_CHARTS = {
-    "utility": ("Utility", _BANDS, {"utility": "Utility", "feasible": "Feasible share"}),
-    "objectives": (
-        "The three objectives",
-        "Means over feasible slots, so where those are few, the curves show only the easy "
-        f"networks. {_BANDS}",
-        dict(zip(OBJECTIVES, OBJECTIVE_LABELS, strict=True)),
-    ),
-    "rates": (
-        "Rates",
-        f"Means over all slots. A link in outage delivers nothing. {_BANDS}",
-        dict(zip(RATES, _RATE_LABELS, strict=True)),
-    ),
-}
-_WIDE_RANGE = 30  # of the values, from which their axis is logarithmic
+_LOG_AXIS_RATIO = 30  # a logarithmic axis needs a largest value this many times the smallest
 
 
-def sweep_page(summary: dict[str, Any]) -> Page:
-    settings, table, rows = summary["settings"], utility_table(summary), records(summary)
-    charts = [
-        Chart(name, title, note, partial(_draw, settings, rows, panels), 3.7 - 0.4 * len(panels))
-        for name, (title, note, panels) in _CHARTS.items()
-        if rows
+def sweep_page(summary: Summary) -> Page:
+    """Return the report's tables and charts for the contents of sweep.json."""
+    settings = summary["settings"]
+    main_table = utility_table(summary)
+    return Page(
+        title=f"crgym sweep: {settings['vary']} on {settings['scenario']['name']}",
+        command=summary["command"],
+        parts=[main_table, *_charts(summary), *paired_tables(summary)],
+        table=main_table,
+        records=utility_records(summary),
+    )
+
+
+def _charts(summary: Summary) -> list[Chart]:
+    """Return the three charts of scores against the swept value, or none if all agents failed."""
+    records = score_records(summary)
+    if not records:
+        return []
+
+    def chart(name: str, title: str, note: str, panels: dict[str, str]) -> Chart:
+        draw = partial(_draw_panels, summary["settings"], records, panels)
+        return Chart(name, title, note, draw, height_in=3.7 - 0.4 * len(panels))
+
+    return [
+        chart(
+            "utility", "Utility", _BANDS_NOTE, {"utility": "Utility", "feasible": "Feasible share"}
+        ),
+        chart(
+            "objectives",
+            "The three objectives",
+            "Means over feasible slots, so where those are few, the curves show only the easy "
+            f"networks. {_BANDS_NOTE}",
+            dict(zip(OBJECTIVE_KEYS, OBJECTIVE_LABELS, strict=True)),
+        ),
+        chart(
+            "rates",
+            "Rates",
+            f"Means over all slots. A link in outage delivers nothing. {_BANDS_NOTE}",
+            dict(zip(RATE_KEYS, _RATE_LABELS, strict=True)),
+        ),
     ]
-    parts: list[Table | Chart] = [table, *charts, *paired_tables(summary)]
-    title = f"crgym sweep: {settings['vary']} on {settings['scenario']['name']}"
-    return Page(title, summary["command"], parts, table, utility_records(summary))
 
 
-def _draw(
-    settings: dict[str, Any], rows: list[dict[str, Any]], panels: dict[str, str], figure: Figure
+def _draw_panels(
+    settings: dict[str, Any], records: list[dict[str, Any]], panels: dict[str, str], figure: Figure
 ) -> None:
-    values, by_place = settings["values"], {(row["agent"], row["value"]): row for row in rows}
-    for axes, (key, label) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
-        for index, name in enumerate(settings["agents"]):
-            own = [by_place.get((name, value), {}) for value in values]
-            mean, low, high = (  # None becomes NaN, and so a gap
-                np.array([row.get(key + end) for row in own], float)
-                for end in ("", "_low", "_high")
-            )
+    """Draw a panel for each (score's key, axis label) of `panels`, with a curve for each agent."""
+    values = settings["values"]
+    record_at = {(record["agent"], record["value"]): record for record in records}
+    field_name = settings["vary"].rpartition(".")[2]
+    for axes, (key, y_label) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        for index, agent in enumerate(settings["agents"]):
+            agent_records = [record_at.get((agent, value), {}) for value in values]
+            low = _column(agent_records, f"{key}_low")
+            high = _column(agent_records, f"{key}_high")
             style = series_style(index)
-            axes.plot(values, mean, **style, markersize=4)
+            axes.plot(values, _column(agent_records, key), **style, markersize=4)
             axes.fill_between(values, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        label_axes(axes, settings["vary"].rpartition(".")[2], label)
-        if 0 < _WIDE_RANGE * values[0] <= values[-1] and np.median(values) < np.mean(values):
-            log_scale(axes, "x")
-        else:
-            is_whole = all(isinstance(value, int) for value in values)
-            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=is_whole))
+        label_axes(axes, field_name, y_label)
+        _scale_value_axis(axes, values)
     add_legend(figure, axes.lines, settings["agents"])
+
+
+def _column(records: list[dict[str, Any]], key: str) -> np.ndarray:
+    """Return one score of each record. An unknown score is NaN, which leaves a gap in a curve."""
+    return np.array([record.get(key) for record in records], float)
+
+
+def _scale_value_axis(axes: Axes, values: list[float]) -> None:
+    """Make the x axis logarithmic if the ascending values span a wide range and crowd its start."""
+    is_wide = values[0] > 0 and values[-1] >= _LOG_AXIS_RATIO * values[0]
+    if is_wide and np.median(values) < np.mean(values):
+        log_scale(axes, "x")
+    else:
+        are_integers = all(isinstance(value, int) for value in values)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=are_integers))

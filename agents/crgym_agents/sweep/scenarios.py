@@ -1,4 +1,4 @@
-"""A scenario for each value of a sweep, alike in all else."""
+"""Build the scenario for each value of a sweep, so that only the swept field makes a difference."""
 
 import math
 import re
@@ -10,71 +10,104 @@ from crgym.scenario.scenario import warnings_of
 from crgym.world.rules import rules_of
 from crgym_agents.overrides import Overrides, apply_overrides, is_number, read_value, split_override
 
-_MOST_VALUES = 100
-_FILTER = "topology.solvable_channels"
+_MAX_VALUES = 100
+_SOLVABLE_CHANNELS = "topology.solvable_channels"
 
 
-def read_variation(text: str) -> tuple[str, list[float]]:
-    """The field's full name, and its values in ascending order."""
-    key, listed = split_override(text, "--vary")
-    if "." not in key and key != "slots":
+def parse_variation(text: str) -> tuple[str, list[float]]:
+    """Parse the argument of `--vary`.
+
+    Args:
+        text: A field and its values, as in "sinr_threshold_db=13,5". The section may be left out.
+
+    Returns:
+        The field's full name, such as "radio.sinr_threshold_db", and its values in ascending order.
+        Whole numbers are of type `int`.
+
+    Raises:
+        ValueError: If the field is unknown, or the values are not distinct numbers or are too many.
+    """
+    key, values_text = split_override(text, "--vary")
+    if "." not in key and key != "slots":  # no other number stands outside the sections
         raise ValueError(f"--vary takes a field that is a number, and {key} is none")
-    values = [_number(key, word.strip()) for word in listed.strip("[]").split(",")]
+    values = [_parse_number(key, word.strip()) for word in values_text.strip("[]").split(",")]
     if len(set(values)) < len(values):
         raise ValueError(f"--vary lists a value of {key} twice; list each once")
-    if len(values) > _MOST_VALUES:
-        raise ValueError(f"--vary lists {len(values):,} values; the limit is {_MOST_VALUES}")
+    if len(values) > _MAX_VALUES:
+        raise ValueError(f"--vary lists {len(values):,} values; the limit is {_MAX_VALUES}")
     return key, sorted(values)
 
 
-def _number(key: str, word: str) -> float:
-    value: Any = read_value(re.sub(r"^(-?)\.", r"\g<1>0.", word))  # TOML wants 0.5 for .5
+def _parse_number(key: str, word: str) -> float:
+    """Return one value of the field `key`, as an `int` if it is a whole number."""
+    with_leading_zero = re.sub(r"^(-?)\.", r"\g<1>0.", word)  # TOML accepts 0.5, but not .5
+    value: Any = read_value(with_leading_zero)
     if not is_number(value) or not math.isfinite(value):
         raise ValueError(f"--vary takes numbers, as in {key}=1,2.5,10; {word!r} is none")
     return int(value) if value == int(value) else value
 
 
 def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
-    scenario = apply_overrides(
-        _held_still(base, key), {key: value, **_in_proportion(base, key, value)}
-    )
-    for doubt in warnings_of(scenario):
-        if doubt.startswith(f"{key.partition('.')[2]} has no effect"):
-            raise ValueError(f"{doubt}, so its curves would be flat")
-    return _with_room(base, scenario, key)
+    """Build the scenario for one value of a sweep.
 
+    Args:
+        base: The scenario whose field is varied.
+        key: The field's full name.
+        value: The field's value.
 
-def _held_still(base: Scenario, key: str) -> Scenario:
-    """Two things would otherwise follow the radio, and hide what it does.
+    Returns:
+        The scenario with that value, and with the adjustments that keep it comparable with the
+        scenarios at other values. docs/sweeps.md lists them.
 
-    Random topologies are drawn again until they are easy, and the reward's scales have defaults.
+    Raises:
+        ValueError: If the value is invalid, or if the field has no effect in this scenario.
     """
+    controlled = apply_overrides(base, _control_overrides(base, key))
+    scenario = apply_overrides(controlled, {key: value, **_scaled_idle_bounds(base, key, value)})
+    _, _, field_name = key.partition(".")
+    for warning in warnings_of(scenario):
+        if warning.startswith(f"{field_name} has no effect"):
+            raise ValueError(f"{warning}, so its curves would be flat")
+    return _keep_link_density(base, scenario, key)
+
+
+def _control_overrides(base: Scenario, key: str) -> Overrides:
+    """Return overrides for the settings that would adapt to the swept field and hide its effect."""
     rules = rules_of(base)
-    held: Overrides = {
+    # By default the reward's scales follow the radio's settings, so fix them at the base's values.
+    overrides: Overrides = {
         "reward.energy_scale_mbit_per_j": rules.radio.energy_scale,
         "reward.fairness_scale_mbps2": rules.radio.fairness_scale,
     }
-    return apply_overrides(base, held | ({_FILTER: 0} if rules.layout and key != _FILTER else {}))
+    # A random topology is normally drawn again until it is solvable, so a stricter radio would get
+    # easier networks. With 0, the first draw is always kept.
+    if rules.layout and key != _SOLVABLE_CHANNELS:
+        overrides[_SOLVABLE_CHANNELS] = 0
+    return overrides
 
 
-def _in_proportion(base: Scenario, key: str, value: float) -> Overrides:
-    """Fixed bounds on the idle count would hide how many licensed channels there are."""
+def _scaled_idle_bounds(base: Scenario, key: str, value: float) -> Overrides:
+    """Return bounds on the number of idle channels that grow with the swept number of channels."""
     spectrum = base.spectrum
     if key != "spectrum.channels" or spectrum.idle_bits or spectrum.idle_channels is not None:
         return {}
-    bounds = {"min_idle": spectrum.min_idle, "max_idle": min(spectrum.max_idle, spectrum.channels)}
-    return {f"spectrum.{k}": round(v * value / spectrum.channels) for k, v in bounds.items()}
+    max_idle = min(spectrum.max_idle, spectrum.channels)
+    return {
+        "spectrum.min_idle": round(spectrum.min_idle * value / spectrum.channels),
+        "spectrum.max_idle": round(max_idle * value / spectrum.channels),
+    }
 
 
-def _with_room(base: Scenario, scenario: Scenario, key: str) -> Scenario:
-    """Routes keep their distance, so the default area holds only about twice the usual links."""
-    growth = scenario.link_count / base.link_count
-    if growth <= 1 or not rules_of(base).layout or base.topology.area_m:
+def _keep_link_density(base: Scenario, scenario: Scenario, key: str) -> Scenario:
+    """Enlarge a random topology's area if it has more links than the base, unless it is set."""
+    # Routes must keep their distance, so the default area holds only about twice the usual links.
+    link_ratio = scenario.link_count / base.link_count
+    if link_ratio <= 1 or not rules_of(base).layout or base.topology.area_m:
         return scenario
-    area_m = round(rules_of(base).area_m * math.sqrt(growth))
+    side_m = round(rules_of(base).area_m * math.sqrt(link_ratio))
     message = (
         f"beyond {base.link_count} links, the area grows with {key} so that their density stays; "
         "to keep it fixed, --set area_m"
     )
     warnings.warn(message, ScenarioWarning, stacklevel=2)
-    return scenario.replace(topology={"area_m": area_m})
+    return scenario.replace(topology={"area_m": side_m})

@@ -1,61 +1,78 @@
-"""A sweep's tables."""
+"""Format a sweep's scores as tables and CSV rows. Each `summary` is the contents of sweep.json."""
 
 from typing import Any
 
-from crgym_agents.benchmark.metrics import estimates
-from crgym_agents.benchmark.tables import baseline_among, paired_table
+from crgym_agents.benchmark.metrics import AgentScores, flatten_scores
+from crgym_agents.benchmark.tables import choose_baseline, paired_table
 from crgym_agents.output.tables import FEASIBLE_NOTE, Table, format_interval, with_feasible
+from crgym_agents.runs.experiment import Summary
 
-Summary = dict[str, Any]
+_UTILITY_COLUMNS = ("value", "agent", "utility", "utility_low", "utility_high", "feasible")
 
 
-def records(summary: Summary) -> list[dict[str, Any]]:
-    """A row for each value and agent."""
+def score_records(summary: Summary) -> list[dict[str, Any]]:
+    """Return the rows of sweep.csv: all scores, for each value and agent."""
+    seed_count = summary["settings"]["seeds"]
     return [
-        {"value": point["value"], "agent": name, **estimates(entry, summary["settings"]["seeds"])}
+        {"value": point["value"], "agent": label, **flatten_scores(scores, seed_count)}
         for point in summary["points"]
-        for name, entry in point["agents"].items()
+        for label, scores in point["agents"].items()
     ]
 
 
 def utility_records(summary: Summary) -> list[dict[str, Any]]:
-    keys = "value", "agent", "utility", "utility_low", "utility_high", "feasible"
-    return [{key: record[key] for key in keys} for record in records(summary)]
+    """Return the rows of table.csv: the utility and the feasibility, for each value and agent."""
+    return [{key: record[key] for key in _UTILITY_COLUMNS} for record in score_records(summary)]
 
 
 def utility_table(summary: Summary) -> Table:
+    """Return the main table: the utility, with a row for each value and a column for each agent."""
     settings = summary["settings"]
-    names, seeds = settings["agents"], settings["seeds"]
-
-    def cell(entry: dict[str, Any] | None) -> str:
-        if entry is None:
-            return "-"
-        bounds = f"\n{format_interval(entry['utility_ci'], seeds)}" * (seeds > 1)
-        return with_feasible(entry, "utility") + bounds
-
+    labels = settings["agents"]
+    seed_count = settings["seeds"]
+    rows = []
+    for point in summary["points"]:
+        cells = [_format_utility(point["agents"].get(label), seed_count) for label in labels]
+        rows.append([str(point["value"]), *cells])
     return Table(
-        f"Utility on {settings['scenario']['name']}, over {seeds} seeds",
-        [settings["vary"], *names],
-        [
-            [str(point["value"]), *(cell(point["agents"].get(name)) for name in names)]
-            for point in summary["points"]
-        ],
-        f"Brackets are 95% intervals. {FEASIBLE_NOTE} Unless that is what varies, the reward's "
-        "scales are the same in each row, and random networks are taken however hard they are.",
+        title=f"Utility on {settings['scenario']['name']}, over {seed_count} seeds",
+        header=[settings["vary"], *labels],
+        rows=rows,
+        note=f"Brackets are 95% intervals. {FEASIBLE_NOTE} Unless that is what varies, the "
+        "reward's scales are the same in each row, and random networks are taken however hard they "
+        "are.",
     )
 
 
+def _format_utility(scores: AgentScores | None, seed_count: int) -> str:
+    """Return the utility with its interval on a second line, or "-" if there are no scores."""
+    if scores is None:
+        return "-"
+    text = with_feasible(scores, "utility")
+    if seed_count > 1:
+        text += f"\n{format_interval(scores['utility_ci'], seed_count)}"
+    return text
+
+
 def paired_tables(summary: Summary) -> list[Table]:
-    """One for all values at which the baseline and another agent have results, if there are any."""
+    """Join the benchmark's tables of paired differences at all values into one.
+
+    Args:
+        summary: The contents of sweep.json.
+
+    Returns:
+        A list with that table. The list is empty if there is no value at which both the baseline
+        and another agent have scores.
+    """
     settings = summary["settings"]
-    base = baseline_among(settings["agents"], settings["baseline"])
-    tables = {
-        point["value"]: paired_table(point["agents"], settings["seeds"], base)
+    baseline = choose_baseline(settings["agents"], settings["baseline"])
+    table_by_value = {
+        point["value"]: paired_table(point["agents"], settings["seeds"], baseline)
         for point in summary["points"]
-        if base in point["agents"]
+        if baseline in point["agents"]
     }
-    rows = [[str(value), *row] for value, table in tables.items() for row in table.rows]
+    rows = [[str(value), *row] for value, table in table_by_value.items() for row in table.rows]
     if not rows:
         return []
-    first = next(iter(tables.values()))
+    first = next(iter(table_by_value.values()))
     return [first._replace(header=[settings["vary"], *first.header], rows=rows)]

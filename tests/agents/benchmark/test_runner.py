@@ -8,7 +8,7 @@ from crgym import Allocation, Scenario
 from crgym_agents import make_agent
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.episodes import play_seed
-from crgym_agents.benchmark.metrics import summarise
+from crgym_agents.benchmark.metrics import score_agent
 from crgym_agents.intervals import interval
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, training_seed
@@ -116,7 +116,7 @@ def test_the_rate_measures_count_only_what_is_delivered(tmp_path):
         topology = {"nodes": nodes, "flows": flows, "area_m": None}
         scenario = PAPER.replace(topology=topology, slots=1)
         out = tmp_path / str(is_feasible)
-        run_benchmark({"a": OwnChannels}, scenario, seeds=1, out=out, workers=1)
+        run_benchmark({"a": OneChannelPerLink}, scenario, seeds=1, out=out, workers=1)
         problem = problems(scenario, FIRST_EVALUATION_SEED)[0]
         count = scenario.link_count
         ab, bc, db = slow_evaluation(problem.topology, range(count), [10] * count)[1][:3]
@@ -124,11 +124,11 @@ def test_the_rate_measures_count_only_what_is_delivered(tmp_path):
         assert row["feasible"] == str(int(is_feasible))
         assert float(row["sum_rate_mbps"]) == pytest.approx(total)
         assert float(row["jain_index"]) == pytest.approx(total**2 / count / (ab**2 + bc**2 + db**2))
-        slowest = min(min(ab, bc / 2), min(db, bc / 2)) * is_feasible
+        slowest = min(ab, bc / 2, db) if is_feasible else 0
         assert float(row["slowest_flow_mbps"]) == pytest.approx(slowest)
 
 
-class OwnChannels:
+class OneChannelPerLink:
     def reset(self, scenario, preference, seed):
         self.count = scenario.link_count
 
@@ -154,8 +154,8 @@ def test_objectives_from_one_feasible_seed_get_no_interval():
     small = Scenario.load("small").replace(slots=2)
     good, other = (play_seed("greedy", seed, small) for seed in (0, 2))
     ruined = {**other, "outage": np.ones_like(other["outage"])}
-    assert summarise([[good, ruined]], PREFERENCES)["objectives_ci"] == [None] * 3
-    low, high = summarise([[good, ruined, other]], PREFERENCES)["objectives_ci"][0]
+    assert score_agent([[good, ruined]], PREFERENCES)["objectives_ci"] == [None] * 3
+    low, high = score_agent([[good, ruined, other]], PREFERENCES)["objectives_ci"][0]
     means = sorted(each["objectives"][..., 0].mean() for each in (good, other))
     assert [low, high] == pytest.approx(means)
     assert low < high

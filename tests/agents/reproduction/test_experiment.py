@@ -22,7 +22,7 @@ def test_reproduce_writes_table_two_and_the_figures(tmp_path, crgym_command):
 def test_percentages_leave_out_infeasible_slots_on_both_sides():
     reference = {"knee": np.array([[[100.0, 10, 4], [50, 50, 5]]])}
     run = {"knee": np.array([[[60.0, 12, 3], [np.nan] * 3]]), "hypervolume": np.zeros((1, 2))}
-    entry = analysis._against(run, reference)
+    entry = analysis._compare_with_reference(run, reference)
     assert entry["percent"] == pytest.approx([-40, 20, -25])
     assert entry["feasible"] == 0.5
 
@@ -34,6 +34,8 @@ def test_generations_to_reach_the_common_target():
             "evolved": np.ones((1, 12), bool),
         }
 
-    starts = analysis.compare_starts({"a": run([0, 0.5, 0.96, 1]), "b": run([0.9, 2, 2, 2])}, "ab")
+    starts = analysis.compare_initial_populations(
+        {"a": run([0, 0.5, 0.96, 1]), "b": run([0.9, 2, 2, 2])}, ["a", "b"]
+    )
     assert (starts["a"]["generations"], starts["b"]["generations"]) == (2, 1)
     assert starts["b"]["hypervolume_difference"] == 1

@@ -17,7 +17,7 @@ from support import ROOT, csv_rows, json_of, without_timings
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 QUICK = "--scenario", "small", "--slots", 2, "--workers", 1
-CHANNELS = """
+AGENT_SOURCE = """
 from crgym import Problem
 
 class Mine:
@@ -29,10 +29,10 @@ class Mine:
 
 @pytest.fixture
 def benchmark(crgym_command, monkeypatch):
-    """Returns the summary, and which saved episodes are new."""
+    """A function that runs a benchmark, and returns its summary and number of new episodes."""
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    Path("k_channels.py").write_text(CHANNELS)
+    Path("k_channels.py").write_text(AGENT_SOURCE)
 
     def run(agents, seeds=2, *words, out="o"):
         sys.modules.pop("k_channels", None)
@@ -52,9 +52,9 @@ def test_only_what_is_missing_is_played(benchmark):
     grown, played = benchmark("random,greedy", 3)
     assert played == 2
     assert without_timings(grown) == without_timings(benchmark("random,greedy", 3, out="new")[0])
-    renamed, played = benchmark("chance=random", 3)
+    renamed, played = benchmark("renamed=random", 3)
     assert played == 0
-    assert list(renamed["agents"]) == ["greedy", "chance"]
+    assert list(renamed["agents"]) == ["greedy", "renamed"]
 
 
 def test_earlier_agents_stay_if_they_played_every_seed(benchmark):
@@ -77,18 +77,18 @@ def test_an_agent_that_changed_is_played_again(benchmark):
     one, played = benchmark("mine=k_channels.py:Mine(k=1),greedy")
     assert played == 2
     assert mine(one) < 0 < mine(three)
-    Path("k_channels.py").write_text(CHANNELS.replace("k=3", "k=1"))
+    Path("k_channels.py").write_text(AGENT_SOURCE.replace("k=3", "k=1"))
     edited, played = benchmark("mine=k_channels.py:Mine,greedy")
     assert played == 2
     assert mine(edited) == mine(one)
 
 
-def test_so_is_one_whose_helper_changed(benchmark):
+def test_an_agent_whose_imported_module_changed_is_played_again(benchmark):
     Path("tools").mkdir()
     Path("tools/__init__.py").write_text("def k():\n from .deep import K\n return K")
     Path("tools/deep.py").write_text("K = 3")
     Path("unrelated.py").touch()
-    Path("k_channels.py").write_text("import tools; tools.k()" + CHANNELS)
+    Path("k_channels.py").write_text("import tools; tools.k()" + AGENT_SOURCE)
     benchmark("k_channels.py:Mine")
     Path("unrelated.py").write_text("K = 1")
     assert benchmark("k_channels.py:Mine")[1] == 0
@@ -166,14 +166,15 @@ def test_the_interval_of_three_training_seeds_covers_the_truth():
     for _ in range(200):
         scores = rng.normal(size=(3, 1)) + 0.5 * rng.normal(size=8) + 0.2 * rng.normal(size=(3, 8))
         low, high = interval(scores.mean(axis=0), scores.mean(axis=1))
-        covered += low < 0 < high
+        if low < 0 < high:
+            covered += 1
     assert 184 <= covered < 200
 
 
 def test_report_compares_runs_on_the_same_episodes(benchmark, crgym_command):
     first = benchmark("greedy,mine=random", out="a")[0]["agents"]
     Path("same.toml").write_text('base = "small"')
-    second = benchmark("greedy,mine=k_channels.py:Mine", 2, "--scenario", "same.toml", out="b")[0]
+    second = benchmark("greedy,mine=local-random", 2, "--scenario", "same.toml", out="b")[0]
     code, output = crgym_command("report", "a", "b", "--baseline", "a: mine", "--out", "c")
     assert "Paired differences from a: mine" in output
     assert code == 0

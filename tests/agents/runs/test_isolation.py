@@ -75,9 +75,11 @@ def test_a_cache_never_carries_over_to_another_seed():
 
 
 def test_without_fork_each_seed_gets_a_new_process(monkeypatch):
-    boot = "import crgym_agents.runs.server as server; server.CAN_FORK = False; from "
+    without_fork = "import crgym_agents.runs.server as server; server.CAN_FORK = False; from "
     monkeypatch.setattr(server, "CAN_FORK", False)
-    monkeypatch.setattr(worker, "_BOOT", worker._BOOT.replace("from ", boot))
+    monkeypatch.setattr(
+        worker, "_STARTUP_CODE", worker._STARTUP_CODE.replace("from ", without_fork)
+    )
     Path("pids.py").write_text(
         "import os, numpy\nprint(os.getpid(), os.getppid(), file=open('pids', 'a'))\n"
         "class Agent:\n def reset(self, *_): pass\n def act(self, _): return numpy.zeros(12)"
@@ -103,7 +105,7 @@ def test_two_agents_may_each_have_a_helper_of_the_same_name():
 
 
 def run_at_once(caplog, *runs):
-    """Each waits for the folder before any has written to it. Returns their errors."""
+    """Start benchmarks that all wait for the same locked folder, and return their errors."""
     errors = []
 
     def run(agents, scenario):

@@ -21,7 +21,7 @@ from support import local_cluster, without_timings
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 QUICK = {"scenario": "small", "seeds": 3, "slots": 3}
-WORDS = "benchmark", "--scenario", "small", "--seeds", 3, "--slots", 3, "--out", "o"
+ARGUMENTS = "benchmark", "--scenario", "small", "--seeds", 3, "--slots", 3, "--out", "o"
 AGENTS = """
 import os, re, numpy as np
 
@@ -44,8 +44,8 @@ class Physical(Plain):
 
 
 @pytest.fixture
-def own(tmp_path, monkeypatch):
-    """The name of a module with those agents."""
+def agents_module(tmp_path, monkeypatch):
+    """Write AGENTS to an importable module, and return its name."""
     name = f"own_{tmp_path.name.replace('-', '_')}"
     (tmp_path / f"{name}.py").write_text(AGENTS)
     monkeypatch.chdir(tmp_path)
@@ -54,11 +54,11 @@ def own(tmp_path, monkeypatch):
 
 
 def test_exits_and_hangs_are_named_also_on_one_worker(
-    own, crgym_command, tmp_path, monkeypatch, caplog
+    agents_module, crgym_command, tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr(worker, "_STALL_S", 0.5)
-    agents = "--agents", f"{own}:Exits,{own}:Hangs", "--agents", "greedy"
-    code, output = crgym_command(*WORDS, *agents, "--workers", 1, "--timeout", 2.5)
+    monkeypatch.setattr(worker, "_FIRST_STALL_WARNING_S", 0.5)
+    agents = "--agents", f"{agents_module}:Exits,{agents_module}:Hangs", "--agents", "greedy"
+    code, output = crgym_command(*ARGUMENTS, *agents, "--workers", 1, "--timeout", 2.5)
     assert code == 1
     assert "Exits failed: its process died with exit code 0" in output
     assert "Hangs failed: it was stopped at the timeout of 2.5 s" in output
@@ -66,8 +66,8 @@ def test_exits_and_hangs_are_named_also_on_one_worker(
     assert list(json.loads((tmp_path / "o/summary.json").read_text())["agents"]) == ["greedy"]
 
 
-def test_python_is_told_of_failures_doubts_and_the_folder(own, capsys):
-    agents = {name: f"{own}:{name}" for name in ("Plain", "Unseeded", "Physical")}
+def test_python_is_told_of_failures_warnings_and_the_folder(agents_module, capsys):
+    agents = {name: f"{agents_module}:{name}" for name in ("Plain", "Unseeded", "Physical")}
     with pytest.warns(RuntimeWarning) as caught:
         run_benchmark({**agents, "Raises": lambda: 1 / 0}, **QUICK, out="there", workers=1)
     assert [str(each.message)[:40] for each in caught] == [
@@ -78,10 +78,11 @@ def test_python_is_told_of_failures_doubts_and_the_folder(own, capsys):
     assert "Results are in there" in capsys.readouterr().err
 
 
-def test_the_reports_command_repeats_a_run_of_python_agents(own, crgym_command, tmp_path):
-    plain = __import__(own).Plain
+def test_the_reports_command_repeats_a_run_of_python_agents(agents_module, crgym_command, tmp_path):
+    plain = __import__(agents_module).Plain
     first = run_benchmark({"mine": plain}, **QUICK, workers=1)
-    assert crgym_command(*shlex.split(first["command"])[1:], "--out", "again")[0] == 0
+    arguments = shlex.split(first["command"])[1:]
+    assert crgym_command(*arguments, "--workers", 1, "--out", "again")[0] == 0
     again = json.loads((tmp_path / "again/summary.json").read_text())
     assert list(without_timings(again).values()) == list(without_timings(first).values())
     code = run_benchmark({"mine": plain(), "r": "random"}, **QUICK, workers=1)["command"]
@@ -96,11 +97,16 @@ def test_no_flipped_byte_in_an_episode_goes_unnoticed(tmp_path):
     np.testing.assert_equal(store.load(job), result)
     (path,) = tmp_path.glob("episodes/*")
     whole = path.read_bytes()
-    for at in range(len(whole)):
-        for mask in (0x01, 0xFF):
-            path.write_bytes(whole[:at] + bytes([whole[at] ^ mask]) + whole[at + 1 :])
-            if (read := store.load(job)) is not None:
-                np.testing.assert_equal(read, result)
+    with path.open("r+b", buffering=0) as file:
+        for position in range(len(whole)):
+            for mask in (0x01, 0xFF):
+                damaged = bytearray(whole)
+                damaged[position] ^= mask
+                file.seek(0)
+                file.write(damaged)
+                loaded = store.load(job)
+                if loaded is not None:
+                    np.testing.assert_equal(loaded, result)
 
 
 @pytest.fixture
@@ -109,15 +115,17 @@ def cluster():
         yield started
 
 
-def test_a_cluster_stops_a_hanging_agent_too(own, cluster):
+def test_a_cluster_stops_a_hanging_agent_too(agents_module, cluster):
     with pytest.warns(RuntimeWarning, match="Hangs failed: .* timeout"):
         summary = run_benchmark(
-            f"{own}:Hangs,random", **QUICK, scheduler=cluster.scheduler_address, timeout=2
+            f"{agents_module}:Hangs,random", **QUICK, scheduler=cluster.scheduler_address, timeout=2
         )
     assert list(summary["agents"]) == ["random"]
 
 
-def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_command, monkeypatch):
+def test_a_cluster_without_crgym_is_not_the_agents_fault(
+    agents_module, cluster, crgym_command, monkeypatch
+):
     class Absent:
         def __call__(self): ...
 
@@ -129,15 +137,17 @@ def test_a_cluster_without_crgym_is_not_the_agents_fault(own, cluster, crgym_com
 
     monkeypatch.setattr(cluster_module, "_run_on_cluster", Absent())
     code, output = crgym_command(
-        *WORDS, "--agents", "random", "--scheduler", cluster.scheduler_address
+        *ARGUMENTS, "--agents", "random", "--scheduler", cluster.scheduler_address
     )
     assert code == 1
     assert "all need crgym" in output
     assert "random failed" not in output
 
 
-def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatch, tmp_path):
-    monkeypatch.setattr(cluster_module, "_CONNECT_S", 2)
+def test_a_lost_scheduler_is_not_the_agents_fault(
+    agents_module, crgym_command, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(cluster_module, "_CONNECT_TIMEOUT_S", 2)
     words = "scheduler --host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0"
     command = [sys.executable, "-m", "dask", *words.split(), "--scheduler-file", "s.json"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
@@ -155,7 +165,7 @@ def test_a_lost_scheduler_is_not_the_agents_fault(own, crgym_command, monkeypatc
                 return future
 
             monkeypatch.setattr(distributed.Client, "submit", submit_and_lose_the_scheduler)
-            code, output = crgym_command(*WORDS, "--agents", "random", "--scheduler", address)
+            code, output = crgym_command(*ARGUMENTS, "--agents", "random", "--scheduler", address)
         finally:
             scheduler.kill()
     assert code == 1

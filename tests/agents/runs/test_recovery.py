@@ -42,13 +42,13 @@ class Gated(RandomAgent):
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
+def local_scores(tmp_path_factory):
     out = tmp_path_factory.mktemp("local")
     return without_timings(run_benchmark("random,greedy", **SETTINGS, out=out, workers=1))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, stop):
+def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local_scores, stop):
     monkeypatch.setattr(sys, "path", list(sys.path))
     name = f"gated{stop.value}"
     (tmp_path / f"{name}.py").write_text(GATED)
@@ -66,19 +66,21 @@ def test_the_same_command_resumes(tmp_path, crgym_command, monkeypatch, local, s
         output, _ = process.communicate(timeout=30)  # returns only once the workers have gone too
     finally:
         process.kill()
-    assert stop != signal.SIGINT or (process.returncode == 130 and "Traceback" not in output)
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert "Traceback" not in output
     assert process.returncode != 0
     written = [path.stat().st_mtime_ns for path in saved]
     (tmp_path / "hold").unlink()
 
     assert crgym_command(*words, "--workers", 1)[0] == 0
     summary = json.loads((tmp_path / "o/summary.json").read_text())
-    assert without_timings(summary) == {f"{name}:Gated": local["random"]}
+    assert without_timings(summary) == {f"{name}:Gated": local_scores["random"]}
     assert len(saved) == 5
     assert written == [path.stat().st_mtime_ns for path in saved]
 
 
-def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local):
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, local_scores):
     marker = tmp_path / "killed"
 
     def greedy_that_kills_one_worker():
@@ -93,7 +95,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, l
             agents, **SETTINGS, out=tmp_path / "out", scheduler=cluster.scheduler_address
         )
     assert marker.exists()
-    assert without_timings(summary) == local
+    assert without_timings(summary) == local_scores
 
 
 def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
@@ -102,17 +104,8 @@ def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
     (tmp_path / "hold").touch()
     before = set(psutil.Process().children(recursive=True))
     with local_cluster(workers=1, threads=2, processes=False) as cluster:
-        words = [
-            "-m",
-            "crgym_agents",
-            "benchmark",
-            "--scenario",
-            "small",
-            "--seeds",
-            "6",
-            "--slots",
-            "3",
-        ]
+        words = ["-m", "crgym_agents", "benchmark", "--scenario", "small"]
+        words += ["--seeds", "6", "--slots", "3"]
         words += ["--agents", f"{tmp_path}/gated.py:Gated", "--out", tmp_path / "o"]
         words += ["--scheduler", cluster.scheduler_address]
         with subprocess.Popen([sys.executable, *words]) as client:
@@ -131,7 +124,7 @@ def test_a_killed_client_leaves_no_process_on_the_cluster(tmp_path):
 
 
 def test_an_absent_scheduler_gets_a_message(crgym_command, monkeypatch):
-    monkeypatch.setattr(cluster_module, "_CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster_module, "_CONNECT_TIMEOUT_S", 0.3)
     with socket.socket() as ours:  # bound, but not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

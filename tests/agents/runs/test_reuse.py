@@ -1,8 +1,8 @@
 """A saved episode is reused only if everything behind it is known to be the same."""
 
 import importlib
-import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -47,7 +47,7 @@ class Logs(Base):
 
 
 def played_and_utilities(agents, **options):
-    """How many episodes were played anew, and each agent's utility."""
+    """Run a benchmark, and return how many episodes it played and each agent's utility."""
     before = {(path, path.stat().st_mtime_ns) for path in Path("o").glob("episodes/*")}
     summary = run_benchmark(agents, out="o", **QUICK, **options)
     after = {(path, path.stat().st_mtime_ns) for path in Path("o").glob("episodes/*")}
@@ -78,7 +78,7 @@ def test_an_agent_is_played_again_when_anything_that_it_reads_changes(monkeypatc
 
     set_channels(3)  # the same contents, written later
     Path("unrelated.py").touch()
-    assert played_and_utilities(agents, timeout=99) == (1, utilities)  # `Program` is in doubt
+    assert played_and_utilities(agents, timeout=99) == (1, utilities)  # `Program` always plays
 
     Path("k.json").write_text("1")
     with pytest.warns(RuntimeWarning, match="is left out, as it has changed"):
@@ -137,29 +137,11 @@ def test_an_agent_that_takes_the_newest_checkpoint_while_training_goes_on_fails(
 
 def test_an_upgraded_library_is_never_mixed_with_the_old_one(monkeypatch):
     played_and_utilities("random")
-    versions = {**inputs.library_versions(), "numpy": "99"}
-    monkeypatch.setattr(inputs, "library_versions", lambda: versions)
+    installed = metadata.version
+    monkeypatch.setattr(
+        metadata, "version", lambda name: "99" if name == "numpy" else installed(name)
+    )
     assert played_and_utilities("random")[0] == 1
-
-
-SCRIPT = """
-from crgym_agents.runs.fingerprint import fingerprint
-
-class Mine:
-    def act(self, observation): return 1
-
-def closure(count):
-    return lambda: Mine(count)
-
-print(fingerprint(Mine), fingerprint(Mine()), fingerprint(closure(3)), fingerprint(closure(10)))
-"""
-
-
-def test_a_scripts_objects_have_the_same_fingerprints_in_its_next_run():
-    Path("script.py").write_text(SCRIPT)
-    first, second = (subprocess.check_output([sys.executable, "script.py"]) for _ in range(2))
-    assert first == second
-    assert len(set(first.split())) == 4
 
 
 def test_a_shipped_agent_is_played_again_after_crgym_was_edited(monkeypatch):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -7,10 +8,10 @@ from crgym import Allocation, utility
 from crgym_agents import Front
 from crgym_agents.runs.executors import ExecutorConfig
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED
-from crgym_agents.suite import runner, scoring, slots
-from crgym_agents.suite.slots import DATA, PREFERENCES, SPLITS, load_split
+from crgym_agents.suite import runner, scoring
+from crgym_agents.suite.slots import DATA_FOLDER, PREFERENCES, SPLITS, load_split
 
-OWN = """
+OWN_AGENTS = """
 import dataclasses
 from crgym import Problem
 from crgym_agents import make_solver
@@ -37,6 +38,16 @@ class Broken:
 """
 
 
+def with_part_of_front(slot, kept):
+    """Return the slot with only the `kept` points of its best-known front."""
+    return dataclasses.replace(
+        slot,
+        reward_sums=slot.best_known(slot.open().problem)[kept].sum(axis=0),
+        channels=slot.channels[kept],
+        power_codes=slot.power_codes[kept],
+    )
+
+
 @pytest.mark.parametrize("split", SPLITS)
 def test_every_reference_point_scores_as_recorded_and_all_objectives_matter(split):
     stored, binding = load_split(split), []
@@ -49,16 +60,18 @@ def test_every_reference_point_scores_as_recorded_and_all_objectives_matter(spli
         assert rewards.min() > 0
         assert slot.fewest[0] <= slot.fewest[1] == min(len(set(row)) for row in front.channels)
         assert slot.seed >= 2 * FIRST_EVALUATION_SEED
-        assert split != "scarce" or 1 <= len(problem.idle) - slot.fewest[1] <= 2
+        if split == "scarce":
+            assert 1 <= len(problem.idle) - slot.fewest[1] <= 2
         binding += [(rewards[utility(rewards, each).argmax()] / each).argmin() for each in inner]
     assert (np.bincount(binding) / len(binding)).min() > 0.15
 
 
 def test_the_data_is_small_and_the_preferences_are_many():
-    assert sum(file.stat().st_size for file in DATA.iterdir()) < 5e6
+    assert sum(file.stat().st_size for file in DATA_FOLDER.iterdir()) < 5e6
     assert len(np.unique(PREFERENCES, axis=0)) == 91
-    small = [slot.scenario for slot in load_split("small")]
-    assert {min(each.link_count, 20) == max(each.link_count, 5) for each in small} == {True}
+    link_counts = [slot.scenario.link_count for slot in load_split("small")]
+    assert min(link_counts) >= 5
+    assert max(link_counts) <= 20
 
 
 def test_a_slot_that_changed_is_refused():
@@ -75,20 +88,13 @@ def test_the_best_known_front_gets_full_marks_and_a_better_one_is_noticed():
         def solve(self, _):
             return Front.from_candidates(problem, slot.front(problem))
 
-    full = scoring._score(Oracle, slot)
+    full = scoring._score_slot(Oracle, slot)
     assert (full["utility"], full["hypervolume_share"]) == pytest.approx((full["best_known"], 1))
     assert [full[key] for key in ("largest_loss", "igd_plus", "better_count")] == [0, 0, 0]
 
     kept = slot.best_known(problem)[:, 2] < 1
-    poorer = slots.Slot(
-        slot.scenario,
-        slot.seed,
-        slot.fewest,
-        slot.best_known(problem)[kept].sum(axis=0),
-        slot.channels[kept],
-        slot.power_codes[kept],
-    )
-    scores = scoring._score(Oracle, poorer)
+    poorer = with_part_of_front(slot, kept)
+    scores = scoring._score_slot(Oracle, poorer)
     better = problem.evaluate(Allocation(scores["better_channels"], scores["better_power_mw"]))
     assert scores["utility"] > scores["best_known"]
     assert better.reward[:, 2].min() >= 1
@@ -105,15 +111,18 @@ def test_only_a_solver_that_needs_the_past_gets_it():
             return Front.from_candidates(problem, problem.construct(9))
 
     for Recorder.needs_past in (False, True):
-        scoring._score(Recorder, slot)
+        scoring._score_slot(Recorder, slot)
     assert len(seen) == 12
     assert len(set(seen)) == 11
     assert seen[-1] == seen[0]
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
-    (tmp_path / "own.py").write_text(OWN)
+def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path, monkeypatch):
+    # Two jobs of five slots take the same path through the code as two jobs of 25.
+    monkeypatch.setattr(runner, "load_split", lambda split: load_split(split)[:10])
+    monkeypatch.setitem(runner._SLOTS_PER_JOB, "small", 5)
+    (tmp_path / "own.py").write_text(OWN_AGENTS)
     agents = "greedy,own.py:Boaster,own.py:GreedyAgent,own.py:Broken,anneal(moves=3000)"
     command = "suite", "--agents", agents, "--splits", "small", "--out", "out", "--workers", 1
     code, output = crgym_command(*command)
@@ -136,14 +145,7 @@ def test_the_command_scores_resumes_and_reports(crgym_command, tmp_path):
 
 @pytest.mark.usefixtures("undrawn")
 def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
-    weak = []
-    for slot in load_split("small")[:3]:
-        sums = slot.best_known(slot.open().problem)[0]
-        weak.append(
-            slots.Slot(
-                slot.scenario, slot.seed, slot.fewest, sums, slot.channels[:1], slot.power_codes[:1]
-            )
-        )
+    weak = [with_part_of_front(slot, [0]) for slot in load_split("small")[:3]]
     for module in (runner, scoring):
         monkeypatch.setattr(module, "load_split", lambda _: weak)
     summary = runner.Suite.plan("anneal", ["small"], tmp_path).run(ExecutorConfig(in_process=True))
@@ -152,11 +154,8 @@ def test_an_allocation_that_beats_the_reference_is_saved(tmp_path, monkeypatch):
     assert entry["slots_beaten"] == len(saved) == 3
     assert entry["share"] > 1
     for each, slot in zip(saved, weak, strict=True):
-        assert (
-            slot.open()
-            .problem.evaluate(Allocation(each["channels"], each["power_mw"]))
-            .feasible.all()
-        )
+        allocations = Allocation(each["channels"], each["power_mw"])
+        assert slot.open().problem.evaluate(allocations).feasible.all()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from crgym import Scenario, ScenarioWarning
 from crgym_agents.benchmark import run_benchmark
-from crgym_agents.sweep.scenarios import read_variation, scenario_at
+from crgym_agents.sweep.scenarios import parse_variation, scenario_at
 from support import csv_rows, json_of, problems
 
 RANDOM = Scenario.load("random")
@@ -66,7 +66,7 @@ def test_an_agent_that_fails_at_one_value_keeps_its_others(crgym_command):
     ["sinr_threshold_db=5,20", "min_power_mw=1,20", "path_loss_exponent=2,4", "idle_channels=3,30"],
 )
 def test_a_seed_means_one_network(variation):
-    key, values = read_variation(variation)
+    key, values = parse_variation(variation)
     for seed in range(5):
         first, second = (problems(scenario_at(RANDOM, key, value), seed)[0] for value in values)
         assert first.topology == second.topology
