@@ -136,7 +136,7 @@ def _merge(folders: Sequence[Path], summaries: Sequence[Summary]) -> Summary:
             agents.setdefault(name, scores)
             specs.setdefault(name, spec_by_label.get(label, label))
 
-    failures = {}
+    failures: dict[str, Any] = {}
     warnings = []
     for summary in summaries:
         failures |= summary.get("failures", {})

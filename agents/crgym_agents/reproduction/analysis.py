@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crgym.kernels.arrays import Bools, Floats
+from crgym.model.radio import ENERGY
 from crgym_agents.front import COST_SIGN
 from crgym_agents.intervals import interval, resampled_means
 from crgym_agents.moea.solver import MEMORY
@@ -67,7 +68,7 @@ def _to_json(values: ArrayLike) -> Any:
 
 def _has_knee(recording: Arrays) -> Bools:
     """Return whether a method found a feasible point, of shape (seeds, slots)."""
-    return ~np.isnan(recording["knee"]).any(axis=-1)
+    return ~np.isnan(recording["knee"][..., ENERGY])  # without one, all objectives are NaN
 
 
 def _compare_with_reference(recording: Arrays, reference: Arrays) -> dict[str, Any]:

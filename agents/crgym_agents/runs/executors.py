@@ -160,7 +160,7 @@ def _local_pool(config: ExecutorConfig) -> Iterator[Callable[[JobRequest], Any]]
 
     threads = ThreadPoolExecutor(worker_count)
     try:
-        yield partial(threads.submit, run)
+        yield lambda request: threads.submit(run, request)
     finally:
         is_closed.set()
         threads.shutdown(cancel_futures=True)
