@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked and within a size limit, and what kind of file they make."""
+"""Opens a file as bytes, unpacked and within a size limit, and recognises binary formats."""
 
 import gzip
 import re
@@ -10,8 +10,13 @@ from typing import IO, cast
 
 from crgym.scenario.errors import error_at
 
+BYTES_PER_MB = 2**20
 NPY = "a NumPy array"
-_BINARY_KINDS = {
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_HEAD_BYTES = 4096
+
+# A pattern for a file's first bytes, and the format's name in messages. The first match counts.
+_BINARY_SIGNATURES = {
     rb"\x93NUMPY": NPY,
     rb"PK\x03\x04.*(\[Content_Types\]|xl/|_rels/|docProps/)": "an Excel or Office file",
     rb"PK\x03\x04.*opendocument": "an OpenDocument file",
@@ -43,15 +48,46 @@ _BINARY_KINDS = {
 
 
 @contextmanager
-def opened(path: Path, limit_mb: int) -> Iterator[IO[bytes]]:
+def open_binary(path: Path, limit_mb: int) -> Iterator[IO[bytes]]:
+    """Open a file for reading, and unpack it if it is compressed with gzip.
+
+    Args:
+        path: The file. Its content decides whether it is gzip, and its name does not matter.
+        limit_mb: The largest size allowed, both before and after unpacking.
+
+    Yields:
+        The unpacked bytes, as a seekable file.
+
+    Raises:
+        ScenarioError: If the file is too large, damaged or unreadable.
+    """
+    with _explain_read_errors(path), path.open("rb") as file:
+        is_gzip = file.read(len(_GZIP_SIGNATURE)) == _GZIP_SIGNATURE
+        file.seek(0)
+        _check_size(path, limit_mb)
+        yield _open_gzip(path, file, limit_mb) if is_gzip else file
+
+
+def peek(file: IO[bytes]) -> bytes:
+    """Return the first 4 kB of a file that was just opened, and rewind it."""
+    head = file.read(_HEAD_BYTES)
+    file.seek(0)
+    return head
+
+
+def detect_binary_format(head: bytes) -> str | None:
+    """Return the name of the binary format whose files begin with `head`, or None if unknown."""
+    for signature, name in _BINARY_SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return name
+    return None
+
+
+@contextmanager
+def _explain_read_errors(path: Path) -> Iterator[None]:
+    """Turn the errors of gzip and of the operating system into a `ScenarioError`."""
     try:
-        with path.open("rb") as file:
-            packed = file.read(2) == b"\x1f\x8b"
-            file.seek(0)
-            if (size_mb := path.stat().st_size / 2**20) > limit_mb:
-                message = f"it has {size_mb:,.0f} MB, and the limit is {limit_mb:,}"
-                raise error_at(path, None, f"{message}; use a part of it")
-            yield _unpacked(path, file, limit_mb) if packed else file
+        yield
     except (gzip.BadGzipFile, EOFError, zlib.error):
         message = "this gzip file is damaged or cut short; `gzip -dc` recovers what it can"
         raise error_at(path, None, message) from None
@@ -59,22 +95,21 @@ def opened(path: Path, limit_mb: int) -> Iterator[IO[bytes]]:
         raise error_at(path, None, f"cannot be read ({error.strerror})") from None
 
 
-def _unpacked(path: Path, file: IO[bytes], limit_mb: int) -> IO[bytes]:
-    """The size that gzip records wraps around at 4 GB, so only unpacking tells it."""
+def _check_size(path: Path, limit_mb: int) -> None:
+    """Refuse a file whose size on disk is over the limit."""
+    size_mb = path.stat().st_size / BYTES_PER_MB
+    if size_mb > limit_mb:
+        message = f"it has {size_mb:,.0f} MB, and the limit is {limit_mb:,}"
+        raise error_at(path, None, f"{message}; use a part of it")
+
+
+def _open_gzip(path: Path, file: IO[bytes], limit_mb: int) -> IO[bytes]:
+    """Return the unpacked content of a gzip file, and refuse it if that is over the limit."""
+    # The size that gzip records wraps around at 4 GB, so only unpacking gives the true size.
     unpacked = gzip.GzipFile(fileobj=file)
-    unpacked.seek(limit_mb * 2**20)
+    unpacked.seek(limit_mb * BYTES_PER_MB)
     if unpacked.read(1):
         message = f"it unpacks to over {limit_mb:,} MB, which is the limit; use a part of it"
         raise error_at(path, None, message)
     unpacked.seek(0)
     return cast(IO[bytes], unpacked)
-
-
-def head_of(file: IO[bytes]) -> bytes:
-    head = file.read(4096)
-    file.seek(0)
-    return head
-
-
-def binary_kind(head: bytes) -> str | None:
-    return next((kind for mark, kind in _BINARY_KINDS.items() if re.match(mark, head, re.S)), None)

@@ -1,7 +1,6 @@
-"""From lines to rows of cells, whatever separates them."""
+"""Splits a file into rows of text cells, and detects the character that separates the cells."""
 
 import csv
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -10,84 +9,144 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crgym.scenario.errors import error_at
-from crgym.scenario.readers.npy import is_npy, read_cells
-from crgym.scenario.readers.text import read_lines, text_kind
+from crgym.scenario.readers.npy import is_npy, read_npy_cells
+from crgym.scenario.readers.text import SAMPLE_LINE_CHARACTERS, detect_text_format, read_lines
 
 SPACES = " "
-ARRAY = ""  # in place of a separator, for a .npy file
-SUMMARIES = ("total", "sum", "mean", "average")  # what spreadsheets call a last row
+"""The separator of a table whose cells are separated by any run of white space.
+
+Such a table cannot have an empty cell: the later cells of the row would move to the left.
+"""
+
+_NO_SEPARATOR = ""  # for a .npy file
 _SAMPLE_LINES = 100
-_LABELS = {
-    *("index", "idx", "id", "row", "unnamed", "slot", "timeslot", "step", "sample", "sweep"),
-    *("frame", "t", "time", "timestamp", "milliseconds", "date", "datetime", "seconds", "epoch"),
-}
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)
-_DATE_OR_TIME = re.compile(r".*\d[-/:]\w.*|\d+\.\d\d?\.\d+.*|[AP]M", re.IGNORECASE)
-_BRACKETED_UNIT = re.compile(r"\s+(?=[(\[])")
+_EXCEL_SEPARATOR_HINT = re.compile(r'"?sep=.?"?', re.IGNORECASE)  # a first line such as sep=;
+_NUMBER_WITH_COMMA = re.compile(r"[+-]?\d+,\d+(e[+-]?\d+)?", re.IGNORECASE)  # -2,5 or 1,5e6
+_TIME_OR_GROUPED_WITH_COMMA = re.compile(r"[\d:]+,\d{3,}|-?[\d.]+,\d+")  # 10:00:05,250 or 1.234,5
+_SPACE_BEFORE_BRACKET = re.compile(r"\s+(?=[(\[])")
 
 
 class Row(NamedTuple):
+    """One row of a table.
+
+    Attributes:
+        line: The number of its line in the file, counted from 1.
+        cells: Its cells, without surrounding spaces. Empty cells at the end are dropped.
+        is_comment: Whether the line begins with "# " or "##". That mark is not part of `cells`.
+        lacks_newline: Whether the file ends in this line without a newline, so it may be cut off.
+    """
+
     line: int
-    cells: list[str]  # stripped, without the empty ones at the end
-    is_comment: bool = False  # it began with "# ", which is left out of `cells`
-    ends_file_abruptly: bool = False  # no newline follows it
+    cells: list[str]
+    is_comment: bool = False
+    lacks_newline: bool = False
+
+    def cell(self, column: int) -> str:
+        """Return the cell in a column, which is empty if the row ends before it."""
+        return self.cells[column] if column < len(self.cells) else ""
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
+    """A table whose titles, header and data are not yet told apart.
+
+    Attributes:
+        separator: The character between cells, `SPACES`, or "" for a .npy file.
+        rows: The rows that are not blank. They are read from the file on demand, and only once.
+    """
+
     separator: str
-    rows: Iterator[Row]  # without blank ones
+    rows: Iterator[Row]
 
 
-def read_table(path: Path, limit_mb: int) -> Table:
+def read_table(path: Path, limit_mb: int) -> RawTable:
+    """Open a text table or a .npy array as rows of cells.
+
+    Args:
+        path: The file. In text, commas, tabs, semicolons, bars or spaces may separate the cells.
+        limit_mb: The largest size allowed, after unpacking.
+
+    Returns:
+        The separator and the rows.
+
+    Raises:
+        ScenarioError: If the file is unreadable, too large or in a format such as JSON. Iterating
+            over the rows raises it too, for example at a quotation mark that is never closed.
+    """
     if is_npy(path, limit_mb):
-        cells = enumerate(read_cells(path, limit_mb), 1)
-        return Table(ARRAY, (Row(number, row) for number, row in cells if row))
-    lines = ((n, line) for n, line in enumerate(read_lines(path, limit_mb), 1) if line.strip())
+        numbered = enumerate(read_npy_cells(path, limit_mb), 1)
+        return RawTable(_NO_SEPARATOR, (Row(number, cells) for number, cells in numbered if cells))
+    all_lines = enumerate(read_lines(path, limit_mb), 1)
+    lines = ((number, line) for number, line in all_lines if line.strip())
     sample = list(islice(lines, _SAMPLE_LINES))
-    if kind := text_kind("".join(line[:10_000] for _, line in sample)):
-        raise error_at(path, None, f"this is {kind}, where a table is needed; save it as CSV")
-    if sample and re.fullmatch(r'"?sep=.?"?', sample[0][1].strip(), re.IGNORECASE):  # Excel's hint
-        del sample[0]
-    texts = [line[:10_000] for _, line in sample if not line.lstrip().startswith("#")]
-    separator = _separator(texts[len(texts) // 3 :])  # past any title
-    return Table(separator, _rows(path, chain(sample, lines), separator))
+    _refuse_other_formats(path, [line for _, line in sample])
+    if sample:
+        _, first_line = sample[0]
+        if _EXCEL_SEPARATOR_HINT.fullmatch(first_line.strip()):
+            del sample[0]
+    separator = _detect_separator([line for _, line in sample])
+    return RawTable(separator, _parse_rows(path, chain(sample, lines), separator))
 
 
-def _separator(lines: list[str]) -> str:
-    unquoted = [re.sub(r'"[^"]*"', "_", line).strip("\n ") for line in lines]
-
-    def votes(line: str) -> str:
-        for mark in ";|":
-            if line.rstrip(mark).count(mark) and not (
-                "\t" in line and line.count("\t") > line.count(mark)
-            ):
-                return mark if line.count(",") <= line.count(mark) + 1 else ","
-        words = line.split()
-        with_commas = [word for word in words if "," in word]
-        if with_commas and not (len(words) > 1 and all(map(_is_one_value, with_commas))):
-            return "\t" if line.count("\t") > line.count(",") else ","
-        return "\t" if "\t" in line.strip() else SPACES
-
-    return Counter(map(votes, unquoted)).most_common(1)[0][0] if lines else ","
+def _refuse_other_formats(path: Path, lines: list[str]) -> None:
+    """Refuse a file whose first lines show a format such as JSON or XML."""
+    if name := detect_text_format("".join(line[:SAMPLE_LINE_CHARACTERS] for line in lines)):
+        raise error_at(path, None, f"this is {name}, where a table is needed; save it as CSV")
 
 
-def _is_one_value(word: str) -> bool:
-    """A number or a time, with a decimal comma."""
-    return bool(_DECIMAL_COMMA.fullmatch(word) or re.fullmatch(r"[\d:]+,\d{3,}|-?[\d.]+,\d+", word))
+def _detect_separator(lines: list[str]) -> str:
+    """Return the separator that most of the lines suggest."""
+    texts = [line[:SAMPLE_LINE_CHARACTERS] for line in lines if not line.lstrip().startswith("#")]
+    if not texts:
+        return ","
+    below_titles = texts[len(texts) // 3 :]  # the first third may be titles
+    votes = Counter(map(_guess_separator, below_titles))
+    [(separator, _)] = votes.most_common(1)
+    return separator
 
 
-def _rows(path: Path, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _guess_separator(line: str) -> str:
+    """Return the separator that one line suggests.
+
+    A comma is the hard case, because it may also be a decimal mark:
+
+        a;1,5;2,5    semicolons, as there is at most one comma for each cell
+        a 1,5 2,5    spaces, as each word with a comma is one number
+        a,1,2 b      commas
+    """
+    line = re.sub(r'"[^"]*"', "_", line).strip("\n ")  # quoted text may contain anything
+    tabs = line.count("\t")
+    commas = line.count(",")
+    for mark in ";|":
+        if mark in line.rstrip(mark) and tabs <= line.count(mark):
+            return mark if commas <= line.count(mark) + 1 else ","
+    if commas and not _are_commas_decimal(line.split()):
+        return "\t" if tabs > commas else ","
+    return "\t" if "\t" in line.strip() else SPACES
+
+
+def _are_commas_decimal(words: list[str]) -> bool:
+    """Return whether there are several words, and each one with a comma is a number or a time."""
+    return len(words) > 1 and all(
+        _NUMBER_WITH_COMMA.fullmatch(word) or _TIME_OR_GROUPED_WITH_COMMA.fullmatch(word)
+        for word in words
+        if "," in word
+    )
+
+
+def _parse_rows(path: Path, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    """Yield a row for each numbered line that has a filled cell."""
     for number, line in lines:
         text = line.strip(" \n")
-        # A bare "#" may begin a cell, as in an id "#5" or a spreadsheet's "#N/A".
-        if is_comment := text == "#" or text.startswith(("# ", "##")):
+        # A "#" without a space may begin a cell, as in the id "#5" or a spreadsheet's "#N/A".
+        is_comment = text == "#" or text.startswith(("# ", "##"))
+        if is_comment:
             text = text.lstrip("# ")
-        if separator == SPACES:
-            text = _BRACKETED_UNIT.sub("", text.replace("\t", " "))
+        if separator == SPACES:  # keep a unit with its name, so that "x (m)" is one cell
+            text = _SPACE_BEFORE_BRACKET.sub("", text.replace("\t", " "))
         try:
-            while '"' in text and not is_comment and _ends_inside_quotes(text, separator):
-                text += " " + next(lines)[1].strip("\n")  # a cell with a line break in it
-            cells = _split(text, separator)
+            if '"' in text and not is_comment:
+                text = _join_quoted_lines(text, lines, separator)
+            cells = _split_cells(text, separator)
         except (StopIteration, csv.Error):
             raise error_at(path, number, 'a " is opened and never closed; remove it') from None
         while cells and not cells[-1]:
@@ -96,49 +155,28 @@ def _rows(path: Path, lines: Iterator[tuple[int, str]], separator: str) -> Itera
             yield Row(number, cells, is_comment, not line.endswith("\n"))
 
 
-def _split(text: str, separator: str) -> list[str]:
-    if '"' in text:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = text.split(None if separator == SPACES else separator)
-    return list(map(str.strip, cells))
+def _join_quoted_lines(text: str, lines: Iterator[tuple[int, str]], separator: str) -> str:
+    """Append the following lines to `text` for as long as it ends inside a quoted cell."""
+    while _ends_inside_quotes(text, separator):
+        _, line = next(lines)
+        text += " " + line.strip("\n")
+    return text
 
 
 def _ends_inside_quotes(text: str, separator: str) -> bool:
-    return text.count('"') % 2 == 1 and _split(text + separator + "x", separator)[-1] != "x"
+    """Return whether a quoted cell is still open. The inch mark in `5" mast` opens none."""
+    if text.count('"') % 2 == 0:
+        return False
+    # An open cell would swallow a further cell that is appended to the text.
+    return _split_cells(text + separator + "x", separator)[-1] != "x"
 
 
-def to_float(cell: str) -> float | None:
-    """A number with a decimal point or a decimal comma, NaN and infinity included; or else None."""
-    try:
-        return None if "_" in cell else float(cell.replace(",", "."))
-    except ValueError:
-        return None
-
-
-def to_level(cell: str) -> float | None:
-    """Windows prints -1.#J or -nan(ind) for a value that is not a number."""
-    return math.nan if "#" in cell or "nan" in cell.lower() else to_float(cell)
-
-
-def to_bit(cell: str) -> int | None:
-    """0 or 1, also from false or true; or else None."""
-    value = {"true": 1, "false": 0}.get(cell.lower(), to_float(cell))
-    return int(value) if value in (0, 1) else None
-
-
-def is_date_or_time(cell: str) -> bool:
-    return bool(_DATE_OR_TIME.fullmatch(cell)) and to_float(cell) is None
-
-
-def name_words(cell: str) -> list[str]:
-    """A column's name in lower-case words: "Node_ID", "nodeId" and "node id" are alike."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"([a-z])([A-Z])", r"\1 \2", cell).lower())
-
-
-def is_label_name(name: str) -> bool:
-    """Whether a column of this name holds an index or a time, and no channel."""
-    words = name_words(name)
-    return not words or (
-        words[0] in _LABELS and not (words[-1].isdigit() and words[0] != "unnamed")
-    )
+def _split_cells(text: str, separator: str) -> list[str]:
+    """Split a line into stripped cells. Only a line with quotes needs the slower `csv` module."""
+    if '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    elif separator == SPACES:
+        cells = text.split()
+    else:
+        cells = text.split(separator)
+    return list(map(str.strip, cells))

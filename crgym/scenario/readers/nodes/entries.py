@@ -1,4 +1,4 @@
-"""What every kind of node file is read into, and what its column or field names mean."""
+"""The records that every kind of node file is read into, and the matching of node ids."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -8,129 +8,114 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from crgym.scenario.errors import ScenarioError, error_at
 from crgym.scenario.limits import MAX_NODES
-from crgym.scenario.readers.table import name_words
 
 Coordinates: TypeAlias = Literal["metres", "lon-lat", "lat-lon"]
+"""What a node's first two coordinates are."""
+
+MAX_COORDINATE = 1e8
+"""A number of greater magnitude is not accepted as a coordinate."""
+
 T = TypeVar("T")
 
-_ANTENNA_HEIGHTS = ("antennaheight", "antheight", "mastheight", "towerheight")
-AXES = {
-    **dict.fromkeys(("x", "east", "easting", "xpos", "posx", "xcoord", "xloc"), "x"),
-    **dict.fromkeys(("y", "north", "northing", "ypos", "posy", "ycoord", "yloc"), "y"),
-    **dict.fromkeys(("z", "zpos", "posz", "zcoord", "zloc", "height"), "z"),
-    **dict.fromkeys(("alt", "altitude", "elevation", "elev", "ele"), "z"),
-    **dict.fromkeys(_ANTENNA_HEIGHTS, "z"),
-    **dict.fromkeys(("lat", "latitude"), "lat"),
-    **dict.fromkeys(("lon", "long", "lng", "longitude"), "lon"),
-}
-_METRES_IN = dict.fromkeys(("m", "metre", "metres", "meter", "meters", "utm"), 1.0)
-_METRES_IN |= {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
-_DEGREES = {"deg", "degree", "degrees", "decimal", "dd", "gps", "wgs", "84"}
-FILLERS = {
-    *("in", "node", "above", "sea", "level", "ground", "asl", "agl", "amsl"),
-    *("location", "loc", "pos", "position", "coord", "coords", "coordinate"),
-    *("n", "e", *_METRES_IN, *_DEGREES),
-}
-ID_NAMES = (
-    "id",
-    "nodeid",
-    "moteid",
-    "sensorid",
-    "node",
-    "mote",
-    "sensor",
-    "station",
-    "name",
-    "label",
-)
 
+class NodeEntry(NamedTuple):
+    """One node, as its file gives it.
 
-class Entry(NamedTuple):
+    Attributes:
+        id: The node's id.
+        position: Two coordinates and perhaps a height, or nothing if the file gives no position.
+            Lengths with a stated unit are converted to metres, but degrees are still degrees.
+        origin: Where in the file the node is, for messages: "line 3" or "feature 2".
+    """
+
     id: str
-    at: tuple[float, ...]  # two coordinates and perhaps a height, or nothing
-    place: str  # in the file
+    position: tuple[float, ...]
+    origin: str
 
     def error(self, path: Path, message: str) -> ScenarioError:
-        return error_at(f"{path}, {self.place}", None, message)
+        """Return an error that names the file and where in it this node is."""
+        return error_at(f"{path}, {self.origin}", None, message)
 
 
 class Edge(NamedTuple):
-    """A link that the file lists, between two ids."""
+    """A link that a node file lists.
+
+    Attributes:
+        first: The id of the node at one end.
+        second: The id of the node at the other end.
+        medium: The file's word for a tunnel or cable, such as "vpn". It is empty for a radio link.
+    """
 
     first: str
     second: str
-    medium: str  # such as "vpn", if the file says that it is no radio link
+    medium: str
 
 
-class Entries(NamedTuple):
-    entries: list[Entry]
-    coordinates: Coordinates | None  # None where the file does not say
-    numbered: bool = False  # the file has no ids, so the entries are numbered from 0
+class NodeListing(NamedTuple):
+    """All that was read from a node file, before any projection to metres.
+
+    Attributes:
+        entries: The nodes, in the file's order.
+        coordinates: What the coordinates are, or None if the file does not say.
+        is_numbered: Whether the file has no ids, so that the nodes were numbered from 0.
+        edges: The links that the file lists.
+        unused_names: The names of the columns or fields that were not used.
+    """
+
+    entries: list[NodeEntry]
+    coordinates: Coordinates | None
+    is_numbered: bool = False
     edges: Sequence[Edge] = ()
-    unused: Sequence[str] = ()  # the names of columns or fields
+    unused_names: Sequence[str] = ()
 
 
-class Axis(NamedTuple):
-    name: str  # x, y, z, lat or lon
-    metres: float | None  # in one of its units, if the name says so
-
-
-def within_limit(path: Path, nodes: Iterable[T]) -> list[T]:
-    """Stops a file early that is far over the limit. Nodes without a place do not count for it."""
-    kept = list(islice(nodes, 2 * MAX_NODES + 1))
-    if len(kept) > 2 * MAX_NODES:
+def take_within_limit(path: Path, nodes: Iterable[T]) -> list[T]:
+    """Return `nodes` as a list, or raise a `ScenarioError` as soon as there are far too many."""
+    # Nodes without a position do not count towards the limit, so twice as many are let through.
+    max_count = 2 * MAX_NODES
+    taken = list(islice(nodes, max_count + 1))
+    if len(taken) > max_count:
         message = f"it has more than {MAX_NODES:,} nodes, which is the limit; use a part of it"
         raise error_at(path, None, message)
-    return kept
+    return taken
 
 
-def plain_id(name: str) -> str:
-    """NumPy's savetxt writes the id 3 as 3.000000000000000000e+00."""
-    is_float = re.fullmatch(r"-?\d\.\d+e\+\d\d", name) and float(name).is_integer()
-    return str(int(float(name))) if is_float else name
-
-
-def axis_named(name: str) -> Axis | None:
-    words, rest = name_words(name), _without_fillers(name)
-    if rest not in AXES:
-        return None
-    axis, metres = AXES[rest], [_METRES_IN[word] for word in words if word in _METRES_IN]
-    if _DEGREES.intersection(words) and not metres:
-        axis = {"x": "lon", "y": "lat"}.get(axis, axis)
-    is_survey = rest in ("easting", "northing")
-    return Axis(axis, metres[-1] if metres else 1.0 if is_survey else None)
-
-
-def is_antenna_height(name: str) -> bool:
-    """Such a column is the height only if no other is, because it may be measured from that one."""
-    return _without_fillers(name) in _ANTENNA_HEIGHTS
-
-
-def _without_fillers(name: str) -> str:
-    """The name as a key of `AXES`: "Antenna Height (m)" gives "antennaheight"."""
-    return "".join(word for word in name_words(name) if word not in FILLERS)
-
-
-def id_column(names: list[str]) -> int | None:
-    joined = ["".join(name_words(name)) for name in names]
-    ranked = [joined.index(name) for name in ID_NAMES if name in joined]
-    ending_in_id = [index for index, name in enumerate(names) if name_words(name)[-1:] == ["id"]]
-    return next(iter(ranked + ending_in_id), None)
-
-
-def loose_id(name: str) -> str:
-    """Letter case, leading zeros and a trailing .0 matter only where they tell two ids apart."""
-    return plain_id(name.strip()).casefold().removesuffix(".0").lstrip("0")
+def undo_float_format(name: str) -> str:
+    """Return "3" for the id that `numpy.savetxt` writes as "3.000e+00", and other ids unchanged."""
+    if re.fullmatch(r"-?\d\.\d+e\+\d\d", name) and float(name).is_integer():
+        return str(int(float(name)))
+    return name
 
 
 class Speller:
-    """Finds the id that a name in another file stands for."""
+    """Finds the node id that a name in another file stands for.
+
+    Letter case, leading zeros and a trailing ".0" are ignored, unless they tell two ids apart.
+
+    Args:
+        ids: The ids as the node file spells them.
+
+    Example:
+        >>> matcher = Speller(["Gateway", "007"])
+        >>> matcher("gateway"), matcher("7.0"), matcher("8")
+        ('Gateway', '007', None)
+    """
 
     def __init__(self, ids: Sequence[str]) -> None:
-        self._alike: dict[str, list[str]] = {}
+        self._ids_by_key: dict[str, list[str]] = {}
         for name in ids:
-            self._alike.setdefault(loose_id(name), []).append(name)
+            self._ids_by_key.setdefault(_matching_key(name), []).append(name)
 
     def __call__(self, name: str) -> str | None:
-        matches = self._alike.get(loose_id(name), []) if name.strip() else []
-        return name if name in matches else matches[0] if len(matches) == 1 else None
+        """Return the id that `name` stands for, or None if there is none or more than one."""
+        if not name.strip():
+            return None
+        matches = self._ids_by_key.get(_matching_key(name), [])
+        if name in matches:
+            return name
+        return matches[0] if len(matches) == 1 else None
+
+
+def _matching_key(name: str) -> str:
+    """Return the form in which all spellings of one id are equal."""
+    return undo_float_format(name.strip()).casefold().removesuffix(".0").lstrip("0")

@@ -1,6 +1,5 @@
-"""From a node file of any kind to positions in metres."""
+"""Reads a node file of any format, and turns its coordinates into positions in metres."""
 
-import re
 from collections.abc import Collection, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,23 +10,40 @@ import numpy as np
 from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import Notes, error_at, format_names, quoted
 from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
+from crgym.scenario.readers.cells import SUMMARY_WORDS
 from crgym.scenario.readers.nodes import geography
-from crgym.scenario.readers.nodes.entries import Coordinates, Edge, Entries, Entry
+from crgym.scenario.readers.nodes.entries import Coordinates, Edge, NodeEntry, NodeListing
+from crgym.scenario.readers.nodes.json_nodes import read_json_nodes
 from crgym.scenario.readers.nodes.markup import read_markup
-from crgym.scenario.readers.nodes.records import read_json_nodes
+from crgym.scenario.readers.nodes.names import may_be_height
 from crgym.scenario.readers.nodes.tables import read_node_table
 from crgym.scenario.readers.npy import is_npy
-from crgym.scenario.readers.table import SUMMARIES, name_words
-from crgym.scenario.readers.text import GML, GRAPHML, JSON, KML, read_lines, text_kind
+from crgym.scenario.readers.text import (
+    GML,
+    GRAPHML,
+    JSON,
+    KML,
+    SAMPLE_LINE_CHARACTERS,
+    detect_text_format,
+    read_lines,
+)
 
-_HEIGHT = re.compile(r"height|altitude|elevation|\b(h|z|hg?t|alt(?! name)|ele|elev|agl|asl|amsl)\b")
-_FORMS = "nodes may be a table, JSON, GeoJSON, GraphML, GML or KML"
-_SETTLE = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
+_SAMPLE_LINES = 200
+_KNOWN_FORMATS = "nodes may be a table, JSON, GeoJSON, GraphML, GML or KML"
+_COORDINATES_FIX = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
 
 
 class NodeFile(NamedTuple):
-    nodes: list[tuple[Any, ...]]  # id, x, y and perhaps z, of those that have a place
-    all_ids: Sequence[str] = ()  # in the file's order
+    """The network in a node file.
+
+    Attributes:
+        nodes: (id, x, y) or (id, x, y, z) in metres, for each node that has a position.
+        all_ids: The ids of all nodes, with or without a position, in the file's order.
+        edges: The links that the file lists.
+    """
+
+    nodes: list[tuple[Any, ...]]
+    all_ids: Sequence[str] = ()
     edges: Sequence[Edge] = ()
 
 
@@ -37,94 +53,140 @@ def read_nodes(
     coordinates: Coordinates | None = None,
     routed: Collection[str] = (),
 ) -> NodeFile:
-    """`routed` has the ids that the scenario's flows name."""
-    found = _read_entries(notes, columns, routed)
-    placed = [entry for entry in found.entries if entry.at]
-    _check_ids(notes.path, found.entries, placed)
-    positions = np.array([entry.at[:2] for entry in placed])
-    if coordinates == "lat-lon" and found.coordinates != "lon-lat":
-        positions = positions[:, ::-1]
-    if (coordinates or found.coordinates or _presume_metres(notes, placed, positions)) == "metres":
-        notes.how.append(", as x and y")
-    else:
-        positions = _projected(notes.path, placed, positions)
-        notes.how.append(", as latitude and longitude, projected to metres")
-    if (heights_m := _heights_m(notes, placed)) is not None:
-        positions = np.column_stack([positions, heights_m])
+    """Read the nodes in a table, or in a JSON, GeoJSON, GraphML, GML or KML file.
+
+    Args:
+        notes: Names the file, and receives how it was read, what was ignored and any warnings.
+        columns: Names for a table's columns, which replace its header.
+        coordinates: What the first two coordinates are. By default their names decide, and
+            coordinates without such names are taken as metres.
+        routed: The ids that the scenario's flows name. They help to interpret a table that has
+            no header.
+
+    Returns:
+        The nodes with their positions in metres, and the file's links.
+
+    Raises:
+        ScenarioError: If the file has a mistake, is over a limit, or can be read in two ways.
+        ValueError: If `columns` names no coordinates, or the file is not a table.
+    """
+    listing = _read_listing(notes, columns, routed)
+    located = [entry for entry in listing.entries if entry.position]
+    _check_node_count(notes.path, len(listing.entries), len(located))
+    _check_ids(notes.path, located)
+
+    positions_m = _to_plane_metres(notes, located, coordinates, listing.coordinates)
+    heights_m = _usable_heights_m(notes, located)
+    if heights_m is not None:
+        positions_m = np.column_stack([positions_m, heights_m])
         notes.how.append(", with heights")
-    notes.ignore("columns or fields", list(map(quoted, found.unused)))
-    heights = [quoted(name) for name in found.unused if _HEIGHT.search(" ".join(name_words(name)))]
-    if heights and "width" not in found.unused:  # or else it is that of a drawn box
-        fix = "give each node one height, as z or as its point's third number"
-        notes.doubt(f"{format_names(heights)} may be a height, but is not used; {fix}")
-    if found.numbered:
-        notes.how.append(", numbered from 0")
-        if routed and "0" not in routed:
-            notes.doubt("it has no ids, so its first node is 0; add ids if the flows count from 1")
-    if unplaced := [quoted(entry.id) for entry in found.entries if not entry.at]:
-        count = f"{len(unplaced):,} of {len(found.entries):,} nodes"
-        notes.doubt(f"{count} without a place are left out: {format_names(unplaced)}")
-    nodes = [(entry.id, *at) for entry, at in zip(placed, positions.tolist(), strict=True)]
-    return NodeFile(nodes, [entry.id for entry in found.entries], found.edges)
+
+    _note_unused_names(notes, listing.unused_names)
+    if listing.is_numbered:
+        _note_numbering(notes, routed)
+    _warn_of_missing_positions(notes, listing.entries)
+    nodes = [
+        (entry.id, *position) for entry, position in zip(located, positions_m.tolist(), strict=True)
+    ]
+    return NodeFile(nodes, all_ids=[entry.id for entry in listing.entries], edges=listing.edges)
 
 
-def _read_entries(notes: Notes, columns: Sequence[str] | None, routed: Collection[str]) -> Entries:
-    path, kind = notes.path, None
-    if not is_npy(path, MAX_NODES_MB):
-        lines = islice(read_lines(path, MAX_NODES_MB), 200)
-        kind = text_kind("".join(line[:10_000] for line in lines))
-    if kind is None:
+def _read_listing(
+    notes: Notes, columns: Sequence[str] | None, routed: Collection[str]
+) -> NodeListing:
+    """Pass the file to the reader for its format."""
+    path = notes.path
+    file_format = _detect_format(path)
+    if file_format is None:
         return read_node_table(notes, columns, routed)
-    if kind not in (JSON, GRAPHML, GML, KML):
-        raise error_at(path, None, f"this is {kind}; {_FORMS}")
+    if file_format not in (JSON, GRAPHML, GML, KML):
+        raise error_at(path, None, f"this is {file_format}; {_KNOWN_FORMATS}")
     if columns:
-        raise ValueError(f"columns has no effect on {kind}; remove it")
-    return read_json_nodes(path) if kind == JSON else read_markup(path, kind)
+        raise ValueError(f"columns has no effect on {file_format}; remove it")
+    return read_json_nodes(path) if file_format == JSON else read_markup(path, file_format)
 
 
-def _check_ids(path: Path, entries: list[Entry], placed: list[Entry]) -> None:
-    if entries and not placed:
-        message = f"none of its {len(entries):,} nodes has a place"
+def _detect_format(path: Path) -> str | None:
+    """Return the name of the file's text format, or None for a table or a .npy array."""
+    if is_npy(path, MAX_NODES_MB):
+        return None
+    lines = islice(read_lines(path, MAX_NODES_MB), _SAMPLE_LINES)
+    return detect_text_format("".join(line[:SAMPLE_LINE_CHARACTERS] for line in lines))
+
+
+def _check_node_count(path: Path, listed_count: int, located_count: int) -> None:
+    """Refuse a file with too few or too many nodes that have a position."""
+    if listed_count and not located_count:
+        message = f"none of its {listed_count:,} nodes has a place"
         raise error_at(path, None, f"{message}; give each x and y, or latitude and longitude")
-    if not 2 <= len(placed) <= MAX_NODES:
-        message = f"it has {len(placed):,} nodes; a network has from 2 to {MAX_NODES:,}"
+    if not 2 <= located_count <= MAX_NODES:
+        message = f"it has {located_count:,} nodes; a network has from 2 to {MAX_NODES:,}"
         raise error_at(path, None, message)
-    if placed[-1].id.lower() in SUMMARIES:
-        raise placed[-1].error(path, "this looks like a summary, not a node; remove or rename it")
-    seen: dict[str, Entry] = {}
-    for entry in placed:
-        if (earlier := seen.setdefault(entry.id, entry)) is not entry:
-            message = f"the id {quoted(entry.id)} is at {earlier.place} too; give each node its own"
-            raise entry.error(path, message)
 
 
-def _presume_metres(notes: Notes, placed: list[Entry], positions: Floats) -> Coordinates:
-    """People put the origin of metres near their nodes. That of degrees is in the Atlantic."""
-    largest, extents = abs(positions).max(axis=0), np.ptp(positions, axis=0)
-    fits_earth = largest.min() <= 90 and largest.max() <= 180
-    if not fits_earth or not extents.any() or (positions == positions.round()).all():
-        return "metres"
+def _check_ids(path: Path, entries: list[NodeEntry]) -> None:
+    """Refuse a repeated id, and a spreadsheet's last row such as "Mean,30,40"."""
+    if entries[-1].id.lower() in SUMMARY_WORDS:
+        raise entries[-1].error(path, "this looks like a summary, not a node; remove or rename it")
+    origins: dict[str, str] = {}
+    for entry in entries:
+        if entry.id in origins:
+            message = f"the id {quoted(entry.id)} is at {origins[entry.id]} too"
+            raise entry.error(path, f"{message}; give each node its own")
+        origins[entry.id] = entry.origin
+
+
+def _to_plane_metres(
+    notes: Notes,
+    entries: list[NodeEntry],
+    from_scenario: Coordinates | None,
+    from_file: Coordinates | None,
+) -> Floats:
+    """Return (N, 2) metres. The scenario's `coordinates` key overrides what the file says."""
+    positions = np.array([entry.position[:2] for entry in entries])
+    # Columns that the file names as longitude and latitude are already in that order.
+    if from_scenario == "lat-lon" and from_file != "lon-lat":
+        positions = positions[:, ::-1]
+    coordinates = from_scenario or from_file
+    if coordinates is None:
+        _check_not_degrees(notes, entries[0], positions)
+    if coordinates in (None, "metres"):
+        notes.how.append(", as x and y")
+        return positions
+    positions_m = _project_degrees(notes.path, entries, positions)
+    notes.how.append(", as latitude and longitude, projected to metres")
+    return positions_m
+
+
+def _check_not_degrees(notes: Notes, first: NodeEntry, positions: Floats) -> None:
+    """Refuse coordinates without a unit that look like degrees, and warn if they may be degrees.
+
+    People put the origin of metres near their nodes, while that of degrees is in the Atlantic. So
+    (48.1, 11.5) and (48.2, 11.6) look like degrees: they lie close together, far from the origin.
+    """
+    extents = np.ptp(positions, axis=0)
+    if not extents.any() or not _fit_range_of_degrees(positions):
+        return
+    # The distance from the origin to the nearest point of the nodes' bounding box.
     offset = np.hypot(*np.clip(0, positions.min(axis=0), positions.max(axis=0)))
-    size = f"as metres, the nodes would span only {extents[0]:.3g} m × {extents[1]:.3g} m"
     if extents.max() < 1 or offset > 2 * extents.max():
-        raise placed[0].error(notes.path, f"this looks like degrees: {size}; {_SETTLE}")
+        size = f"as metres, the nodes would span only {extents[0]:.3g} m × {extents[1]:.3g} m"
+        raise first.error(notes.path, f"this looks like degrees: {size}; {_COORDINATES_FIX}")
+    # A map of the world surrounds the origin, but is wide and reaches far to the west or south.
     spans_world = extents.max() > max(150, 1.5 * extents.min()) and positions.min() < -30
     if offset > extents.max() / 2 or spans_world:
-        notes.doubt(f"the coordinates are read as metres, but may be degrees; {_SETTLE}")
-    return "metres"
+        notes.doubt(f"the coordinates are read as metres, but may be degrees; {_COORDINATES_FIX}")
 
 
-def _heights_m(notes: Notes, placed: list[Entry]) -> list[float] | None:
-    """None where they make no difference."""
-    heights_m = [entry.at[2] for entry in placed if len(entry.at) > 2]
-    if any(heights_m) and len(heights_m) < len(placed):
-        notes.doubt(
-            f"only {len(heights_m):,} of {len(placed):,} nodes have a height, so none is used"
-        )
-    return heights_m if len(heights_m) == len(placed) and len(set(heights_m)) > 1 else None
+def _fit_range_of_degrees(positions: Floats) -> bool:
+    """Return whether the coordinates have decimals, and lie within ±90 and ±180 in either order."""
+    largest = abs(positions).max(axis=0)
+    has_decimals = (positions != positions.round()).any()
+    return bool(has_decimals and largest.min() <= 90 and largest.max() <= 180)
 
 
-def _projected(path: Path, entries: list[Entry], degrees: Floats) -> Floats:
+def _project_degrees(path: Path, entries: list[NodeEntry], degrees: Floats) -> Floats:
+    """Project (N, 2) longitudes and latitudes to metres, and refuse impossible or distant nodes."""
     for entry, (longitude, latitude) in zip(entries, degrees, strict=True):
         if abs(latitude) > 90 or not -180 <= longitude <= 360:
             raise entry.error(
@@ -132,13 +194,50 @@ def _projected(path: Path, entries: list[Entry], degrees: Floats) -> Floats:
                 f"latitude {latitude:g} and longitude {longitude:g} are not on Earth; "
                 "use decimal degrees, and check that the two are not swapped",
             )
-    positions, distance_m = geography.project(degrees[:, 1], degrees[:, 0])
-    far = [
-        f"{quoted(entry.id)} ({entry.place}, {away_m / 1000:,.0f} km)"
-        for entry, away_m in zip(entries, distance_m, strict=True)
-        if away_m > geography.MAX_RADIUS_M
+    longitudes, latitudes = degrees.T
+    positions_m, distances_m = geography.project(latitudes, longitudes)
+    outliers = [
+        f"{quoted(entry.id)} ({entry.origin}, {distance_m / 1000:,.0f} km)"
+        for entry, distance_m in zip(entries, distances_m, strict=True)
+        if distance_m > geography.MAX_RADIUS_M
     ]
-    if far:
-        reach = f"over {geography.MAX_RADIUS_M // 1000} km from the middle of the rest"
-        raise error_at(path, None, f"correct or remove what lies {reach}: {format_names(far, 200)}")
-    return positions
+    if outliers:
+        where = f"over {geography.MAX_RADIUS_M // 1000} km from the middle of the rest"
+        message = f"correct or remove what lies {where}: {format_names(outliers, 200)}"
+        raise error_at(path, None, message)
+    return positions_m
+
+
+def _usable_heights_m(notes: Notes, entries: list[NodeEntry]) -> list[float] | None:
+    """Return each node's height, or None if some nodes lack one or all heights are equal."""
+    heights_m = [entry.position[2] for entry in entries if len(entry.position) > 2]
+    if len(heights_m) < len(entries):
+        if any(heights_m):
+            count = f"{len(heights_m):,} of {len(entries):,} nodes"
+            notes.doubt(f"only {count} have a height, so none is used")
+        return None
+    return heights_m if len(set(heights_m)) > 1 else None
+
+
+def _note_unused_names(notes: Notes, names: Sequence[str]) -> None:
+    """Note the unused columns or fields, and warn of any that may be a height."""
+    notes.ignore("columns or fields", [quoted(name) for name in names])
+    heights = [quoted(name) for name in names if may_be_height(name)]
+    if heights and "width" not in names:  # a height beside a width is the size of a drawn box
+        fix = "give each node one height, as z or as its point's third number"
+        notes.doubt(f"{format_names(heights)} may be a height, but is not used; {fix}")
+
+
+def _note_numbering(notes: Notes, routed: Collection[str]) -> None:
+    """Note that the nodes were numbered from 0, and warn if the flows may count from 1."""
+    notes.how.append(", numbered from 0")
+    if routed and "0" not in routed:
+        notes.doubt("it has no ids, so its first node is 0; add ids if the flows count from 1")
+
+
+def _warn_of_missing_positions(notes: Notes, entries: list[NodeEntry]) -> None:
+    """Warn of the nodes that are left out because they have no position."""
+    left_out = [quoted(entry.id) for entry in entries if not entry.position]
+    if left_out:
+        count = f"{len(left_out):,} of {len(entries):,} nodes"
+        notes.doubt(f"{count} without a place are left out: {format_names(left_out)}")

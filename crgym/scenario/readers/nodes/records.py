@@ -1,188 +1,235 @@
-"""Nodes as records with named fields: JSON in its several dialects, and graphs' attributes."""
+"""Finds ids and positions in nodes that have named fields, as in JSON, GraphML, GML and KML.
+
+The fields may be nested and may have many names. All of these give the same node:
+
+    {"id": "a", "x": 10, "y": 20}
+    {"name": "a", "pos": [10, 20]}
+    {"node_id": "a", "properties": {"location": {"x": "10", "y": "20"}}}
+"""
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crgym.scenario.errors import error_at, quoted
-from crgym.scenario.limits import MAX_JSON_CONTAINERS, MAX_NODES, MAX_NODES_MB
+from crgym.scenario.errors import quoted
+from crgym.scenario.readers.cells import name_words, to_float
 from crgym.scenario.readers.nodes.entries import (
+    MAX_COORDINATE,
     Coordinates,
-    Edge,
-    Entries,
-    Entry,
-    axis_named,
-    id_column,
-    is_antenna_height,
-    within_limit,
+    NodeEntry,
+    NodeListing,
+    take_within_limit,
 )
-from crgym.scenario.readers.table import name_words, to_float
-from crgym.scenario.readers.text import parse_json, read_text
+from crgym.scenario.readers.nodes.names import find_id_column, is_antenna_height, parse_axis
 
-_POINT_NAMES = ("pos", "position", "coordinates", "coords", "location", "xy", "xyz")
-_END_NAMES = (("source", "target"), ("from", "to"), ("src", "dst"))
+_POINT_KEYS = ("pos", "position", "coordinates", "coords", "location", "xy", "xyz")
 _MEDIUM_KEY = re.compile("type|kind|medium|technology", re.IGNORECASE)
-_NOT_RADIO = {  # meshviewer calls a cable "other"
-    *("vpn", "tunnel", "wireguard", "fastd", "other"),
+_WIRED_MEDIA = {
+    *("vpn", "tunnel", "wireguard", "fastd"),
     *("wired", "cable", "ethernet", "fibre", "fiber"),
+    "other",  # meshviewer's word for a cable
 }
-_DEEPEST = 4
+_MAX_FIELD_DEPTH = 4
 
 
-class Record(NamedTuple):
-    id: str | None  # None leaves it to the fields
+class NodeRecord(NamedTuple):
+    """One node whose fields are not yet interpreted.
+
+    Attributes:
+        id: The node's id, or None if it has to be found among the fields.
+        fields: A dict, which may be nested. Any other value is taken as the position.
+        origin: Where in the file the node is, for messages.
+    """
+
+    id: str | None
     fields: Any
-    place: str
+    origin: str
 
 
-class _Value(NamedTuple):
+class _CoordinateField(NamedTuple):
+    """The field that gives one coordinate of a node.
+
+    Attributes:
+        value: The coordinate as the file has it, which may be text.
+        metres_per_unit: The length of its unit in metres, or None if the key gives no unit.
+        key: The name of the field.
+    """
+
     value: Any
-    metres: float | None  # in its unit, if the name says
+    metres_per_unit: float | None
     key: str
 
 
-def read_json_nodes(path: Path) -> Entries:
-    """GeoJSON, an array of nodes, or the node-link forms of networkx, NetJSON and meshviewer."""
-    text = read_text(path, MAX_NODES_MB)
-    if text.count("{") + text.count("[") > MAX_JSON_CONTAINERS:  # parsing would take gigabytes
-        message = f"it has over {MAX_JSON_CONTAINERS:,} objects and arrays, which is the limit"
-        raise error_at(path, None, f"{message}; keep at most {MAX_NODES:,} nodes, and their links")
-    document = parse_json(path, text)
-    top = _lower_keys(document)
-    if isinstance(features := top.get("features"), list):
-        return _points(path, within_limit(path, features))
-    if isinstance(graphs := top.get("collection"), list) and len(graphs) == 1:
-        top = _lower_keys(graphs[0])
-    nodes = top.get("nodes", top.get("items", document))
-    if isinstance(nodes, list):
-        records = (Record(None, each, f"node {n}") for n, each in enumerate(nodes, 1))
-    elif isinstance(nodes, dict) and all(isinstance(v, dict | list) for v in nodes.values()):
-        records = (Record(name, each, f"node {quoted(name)}") for name, each in nodes.items())
-    else:
-        message = 'this JSON has neither "nodes" nor "features", and is no array of nodes'
-        raise error_at(path, None, f"{message}; save it as node-link JSON or as GeoJSON")
-    found = from_records(path, records)
-    ids = [entry.id for entry in found.entries]
-    return found._replace(edges=_edges(top.get("links", top.get("edges")), ids))
+_FieldsByAxis = dict[str, _CoordinateField]
 
 
-def from_records(path: Path, stream: Iterable[Record]) -> Entries:
-    records = within_limit(path, stream)
-    flats = [_flattened(record.fields) for record in records]
-    axes = [_axes(flat) for flat in flats]
-    # Beside degrees, x and y are mostly where a drawing has put a node.
-    in_degrees = any("lat" in each and "lon" in each for each in axes)
-    pair = ("lon", "lat") if in_degrees else ("x", "y")
-    ids = [_id(flat) if r.id is None else r.id for r, flat in zip(records, flats, strict=True)]
-    numbered = all(name is None for name in ids)
+def list_records(path: Path, records: Iterable[NodeRecord]) -> NodeListing:
+    """Find the id and the position of each node.
+
+    Args:
+        path: The file, for messages.
+        records: The nodes. Reading stops early if there are far too many.
+
+    Returns:
+        The nodes, without edges. If no node has an id, they are numbered from 0.
+
+    Raises:
+        ScenarioError: If there are too many nodes, only some have an id, or a coordinate is not
+            a number.
+    """
+    records = take_within_limit(path, records)
+    flat_fields = [_flatten(record.fields) for record in records]
+    node_axes = [_find_coordinate_fields(fields) for fields in flat_fields]
+    coordinates = _detect_coordinates(node_axes)
+    plane = ("lon", "lat") if coordinates == "lon-lat" else ("x", "y")
+    ids, is_numbered = _assign_ids(records, flat_fields)
     entries = []
-    for number, (record, name, found) in enumerate(zip(records, ids, axes, strict=True)):
-        entry = Entry(str(number) if numbered else name or "", (), record.place)
-        if not entry.id:
+    for record, name, axes in zip(records, ids, node_axes, strict=True):
+        entry = NodeEntry(id=name, position=(), origin=record.origin)
+        if not name:
             raise entry.error(path, 'it has no id, though others do; give it an "id" or a "name"')
-        entries.append(_placed(path, entry, found, pair))
-    has_unit = any(each["x"].metres for each in axes if "x" in each)
-    coordinates: Coordinates | None = "lon-lat" if in_degrees else "metres" if has_unit else None
-    used = {axis.key for each in axes for name, axis in each.items() if name in (*pair, "z")}
-    keys = list(dict.fromkeys(key for flat in flats for key in flat))
-    named = id_column(keys)
-    unused = [key for n, key in enumerate(keys) if key not in used and n != named]
-    return Entries(entries, coordinates, numbered, unused=unused)
+        entries.append(_with_position(path, entry, axes, plane))
+    unused_names = _find_unused_keys(flat_fields, node_axes, plane)
+    return NodeListing(entries, coordinates, is_numbered=is_numbered, unused_names=unused_names)
 
 
-def medium_of(fields: Any) -> str:
-    """What a link's fields call it, if that is a tunnel or a cable; or else nothing."""
-    for key, value in _flattened(fields).items():
-        text = key if value is True else str(value) if _MEDIUM_KEY.search(key) else ""
-        if _NOT_RADIO.intersection(name_words(text)):
-            return text
+def find_wired_medium(fields: Any) -> str:
+    """Return what a link's fields call it if it is a tunnel or a cable, or else "".
+
+    Example:
+        >>> find_wired_medium({"type": "Ethernet"}), find_wired_medium({"vpn": True})
+        ('Ethernet', 'vpn')
+        >>> find_wired_medium({"type": "wifi"})
+        ''
+    """
+    for key, value in _flatten(fields).items():
+        if value is True:
+            medium = key
+        elif _MEDIUM_KEY.search(key):
+            medium = str(value)
+        else:
+            continue
+        if _WIRED_MEDIA.intersection(name_words(medium)):
+            return medium
     return ""
 
 
-def _lower_keys(value: Any) -> dict[str, Any]:
-    return {key.lower(): each for key, each in value.items()} if isinstance(value, dict) else {}
+def find_id(fields: dict[str, Any]) -> str | None:
+    """Return the id among a node's flat fields, or None if no key is that of an id."""
+    index = find_id_column(list(fields))
+    if index is None:
+        return None
+    return format_id(list(fields.values())[index])
 
 
-def _flattened(fields: Any) -> dict[str, Any]:
-    """The values of nested objects too. Of two with one name, the outer counts."""
+def format_id(value: Any) -> str:
+    """Return a value as an id. networkx saves the node (0, 1) as a list, which gives "0,1"."""
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return str(value).strip()
+
+
+def _flatten(fields: Any) -> dict[str, Any]:
+    """Return the filled fields of a dict and its nested dicts. An outer key hides an inner one."""
     flat: dict[str, Any] = {}
-    level = [fields if isinstance(fields, dict) else {"pos": fields}]
-    for _ in range(_DEEPEST):
-        items = [(str(key), value) for each in level for key, value in each.items()]
-        level = [value for _, value in items if isinstance(value, dict)]
-        for key, value in items:
-            if not isinstance(value, dict) and value not in (None, ""):
-                flat.setdefault(key, value)
-    if flat.get("type") == "Point" and isinstance(flat.get("coordinates"), list):  # GeoJSON's
-        flat |= dict(zip(("lon", "lat", "z"), flat.pop("coordinates"), strict=False))
+    dicts = [fields if isinstance(fields, dict) else {"pos": fields}]
+    for _ in range(_MAX_FIELD_DEPTH):
+        nested = []
+        for outer in dicts:
+            for key, value in outer.items():
+                if isinstance(value, dict):
+                    nested.append(value)
+                elif value not in (None, ""):
+                    flat.setdefault(str(key), value)
+        dicts = nested
+    # A GeoJSON geometry inside a node: {"type": "Point", "coordinates": [10, 50]}.
+    if flat.get("type") == "Point" and isinstance(flat.get("coordinates"), list):
+        coordinates = flat.pop("coordinates")
+        flat.update(zip(("lon", "lat", "z"), coordinates, strict=False))
     return flat
 
 
-def _id(flat: dict[str, Any]) -> str | None:
-    column = id_column(list(flat))
-    return None if column is None else _as_id(list(flat.values())[column])
-
-
-def _as_id(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value).strip()
-
-
-def _axes(flat: dict[str, Any]) -> dict[str, _Value]:
-    axes: dict[str, _Value] = {}
-    for key, value in sorted(flat.items(), key=lambda field: is_antenna_height(field[0])):
-        axis = axis_named(key)
-        if axis and not (key.lower() == "height" and "width" in flat):  # of a drawn box
-            axes.setdefault(axis.name, _Value(value, axis.metres, key))
-    for key, value in flat.items():
-        parts = re.split(r"[\s,]+", value.strip("()[]! ")) if isinstance(value, str) else value
-        is_point = isinstance(parts, list | tuple) and len(parts) in (2, 3)
-        if key.lower() in _POINT_NAMES and is_point and to_float(str(parts[0])) is not None:
-            axes = {
-                name: _Value(at, None, key) for name, at in zip("xyz", parts, strict=False)
-            } | axes
+def _find_coordinate_fields(fields: dict[str, Any]) -> _FieldsByAxis:
+    """Return the field for each axis. A field such as "x" is preferred to a point such as "pos"."""
+    axes: _FieldsByAxis = {}
+    for key in sorted(fields, key=is_antenna_height):  # last, so that any other height wins
+        axis = parse_axis(key)
+        is_size_of_drawn_box = key.lower() == "height" and "width" in fields
+        if axis is not None and not is_size_of_drawn_box:
+            axes.setdefault(axis.name, _CoordinateField(fields[key], axis.metres_per_unit, key))
+    for key, value in fields.items():
+        if key.lower() in _POINT_KEYS:
+            for name, coordinate in zip("xyz", _split_point(value), strict=False):
+                axes.setdefault(name, _CoordinateField(coordinate, None, key))
     return axes
 
 
-def _placed(path: Path, entry: Entry, axes: dict[str, _Value], pair: tuple[str, str]) -> Entry:
-    if not all(name in axes and str(axes[name].value).lower() != "nan" for name in pair):
+def _split_point(value: Any) -> list[Any]:
+    """Return the 2 or 3 parts of a point like [1, 2], "(1, 2)" or Graphviz's "1,2!", or none."""
+    parts = re.split(r"[\s,]+", value.strip("()[]! ")) if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or len(parts) not in (2, 3):
+        return []
+    return [] if to_float(str(parts[0])) is None else list(parts)
+
+
+def _detect_coordinates(node_axes: list[_FieldsByAxis]) -> Coordinates | None:
+    """Return what the keys say about the coordinates, or None if they say nothing.
+
+    Degrees are preferred, because an x and a y beside them are mostly a position in a drawing.
+    """
+    if any("lat" in axes and "lon" in axes for axes in node_axes):
+        return "lon-lat"
+    if any(axes["x"].metres_per_unit for axes in node_axes if "x" in axes):
+        return "metres"
+    return None
+
+
+def _assign_ids(
+    records: list[NodeRecord], flat_fields: list[dict[str, Any]]
+) -> tuple[list[str], bool]:
+    """Return each node's id, empty where it lacks one, and whether the nodes had to be numbered."""
+    ids = [
+        find_id(fields) if record.id is None else record.id
+        for record, fields in zip(records, flat_fields, strict=True)
+    ]
+    if all(name is None for name in ids):
+        return [str(index) for index in range(len(ids))], True
+    return [name or "" for name in ids], False
+
+
+def _with_position(
+    path: Path, entry: NodeEntry, axes: _FieldsByAxis, plane: tuple[str, str]
+) -> NodeEntry:
+    """Return the entry with its position, or unchanged if an axis of `plane` is missing or NaN."""
+    if any(name not in axes or str(axes[name].value).lower() == "nan" for name in plane):
         return entry
-    at = []
-    for value, metres, _ in (axes[name] for name in (*pair, "z") if name in axes):
-        number = to_float(str(value))
-        if number is not None and abs(number) <= 1e8:
-            at.append(number * (metres or 1.0))
-        elif len(at) < 2:
-            raise entry.error(path, f"{quoted(str(value))} is not a coordinate; write a number")
-    return entry._replace(at=tuple(at))
+    position = []
+    for name in plane:
+        coordinate = _parse_coordinate(axes[name])
+        if coordinate is None:
+            message = f"{quoted(str(axes[name].value))} is not a coordinate; write a number"
+            raise entry.error(path, message)
+        position.append(coordinate)
+    height = _parse_coordinate(axes["z"]) if "z" in axes else None
+    if height is not None:  # a height such as "roof" is left out
+        position.append(height)
+    return entry._replace(position=tuple(position))
 
 
-def _points(path: Path, features: list[Any]) -> Entries:
-    records, unused = [], dict[str, None]()
-    for number, feature in enumerate(map(_lower_keys, features), 1):
-        here, geometry = Entry("", (), f"feature {number}"), _lower_keys(feature.get("geometry"))
-        at = geometry.get("coordinates") or []
-        if geometry and str(geometry.get("type")).lower() != "point":
-            raise here.error(path, f"it is a {geometry.get('type')}; keep only Point features")
-        if not isinstance(at, list) or len(at) == 1:
-            raise here.error(path, "its coordinates must be two numbers, [longitude, latitude]")
-        properties = feature.get("properties")
-        names = dict(properties) if isinstance(properties, dict) else {}
-        names.setdefault("id", feature.get("id"))
-        name = _id({key: value for key, value in names.items() if value not in (None, "")})
-        records.append(Record(name, dict(zip(("lon", "lat", "z"), at, strict=False)), here.place))
-        unused |= dict.fromkeys(key for key, value in names.items() if _as_id(value) != name)
-    return from_records(path, records)._replace(unused=[key for key in unused if key != "id"])
+def _parse_coordinate(field: _CoordinateField) -> float | None:
+    """Return a field's number, in metres if it has a unit, or None if it is not a coordinate."""
+    number = to_float(str(field.value))
+    if number is not None and abs(number) <= MAX_COORDINATE:
+        return number * (field.metres_per_unit or 1.0)
+    return None
 
 
-def _edges(links: Any, ids: list[str]) -> list[Edge]:
-    ends: list[Any] = []
-    for link in links if isinstance(links, list) else ():
-        fields = _lower_keys(link)
-        ends += [(fields[a], fields[b], link) for a, b in _END_NAMES if {a, b} <= set(fields)][:1]
-        ends += [(*link[:2], link[-1])] if isinstance(link, list) and len(link) > 1 else []
-    all_ends = [end for each in ends for end in each[:2]]
-    by_position = all(type(end) is int and 0 <= end < len(ids) for end in all_ends)
-    if by_position and not set(map(_as_id, all_ends)) <= set(ids):  # as d3 has them
-        return [Edge(ids[first], ids[second], medium_of(link)) for first, second, link in ends]
-    return [Edge(_as_id(first), _as_id(second), medium_of(link)) for first, second, link in ends]
+def _find_unused_keys(
+    flat_fields: list[dict[str, Any]], node_axes: list[_FieldsByAxis], plane: tuple[str, str]
+) -> list[str]:
+    """Return the keys that gave neither the ids nor a coordinate, in order of first appearance."""
+    used = {axes[name].key for axes in node_axes for name in (*plane, "z") if name in axes}
+    keys = list(dict.fromkeys(key for fields in flat_fields for key in fields))
+    id_index = find_id_column(keys)
+    return [key for index, key in enumerate(keys) if key not in used and index != id_index]

@@ -1,7 +1,9 @@
-"""From a recording's bins to a level for each slot and channel."""
+"""Cuts the band of a spectrum scan into channels, and averages the power of the bins in each."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,128 +11,244 @@ import numpy as np
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.scenario.errors import Notes, error_at
 from crgym.scenario.limits import MAX_CHANNELS, MAX_TRACE_CELLS
-from crgym.scenario.readers.spectrum.hops import Hop, Recording, stretches
-from crgym.scenario.readers.spectrum.slots import LEFT_OUT, number_rows
+from crgym.scenario.readers.spectrum.hops import FrequencyRange, Hop, SpectrumScan, measured_ranges
+from crgym.scenario.readers.spectrum.slots import NO_SLOT, assign_slots
 
 _CHUNK_BINS = 1_000_000
-_SLACK = 0.01  # of a bin, for frequencies that were rounded when they were printed
+_ROUNDING_BINS = 0.01  # allows for frequencies that were rounded when they were printed
+_OVERHANG_BINS = 0.51  # how far a channel may reach beyond what was measured
+_CLIP_DB = 300  # keeps the power of an infinite level finite in float32
+_MAX_NOTED_RANGES = 4
 
 
-class Levels(NamedTuple):
-    """(slots, channels) in dB. NaN where a bin of the channel is unknown."""
+class ChannelLevels(NamedTuple):
+    """The level of each channel in each slot.
 
-    mean_db: Floats32  # of its bins' power
-    peak_db: Floats32  # its strongest bin
+    Attributes:
+        mean_db: The mean power of the channel's bins in dB, with shape (slots, channels). It is
+            NaN where any of those bins is unknown.
+        peak_db: The power of the strongest known bin in dB, with the same shape. It is minus
+            infinity where no bin is known.
+    """
+
+    mean_db: Floats32
+    peak_db: Floats32
+
+
+class _BinMap(NamedTuple):
+    """Which bins count for which channels, as a list of (bin, channel) pairs that is sorted by hop.
+
+    Attributes:
+        bins: For each pair, the index of the bin within its hop, with shape (pairs,).
+        channels: For each pair, the index of the channel, with shape (pairs,).
+        pair_counts: The number of pairs of each hop, with shape (hops,).
+    """
+
+    bins: Ints
+    channels: Ints
+    pair_counts: Ints
 
 
 def channel_levels(
-    notes: Notes, recording: Recording, width_hz: float, band_hz: tuple[float, float] | None
-) -> Levels:
-    lows_hz = _channel_plan(notes, recording, width_hz, band_hz)
-    shares = _bins_of_channels(recording.hops, lows_hz, width_hz)
-    row_slot = number_rows(notes, recording, np.array([share.size > 0 for share in shares]))
-    if (slots := int(row_slot.max()) + 1) * len(lows_hz) > MAX_TRACE_CELLS:
-        message = f"that makes {len(lows_hz):,} channels × {slots:,} slots"
-        fix = f"the limit is {MAX_TRACE_CELLS:,} cells; set band_hz, or raise channel_width_hz"
-        raise error_at(notes.path, None, f"{message}, and {fix}")
-    return _gather(recording, row_slot, shares, (slots, len(lows_hz)))
+    notes: Notes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
+) -> ChannelLevels:
+    """Compute the level of each channel in each slot.
 
+    Args:
+        notes: Names the file, and receives the frequencies that were used and any warnings.
+        scan: The scan, with its levels in dB.
+        width_hz: The width of a channel.
+        band_hz: The lowest and highest frequency to use, or None for all that was measured.
 
-def _channel_plan(
-    notes: Notes, recording: Recording, width_hz: float, band_hz: tuple[float, float] | None
-) -> Floats:
-    """Where each channel begins. Spectrum that was never measured has none."""
-    measured, step_hz = stretches(recording.hops), max(hop.step_hz for hop in recording.hops)
-    lowest_hz, highest_hz = measured[0][0], measured[-1][1]
-    bands = [band_hz] if band_hz else measured
-    counts = [math.floor((high - low + _SLACK * step_hz) / width_hz) for low, high in bands]
-    if not lowest_hz - step_hz <= bands[0][0] < bands[-1][1] <= highest_hz + step_hz:
-        problem = f"it covers {lowest_hz:,.0f} to {highest_hz:,.0f} Hz; keep band_hz within that"
-    elif width_hz < 0.999 * step_hz:
-        problem = f"its bins are {step_hz:,.0f} Hz wide; make channel_width_hz at least that"
-    elif sum(counts) < 1:
-        widest_hz = max(high - low for low, high in bands)
-        problem = f"the band is {widest_hz:,.0f} Hz wide; make channel_width_hz at most that"
-    elif sum(counts) > MAX_CHANNELS:
-        fix = "; set band_hz, or raise channel_width_hz" * recording.has_frequencies
-        problem = f"that makes {sum(counts):,} channels, and the limit is {MAX_CHANNELS:,}{fix}"
-    else:
-        grids = [low + width_hz * np.arange(n) for (low, _), n in zip(bands, counts, strict=True)]
-        if recording.has_frequencies:
-            spans = [f"{g[0] / 1e6:g} to {(g[-1] + width_hz) / 1e6:g}" for g in grids if len(g)]
-            notes.how.append(f", {' and '.join(spans[:4])}{' and more' * (len(spans) > 4)} MHz")
-        return _only_measured(notes, np.concatenate(grids), width_hz, measured, 0.51 * step_hz)
-    raise error_at(notes.path, None, problem)
+    Returns:
+        The levels. Spectrum that was never measured has no channels.
 
-
-def _only_measured(
-    notes: Notes,
-    lows_hz: Floats,
-    width_hz: float,
-    measured: list[tuple[float, float]],
-    slack_hz: float,
-) -> Floats:
-    starts_hz, ends_hz = np.array(measured).T
-    stretch = starts_hz.searchsorted(lows_hz + slack_hz, "right") - 1
-    inside = (stretch >= 0) & (lows_hz + width_hz <= ends_hz[stretch] + slack_hz)
-    if not inside.any():
-        raise error_at(notes.path, None, "nothing within band_hz was measured; move or widen it")
-    if missing := len(inside) - inside.sum():
-        notes.doubt(f"{missing:,} channels of band_hz were never measured, and are left out")
-    return lows_hz[inside]
-
-
-def _bins_of_channels(hops: list[Hop], lows_hz: Floats, width_hz: float) -> list[Ints]:
-    """For each hop (2, n): bins, and the channels that they count for.
-
-    A channel has the bins that are centred in it, or failing those the nearest one.
+    Raises:
+        ScenarioError: If the band or the width does not fit the scan, the scan has no whole pass
+            or joins two recordings, or the result would be over a limit.
     """
-    sizes = np.array([len(hop.centres_hz) for hop in hops])
-    centres_hz = np.concatenate([hop.centres_hz + _SLACK * hop.step_hz for hop in hops])
-    channels = lows_hz.searchsorted(centres_hz, "right") - 1
-    bins = np.flatnonzero((channels >= 0) & (centres_hz < lows_hz[channels] + width_hz))
-    empty = np.setdiff1d(np.arange(len(lows_hz)), channels[bins])
-    nearest = [abs(centres_hz - lows_hz[channel] - width_hz / 2).argmin() for channel in empty]
-    pairs = np.array([[*nearest], [*empty]], np.int64)
-    pairs = np.hstack([np.array([bins, channels[bins]]), pairs])
-    pairs = pairs[:, pairs[0].argsort(kind="stable")]
-    parts = np.split(pairs, pairs[0].searchsorted(sizes.cumsum()[:-1]), axis=1)
-    starts = sizes.cumsum() - sizes
-    return [part - [[start], [0]] for part, start in zip(parts, starts, strict=True)]
+    lows_hz = _plan_channels(notes, scan, width_hz, band_hz)
+    bin_map = _map_bins_to_channels(scan.hops, lows_hz, width_hz)
+    row_slot = assign_slots(notes, scan, is_hop_in_band=bin_map.pair_counts > 0)
+    slot_count = int(row_slot.max()) + 1
+    _check_cell_count(notes.path, slot_count, len(lows_hz))
+    return _average_bins(scan, row_slot, bin_map, shape=(slot_count, len(lows_hz)))
 
 
-def _within(lengths: Ints) -> Ints:
-    """0, 1, ... up to each length in turn."""
-    return np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+def _plan_channels(
+    notes: Notes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
+) -> Floats:
+    """Return the lower edge of each channel, in ascending order."""
+    measured = measured_ranges(scan.hops)
+    step_hz = max(hop.step_hz for hop in scan.hops)
+    bands = [FrequencyRange(*band_hz)] if band_hz else measured
+    counts = [
+        math.floor((band.high_hz - band.low_hz + _ROUNDING_BINS * step_hz) / width_hz)
+        for band in bands
+    ]
+    _check_band(notes.path, bands, measured, step_hz)
+    _check_width(notes.path, bands, width_hz, step_hz, sum(counts))
+    _check_channel_count(notes.path, sum(counts), scan.has_frequencies)
+    grids_hz = [
+        band.low_hz + width_hz * np.arange(count) for band, count in zip(bands, counts, strict=True)
+    ]
+    if scan.has_frequencies:
+        notes.how.append(_describe_channels(grids_hz, width_hz))
+    return _keep_measured(notes, np.concatenate(grids_hz), width_hz, measured, step_hz)
 
 
-def _gather(
-    recording: Recording, row_slot: Ints, shares: list[Ints], shape: tuple[int, int]
-) -> Levels:
-    """In chunks of rows, so that the indices never take much memory."""
-    row_hop, all_db = np.asarray(recording.row_hop), np.asarray(recording.levels)
-    row_size = np.array([len(hop.centres_hz) for hop in recording.hops])[row_hop]
-    row_start = row_size.cumsum() - row_size
-    share_sizes = np.array([share.shape[1] for share in shares])
-    (bins, channels), share_start = np.hstack(shares), share_sizes.cumsum() - share_sizes
-    power, peak = np.zeros((2, shape[0] * shape[1]), np.float32)
-    heard = np.zeros(len(power), np.int32)
-    edges = np.unique([*row_start.searchsorted(range(0, len(all_db), _CHUNK_BINS)), len(row_hop)])
-    for first, last in pairwise(edges):
-        rows = first + np.flatnonzero(row_slot[first:last] != LEFT_OUT)
-        lengths = share_sizes[row_hop[rows]]
-        share = np.repeat(share_start[row_hop[rows]], lengths) + _within(lengths)
-        levels_db = all_db[np.repeat(row_start[rows], lengths) + bins[share]]
-        cells = np.repeat(row_slot[rows], lengths) * shape[1] + channels[share]
-        powers = 10 ** (np.minimum(levels_db, 300) / 10)
-        np.add.at(power, cells, powers)
-        np.fmax.at(peak, cells, powers)
-        np.add.at(heard, cells, np.int32(1))
-    counts = heard.reshape(shape)
-    power[(counts < counts.max(axis=0)).ravel()] = np.nan  # a hop is missing from that sweep
-    with np.errstate(divide="ignore", invalid="ignore"):
-        np.divide(power, heard, out=power, casting="unsafe")
-        for part in (power, peak):
-            np.log10(part, out=part)
-            part *= 10
-    return Levels(power.reshape(shape), peak.reshape(shape))
+def _check_band(
+    path: Path, bands: list[FrequencyRange], measured: list[FrequencyRange], step_hz: float
+) -> None:
+    """Refuse a band that is reversed, or reaches more than a bin beyond either end of the scan."""
+    lowest_hz = measured[0].low_hz
+    highest_hz = measured[-1].high_hz
+    if not lowest_hz - step_hz <= bands[0].low_hz < bands[-1].high_hz <= highest_hz + step_hz:
+        message = f"it covers {lowest_hz:,.0f} to {highest_hz:,.0f} Hz; keep band_hz within that"
+        raise error_at(path, None, message)
+
+
+def _check_width(
+    path: Path, bands: list[FrequencyRange], width_hz: float, step_hz: float, channel_count: int
+) -> None:
+    """Refuse channels that are narrower than a bin, or wider than every band."""
+    if width_hz < 0.999 * step_hz:
+        message = f"its bins are {step_hz:,.0f} Hz wide; make channel_width_hz at least that"
+        raise error_at(path, None, message)
+    if channel_count < 1:
+        widest_hz = max(band.high_hz - band.low_hz for band in bands)
+        message = f"the band is {widest_hz:,.0f} Hz wide; make channel_width_hz at most that"
+        raise error_at(path, None, message)
+
+
+def _check_channel_count(path: Path, count: int, has_frequencies: bool) -> None:
+    """Refuse more channels than the limit."""
+    if count > MAX_CHANNELS:
+        message = f"that makes {count:,} channels, and the limit is {MAX_CHANNELS:,}"
+        if has_frequencies:
+            message += "; set band_hz, or raise channel_width_hz"
+        raise error_at(path, None, message)
+
+
+def _check_cell_count(path: Path, slot_count: int, channel_count: int) -> None:
+    """Refuse more slots × channels than the limit."""
+    if slot_count * channel_count > MAX_TRACE_CELLS:
+        message = f"that makes {channel_count:,} channels × {slot_count:,} slots"
+        fix = f"the limit is {MAX_TRACE_CELLS:,} cells; set band_hz, or raise channel_width_hz"
+        raise error_at(path, None, f"{message}, and {fix}")
+
+
+def _describe_channels(grids_hz: list[Floats], width_hz: float) -> str:
+    """Return a phrase such as ", 430 to 432 and 868 to 870 MHz"."""
+    ranges = [
+        f"{lows_hz[0] / 1e6:g} to {(lows_hz[-1] + width_hz) / 1e6:g}"
+        for lows_hz in grids_hz
+        if len(lows_hz)
+    ]
+    if len(ranges) > _MAX_NOTED_RANGES:
+        ranges = [*ranges[:_MAX_NOTED_RANGES], "more"]
+    return f", {' and '.join(ranges)} MHz"
+
+
+def _keep_measured(
+    notes: Notes, lows_hz: Floats, width_hz: float, measured: list[FrequencyRange], step_hz: float
+) -> Floats:
+    """Return the lower edges of the channels that lie in a measured range, and warn of others."""
+    overhang_hz = _OVERHANG_BINS * step_hz
+    starts_hz, ends_hz = np.array(measured).T
+    range_index = starts_hz.searchsorted(lows_hz + overhang_hz, "right") - 1
+    is_measured = (range_index >= 0) & (lows_hz + width_hz <= ends_hz[range_index] + overhang_hz)
+    if not is_measured.any():
+        raise error_at(notes.path, None, "nothing within band_hz was measured; move or widen it")
+    missing_count = np.count_nonzero(~is_measured)
+    if missing_count:
+        notes.doubt(f"{missing_count:,} channels of band_hz were never measured, and are left out")
+    return lows_hz[is_measured]
+
+
+def _map_bins_to_channels(hops: list[Hop], lows_hz: Floats, width_hz: float) -> _BinMap:
+    """Give each channel the bins that are centred in it or, if there are none, the nearest bin."""
+    # Until the last step, the bins of all hops are numbered end to end.
+    centres_hz = np.concatenate([hop.centres_hz + _ROUNDING_BINS * hop.step_hz for hop in hops])
+    channel_below = lows_hz.searchsorted(centres_hz, "right") - 1
+    bins = np.flatnonzero((channel_below >= 0) & (centres_hz < lows_hz[channel_below] + width_hz))
+    channels = channel_below[bins]
+
+    empty_channels = np.setdiff1d(np.arange(len(lows_hz)), channels)
+    nearest_bins = [
+        abs(centres_hz - lows_hz[channel] - width_hz / 2).argmin() for channel in empty_channels
+    ]
+    bins = np.concatenate([bins, np.array(nearest_bins, np.int64)])
+    channels = np.concatenate([channels, empty_channels])
+
+    order = bins.argsort(kind="stable")
+    bins = bins[order]
+    hop_starts = _block_starts(_count_bins(hops))
+    pair_hop = hop_starts.searchsorted(bins, "right") - 1
+    return _BinMap(
+        bins=bins - hop_starts[pair_hop],
+        channels=channels[order],
+        pair_counts=np.bincount(pair_hop, minlength=len(hops)),
+    )
+
+
+def _average_bins(
+    scan: SpectrumScan, row_slot: Ints, bin_map: _BinMap, shape: tuple[int, int]
+) -> ChannelLevels:
+    """Return the mean and the peak power of the bins in each cell of a (slots, channels) array."""
+    power = np.zeros(math.prod(shape), np.float32)
+    peak = np.zeros_like(power)
+    bin_counts = np.zeros(len(power), np.int32)
+    for slots, channels, levels_db in _iterate_readings(scan, row_slot, bin_map):
+        cells = slots * shape[1] + channels
+        bin_powers = 10 ** (np.minimum(levels_db, _CLIP_DB) / 10)
+        np.add.at(power, cells, bin_powers)
+        np.fmax.at(peak, cells, bin_powers)
+        np.add.at(bin_counts, cells, np.int32(1))
+    # A channel that has fewer bins in one slot than in another lacks a hop in that pass.
+    counts_by_slot = bin_counts.reshape(shape)
+    power[(counts_by_slot < counts_by_slot.max(axis=0)).ravel()] = np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):  # in place, as the arrays may be large
+        np.divide(power, bin_counts, out=power, casting="unsafe")
+        for values in (power, peak):
+            np.log10(values, out=values)
+            values *= 10
+    return ChannelLevels(mean_db=power.reshape(shape), peak_db=peak.reshape(shape))
+
+
+def _iterate_readings(
+    scan: SpectrumScan, row_slot: Ints, bin_map: _BinMap
+) -> Iterator[tuple[Ints, Ints, Floats32]]:
+    """Go through the bins that count for a channel, in chunks of rows to save memory.
+
+    Yields:
+        The slot, the channel and the level in dB of each reading in a chunk, as three arrays of
+        shape (readings,).
+    """
+    row_hop = np.asarray(scan.row_hop)
+    all_levels_db = np.asarray(scan.levels)
+    row_start = _block_starts(_count_bins(scan.hops)[row_hop])  # in `all_levels_db`
+    first_pair = _block_starts(bin_map.pair_counts)  # of each hop
+    chunk_starts = row_start.searchsorted(range(0, len(all_levels_db), _CHUNK_BINS))
+    for start, stop in pairwise(np.unique([*chunk_starts, len(row_hop)])):
+        rows = start + np.flatnonzero(row_slot[start:stop] != NO_SLOT)
+        # Each row gives one reading for each (bin, channel) pair of its hop.
+        counts = bin_map.pair_counts[row_hop[rows]]
+        pairs = np.repeat(first_pair[row_hop[rows]], counts) + _indices_in_blocks(counts)
+        levels_db = all_levels_db[np.repeat(row_start[rows], counts) + bin_map.bins[pairs]]
+        yield np.repeat(row_slot[rows], counts), bin_map.channels[pairs], levels_db
+
+
+def _count_bins(hops: list[Hop]) -> Ints:
+    """Return the number of bins of each hop."""
+    return np.array([len(hop.centres_hz) for hop in hops])
+
+
+def _block_starts(lengths: Ints) -> Ints:
+    """Return where blocks begin if they lie end to end: the lengths 2, 3, 1 give 0, 2, 5."""
+    return lengths.cumsum() - lengths
+
+
+def _indices_in_blocks(lengths: Ints) -> Ints:
+    """Return each item's index within its block: the lengths 2, 3 give 0, 1, 0, 1, 2."""
+    return np.arange(lengths.sum()) - np.repeat(_block_starts(lengths), lengths)
