@@ -17,14 +17,14 @@ with_or_without_columns = pytest.mark.parametrize("columns", [None, ["id", "x", 
 @pytest.mark.parametrize("title", ["Range,470,490,80\n", "Range,47,49,MHz\n", "Range,470,490\n"])
 def test_a_node_that_may_be_a_title_is_warned_of(saved, title, table, columns):
     found = network(saved(title + table), columns=columns)
-    assert "line 1 is read as the node 'Range'" in found.doubts
+    assert "line 1 is read as the node 'Range'" in found.warnings
 
 
 @with_or_without_columns
 def test_a_title_between_spaces_is_left_out_with_a_warning(saved, columns):
     found = network(saved("Range 470 490 80\n" + TABLE.replace(",", " ")), columns=columns)
     assert found.nodes == NODES
-    assert "line 1 is left out as a title" in found.doubts
+    assert "line 1 is left out as a title" in found.warnings
 
 
 def test_a_routed_first_row_is_never_left_out(saved):
@@ -45,14 +45,14 @@ def test_a_routed_first_row_is_never_left_out(saved):
 def test_an_ordinary_first_node_gives_no_warning(saved, text, keys):
     found = network(saved(text), **keys)
     assert found.nodes[0][0] == "gateway"
-    assert not found.doubts
+    assert not found.warnings
 
 
 @pytest.mark.parametrize("title", ["3\n", "3rd floor\n", "3rd floor,east wing\n"])
 def test_nodes_below_a_title_that_begins_with_a_digit(saved, title):
     found = network(saved(title + TABLE))
     assert found.nodes == NODES
-    assert not found.doubts
+    assert not found.warnings
 
 
 def test_a_loss_table_below_its_number_of_nodes(saved):
@@ -95,7 +95,7 @@ def test_occupancy_below_its_shape(saved, title):
 def test_times_that_may_be_frequencies_are_read_with_a_warning(saved, text, keys):
     found = spectrum(saved(text), "trace", **keys)
     assert found.idle.tolist() == [[0, 1], [1, 0], [1, 1]]
-    assert 'call it "time" in a header' in found.doubts
+    assert 'call it "time" in a header' in found.warnings
 
 
 def test_a_unit_in_the_corner_does_not_make_frequencies_of_an_index(saved):

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
-from crgym.scenario.readers.nodes import entries, records
+from crgym.scenario.readers.nodes import entries, json_nodes
 from crgym.scenario.recording import unpack_loss
 from crgym.world.rules import rules_of
 from crgym_agents.inspection import scenario_check
 from reading import network, spectrum
 
 NODES = "id,x,y\na,0,0\nb,30,40\nc,60,0\n"
-PLACES = [("0", 400.5, 10), ("1", 460.5, 20)]
+POSITIONS = [("0", 400.5, 10), ("1", 460.5, 20)]
 LEVELS = [[-90, -60, -90, -90], [-90, -90, -90, -55], [-61, -90, -90, -90]]
 IDLE = np.equal(LEVELS, -90).tolist()
 HZ = [470_000_000, 471_000_000, 472_000_000, 473_000_000]
@@ -101,7 +101,7 @@ def test_seconds_of_the_day_are_still_read_as_times_with_a_warning(saved):
     rows = [[36_000 + 10 * slot, *levels] for slot, levels in enumerate(LEVELS)]
     found = spectrum(saved(lines(rows)), channel_width_hz=1e6, threshold_db=-90)
     assert np.shape(found.idle) == np.shape(LEVELS)
-    assert "frequencies run down a column" in found.doubts
+    assert "frequencies run down a column" in found.warnings
 
 
 UNIX = [1_700_000_000, 1_700_000_010, 1_700_000_025]
@@ -121,7 +121,7 @@ TIMED = [[time, *slot] for time, slot in zip(UNIX, LEVELS, strict=True)]
         "# time of each sweep\n" + lines(LEVELS).replace(",", " "),
     ],
 )
-def test_sweeps_below_any_title_or_header(saved, content):
+def test_scans_below_any_title_or_header(saved, content):
     assert spectrum(saved(content), channel_width_hz=1e6).idle.tolist() == IDLE
 
 
@@ -149,7 +149,7 @@ def test_occupancy_below_any_title_or_header(saved, text):
         ("470.000.000;-90\n471.000.000;-60\n", "column 1 holds '470.000.000'"),
     ],
 )
-def test_a_sweep_is_refused_with_the_cause(saved, text, message):
+def test_a_scan_is_refused_with_the_cause(saved, text, message):
     with pytest.raises(ScenarioError, match=message):
         spectrum(saved(text), channel_width_hz=1e6)
 
@@ -166,11 +166,11 @@ def test_a_sweep_is_refused_with_the_cause(saved, text, message):
     ],
 )
 def test_what_pandas_and_numpy_write(saved, text, keys):
-    assert network(saved(text), **keys).nodes == PLACES
+    assert network(saved(text), **keys).nodes == POSITIONS
 
 
 def test_a_first_row_that_may_be_pandas_header_is_warned_of(saved):
-    assert "header that pandas writes" in network(saved("0,1\n400,10\n460,20\n")).doubts
+    assert "header that pandas writes" in network(saved("0,1\n400,10\n460,20\n")).warnings
 
 
 def test_a_damaged_first_node_is_not_taken_as_a_title(saved):
@@ -198,7 +198,7 @@ def test_an_antenna_height_is_the_height(saved):
 def test_z_goes_before_an_antenna_height_which_is_warned_of(saved, text):
     found = network(saved(text))
     assert [node[3] for node in found.nodes] == [2, 32]
-    assert "may be a height" in found.doubts
+    assert "may be a height" in found.warnings
 
 
 def point(longitude, height):
@@ -215,7 +215,7 @@ def point(longitude, height):
     ],
 )
 def test_an_unused_height_is_warned_of(saved, text):
-    assert "'roof_height' may be a height" in network(saved(text)).doubts
+    assert "'roof_height' may be a height" in network(saved(text)).warnings
 
 
 class TestWhatWasIgnored:
@@ -274,12 +274,12 @@ def test_routes_keep_to_radio_links(saved, text):
     ],
 )
 def test_tunnels_are_warned_of(saved, keys, warning):
-    assert warning in network(saved(mesh(None, type="vpn")), **keys).doubts
+    assert warning in network(saved(mesh(None, type="vpn")), **keys).warnings
 
 
 def test_a_map_of_cables_alone_is_routed_over_with_a_warning(saved):
     text = mesh(None, type="fibre").replace("wifi", "fibre")
-    assert "as radio links: 'a' to 'c'" in network(saved(text), pairs=[["a", "c"]]).doubts
+    assert "as radio links: 'a' to 'c'" in network(saved(text), pairs=[["a", "c"]]).warnings
 
 
 def test_a_node_behind_a_tunnel_has_no_route(saved):
@@ -303,6 +303,6 @@ def test_a_node_behind_a_tunnel_has_no_route(saved):
 )
 def test_a_file_over_a_limit_is_refused_before_its_end(saved, monkeypatch, text, message):
     monkeypatch.setattr(entries, "MAX_NODES", 4)
-    monkeypatch.setattr(records, "MAX_JSON_CONTAINERS", 20)
+    monkeypatch.setattr(json_nodes, "MAX_JSON_CONTAINERS", 20)
     with pytest.raises(ScenarioError, match=message):
         network(saved(text))

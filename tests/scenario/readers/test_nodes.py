@@ -76,14 +76,14 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_nodes_and_counts_the_unplaced(saved, form):
+def test_every_form_gives_the_same_nodes_and_counts_those_without_a_position(saved, form):
     found = network(saved(FORMS[form]))
     at = {name: np.array(position) for name, *position in found.nodes}
     # At 60°, a degree of longitude is 55.80 km and one of latitude 111.41 km.
     assert [*(at["b"] - at["a"]), *(at["c"] - at["a"])] == pytest.approx(
         [558, 0, 0, 1114.1], abs=0.1
     )
-    assert found.doubts == "f.csv: 1 of 4 nodes without a place are left out: 'lost'"
+    assert found.warnings == "f.csv: 1 of 4 nodes without a place are left out: 'lost'"
     with pytest.raises(ScenarioError, match="'lost', which has no place"):
         network(saved(FORMS[form]), flows=[["a", "lost"]])
 
@@ -111,13 +111,13 @@ def test_degrees_that_are_not_named_so_need_the_key(saved, text, key):
         network(saved(text))
     aachen, berlin, _ = (np.array(node[1:]) for node in network(saved(text), coordinates=key).nodes)
     assert np.linalg.norm(berlin - aachen) == pytest.approx(545_000, rel=0.005)
-    assert not network(saved(text), coordinates="meters").doubts
+    assert not network(saved(text), coordinates="meters").warnings
 
 
-def test_wide_spans_that_may_be_degrees_are_doubted_and_rooms_are_not(saved):
-    assert "may be degrees" in network(saved("a -122.4 37.8\nb -74.0 40.7\nc -80.2 25.8")).doubts
-    assert not network(saved("a 0.5 1.5\nb 21.5 23\nc 40.5 31")).doubts
-    assert not network(saved("id,x (m),y (m)\na,20.5,60.5\nb,24.5,62")).doubts
+def test_wide_spans_that_may_be_degrees_are_warned_of_and_rooms_are_not(saved):
+    assert "may be degrees" in network(saved("a -122.4 37.8\nb -74.0 40.7\nc -80.2 25.8")).warnings
+    assert not network(saved("a 0.5 1.5\nb 21.5 23\nc 40.5 31")).warnings
+    assert not network(saved("id,x (m),y (m)\na,20.5,60.5\nb,24.5,62")).warnings
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_wide_spans_that_may_be_degrees_are_doubted_and_rooms_are_not(saved):
 def test_tables_without_ids_or_a_header(saved, text, keys, expected):
     found = network(saved(text), **keys)
     assert found.nodes == expected
-    assert not found.doubts
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(
@@ -157,10 +157,10 @@ def test_heights_count_in_gains_and_routes(saved):
     path = saved("id,x,y,z\na,0,0,0.5\nb,0,0,6.5\nc,4,0,3.5\n")
     found = network(path, pairs=[["a", "b"]], range_m=5.5)
     assert found.scenario.topology.flows == (("a", "c", "b"),)
-    assert not found.doubts
+    assert not found.warnings
     for scenario in (found.scenario, found.scenario.replace(mobility={})):
         assert problems(scenario)[0].gain.ravel() == pytest.approx([5**-3, 6**-3, 1, 5**-3])
-    assert "none is used" in network(saved("id,x,y,alt\na,0,0,\nb,9,0,6\n")).doubts
+    assert "none is used" in network(saved("id,x,y,alt\na,0,0,\nb,9,0,6\n")).warnings
 
 
 def test_a_link_of_no_length_is_warned_of_once_wherever_the_scenario_is_opened(
@@ -168,8 +168,8 @@ def test_a_link_of_no_length_is_warned_of_once_wherever_the_scenario_is_opened(
 ):
     path = saved("id,x,y\na,0,0\nb,0,0\nc,40,0\n")
     found = network(path, flows=[["a", "b", "c"]])
-    assert found.doubts.startswith("1 of 2 links have no length")
-    assert "\n" not in found.doubts
+    assert found.warnings.startswith("1 of 2 links have no length")
+    assert "\n" not in found.warnings
     with pytest.warns(ScenarioWarning, match="'a' to 'b'"):
         Scenario.from_dict(found.scenario.to_dict())
     for command in (

@@ -18,7 +18,7 @@ from reading import network, spectrum
 NODES = "id,x,y\nMüller,1.5,20\nb,30.25,-4\nc,7,8.5\n"
 TRACE = "slot,a,b,c\n1,0,1,1\n2,1,1,0\n3,0,0,1\n4,1,0,0\n"
 IDLE = [[0, 1, 1], [1, 1, 0], [0, 0, 1], [1, 0, 0]]
-SAVED = {
+WAYS_OF_SAVING = {
     "clean": str.encode,
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf16": lambda text: text.encode("utf-16"),
@@ -36,25 +36,26 @@ SAVED = {
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
     "no last newline": lambda text: text.rstrip().encode(),
 }
-every_saving = pytest.mark.parametrize("saving", SAVED)
+every_saving = pytest.mark.parametrize("saving", WAYS_OF_SAVING)
 reusing_the_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 @pytest.fixture
 def file(tmp_path):
     def write(text, saving="clean"):
-        (tmp_path / "f.csv").write_bytes(SAVED[saving](text))
+        (tmp_path / "f.csv").write_bytes(WAYS_OF_SAVING[saving](text))
         return tmp_path / "f.csv"
 
     return write
 
 
 def hop(low_mhz, *levels):
+    """Return a row of a scan that covers 2 MHz in bins of 1 MHz."""
     values = ",".join(level if isinstance(level, str) else f"{level:.2f}" for level in levels)
     return f"2026-01-01,10:00:00,{low_mhz}000000,{low_mhz + 2}000000,1000000.00,8,{values}\n"
 
 
-def read_sweep(path, width_hz=1e6, **keys):
+def read_scan(path, width_hz=1e6, **keys):
     return spectrum(path, channel_width_hz=width_hz, **keys).idle.tolist()
 
 
@@ -66,13 +67,13 @@ def read_occupancy(path, idle_value):
     return spectrum(path, "trace", idle_value=idle_value).idle
 
 
-SWEEP = (
+SCAN = (
     hop(10, -50, -20, -20)
     + hop(12, -50, -51, -51)
     + hop(10, -50, -50, -50)
     + hop(12, -30, -50, -50)
 )
-SWEPT = [[1, 0, 1, 1], [1, 1, 0, 1]]
+SCAN_IDLE = [[1, 0, 1, 1], [1, 1, 0, 1]]
 PAIRS = "10.0,-50\n11.0,-20.5\n12.0,-50\n13.0,-51\n10.0,-50\n11.0,-50\n12.0,-30.5\n13.0,-50.5\n"
 LEVELS = "slot,10.0,11.0,12.0,13.0\n1,-50,-20.5,-50,-51\n2,-50,-50,-30.5,-50\n"
 GRAPH = '{"nodes": [{"id": 1, "pos": [0, 1]}, {"id": 2, "x": 9, "y": 1}], "links": [[1, 2]]}'
@@ -86,8 +87,8 @@ def test_all_readers_take_every_way_of_saving(file, saving):
         ("c", 7, 8.5),
     ]
     assert read_occupancy(file(TRACE, saving), 1).tolist() == IDLE
-    for text in (SWEEP, PAIRS, LEVELS):
-        assert read_sweep(file(text, saving)) == SWEPT
+    for text in (SCAN, PAIRS, LEVELS):
+        assert read_scan(file(text, saving)) == SCAN_IDLE
 
 
 @pytest.mark.parametrize(
@@ -155,12 +156,12 @@ def test_bad_node_files(file, text, message):
     st.sampled_from([0, 1]),
 )
 def test_any_occupancy_table_round_trips(file, idle, label, name, idle_value):
-    rows = [
-        [label.format(t)] * bool(label) + [str(int(v == idle_value)) for v in row]
-        for t, row in enumerate(idle)
-    ]
+    rows = [["1" if is_idle == idle_value else "0" for is_idle in slot] for slot in idle]
+    if label:
+        rows = [[label.format(slot), *cells] for slot, cells in enumerate(rows)]
     if name:
-        rows.insert(0, ["Time"] * bool(label) + [name.format(c) for c in range(idle.shape[1])])
+        header = [name.format(channel) for channel in range(idle.shape[1])]
+        rows.insert(0, ["Time", *header] if label else header)
     found = read_occupancy(file("\n".join(map(",".join, rows))), idle_value)
     assert np.array_equal(found, idle)
     assert np.array_equal(recording.unpack(recording.pack(found), idle.shape[1]), idle)
@@ -195,7 +196,7 @@ def test_a_file_past_the_size_limit_is_refused_unread(file):
 
 
 def test_the_limit_applies_to_what_gzip_unpacks_to(saved):
-    members = gzip.compress(b"0" * 2**20) * 33  # its trailer tells of the last alone
+    members = gzip.compress(b"0" * 2**20) * 33  # its trailer gives the size of the last only
     with pytest.raises(ScenarioError, match="unpacks to over 32 MB"):
         read_nodes(saved(members))
     with pytest.raises(ScenarioError, match="cut short"):
@@ -204,8 +205,8 @@ def test_the_limit_applies_to_what_gzip_unpacks_to(saved):
 
 def test_npy_serves_for_any_table(saved):
     assert read_occupancy(saved(np.array(IDLE, bool)), 1).tolist() == IDLE
-    levels = np.asfortranarray(np.where(SWEPT, -50, -20).astype(np.float32))
-    assert read_sweep(saved(gzip.compress(saved(levels).read_bytes()))) == SWEPT
+    levels = np.asfortranarray(np.where(SCAN_IDLE, -50, -20).astype(np.float32))
+    assert read_scan(saved(gzip.compress(saved(levels).read_bytes()))) == SCAN_IDLE
     assert read_nodes(saved(np.array([[0.5, 1], [40, 2]]))) == [("0", 0.5, 1), ("1", 40, 2)]
     named = np.array([("a", 1, 2), ("b", 30, 4)], [("name", "U1"), ("y", "f8"), ("x", "f8")])
     assert read_nodes(saved(named)) == [("a", 2, 1), ("b", 4, 30)]
@@ -228,64 +229,64 @@ def test_npy_serves_for_any_table(saved):
     ],
 )
 def test_other_formats_are_named(saved, content, kind):
-    for read in (read_nodes, read_sweep):
+    for read in (read_nodes, read_scan):
         with pytest.raises(ScenarioError, match=f"this is {kind}"):
             read(saved(content))
 
 
-def test_a_sweep_stopped_anywhere_loses_only_its_partial_sweep(file):
+def test_a_scan_stopped_anywhere_loses_only_its_partial_pass(file):
     third = hop(10, -20, -20, -20) + hop(12, -50, -50, -50)
     for cut in range(len(third) - 1):
-        assert read_sweep(file(SWEEP + third[:cut])) == SWEPT
+        assert read_scan(file(SCAN + third[:cut])) == SCAN_IDLE
 
 
 def test_hops_out_of_order_and_odd_levels(file):
     rows = [hop(10, "-inf", "nan"), hop(14, -50, -50), hop(12, "-1.#J", -50), hop(16, -20, -50)]
-    assert read_sweep(file("".join(rows))) == [[1, 0, 0, 1, 1, 1, 0, 1]]
+    assert read_scan(file("".join(rows))) == [[1, 0, 0, 1, 1, 1, 0, 1]]
 
 
 def test_a_missing_hop_is_busy(file):
-    text = SWEEP + hop(10, -50, -50, -50) + SWEEP
-    assert read_sweep(file(text))[2] == [1, 1, 0, 0]
+    text = SCAN + hop(10, -50, -50, -50) + SCAN
+    assert read_scan(file(text))[2] == [1, 1, 0, 0]
 
 
 def test_band_width_and_threshold(file, monkeypatch):
     monkeypatch.setattr(channels, "_CHUNK_BINS", 3)
-    path = file(SWEEP)
-    assert read_sweep(path, band_hz=[11e6, 13e6]) == [[0, 1], [1, 0]]
+    path = file(SCAN)
+    assert read_scan(path, band_hz=[11e6, 13e6]) == [[0, 1], [1, 0]]
     # The mean power of -50 and -20 dB is -23 dB.
-    assert read_sweep(path, 2e6, threshold_db=-23.1) == [[0, 1], [1, 1]]
-    assert read_sweep(path, 2e6, threshold_db=-22.9) == [[1, 1], [1, 1]]
+    assert read_scan(path, 2e6, threshold_db=-23.1) == [[0, 1], [1, 1]]
+    assert read_scan(path, 2e6, threshold_db=-22.9) == [[1, 1], [1, 1]]
     for options, message in (({"width_hz": 1e5}, "at least"), ({"band_hz": [10, 13]}, "within")):
         with pytest.raises(ScenarioError, match=message):
-            read_sweep(path, **options)
+            read_scan(path, **options)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (hop(10, -50, "", -50) + SWEEP, "line 1: column 8 is empty"),
-        (SWEEP + hop(10, -50) + SWEEP, "line 5: the hop at 10,000,000 Hz has other bins"),
+        (hop(10, -50, "", -50) + SCAN, "line 1: column 8 is empty"),
+        (SCAN + hop(10, -50) + SCAN, "line 5: the hop at 10,000,000 Hz has other bins"),
         (TRACE, "these are 0s and 1s; name the file as trace"),
-        (hop(10, -50, -50, -50) + "a,b,1,2\n" + SWEEP, "line 2: the row is too short"),
+        (hop(10, -50, -50, -50) + "a,b,1,2\n" + SCAN, "line 2: the row is too short"),
         ("", "holds no sweep"),
     ],
 )
-def test_bad_sweep_files(file, text, message):
+def test_bad_scan_files(file, text, message):
     with pytest.raises(ScenarioError, match=message):
-        read_sweep(file(text))
+        read_scan(file(text))
 
 
 @settings(reusing_the_folder, max_examples=400)
 @given(
-    st.sampled_from([NODES, TRACE, SWEEP, PAIRS, LEVELS, GRAPH]),
+    st.sampled_from([NODES, TRACE, SCAN, PAIRS, LEVELS, GRAPH]),
     st.integers(0, 200),
     st.integers(0, 9),
     st.text(',;"#\n\t 01.-ex{', max_size=5),
 )
 def test_damage_never_crashes_a_reader(file, text, at, length, junk):
     path = file(text[:at] + junk + text[at + length :])
-    for read in (read_nodes, lambda path: read_occupancy(path, 1), read_sweep):
+    for read in (read_nodes, lambda path: read_occupancy(path, 1), read_scan):
         try:
             assert len(read(path))
         except ScenarioError as error:

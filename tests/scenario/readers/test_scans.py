@@ -1,4 +1,4 @@
-"""Recordings as the tools write them, with the right answer known from how they were made."""
+"""Spectrum scans as the tools write them, with the right answer known from how they were made."""
 
 from itertools import product
 
@@ -26,7 +26,7 @@ def test_noise_is_idle_and_a_carrier_in_one_bin_is_busy(saved, bins, width_hz, a
     channel = int((bins + 1.5) * 5e6 / bins / width_hz)
     assert not found.idle[:, channel].any()
     assert np.delete(found.idle, channel, 1).mean() > 0.98
-    assert not found.doubts
+    assert not found.warnings
 
 
 def test_weak_signals_in_half_of_the_cells_do_not_pass_for_noise(saved):
@@ -71,11 +71,11 @@ def test_each_tools_first_bin_is_where_it_puts_it(saved):
     ):
         found = spectrum(saved(text), channel_width_hz=1.25e6, sweep_tool=tool)
         assert np.flatnonzero(~found.idle).tolist() == [busy]
-        assert ("set sweep_tool" in found.doubts) == busy
+        assert ("set sweep_tool" in found.warnings) == busy
 
 
 @pytest.mark.parametrize("cut", range(1, 8))
-def test_a_file_that_starts_in_mid_sweep_loses_only_that_sweep(saved, cut):
+def test_a_file_that_starts_in_mid_pass_loses_only_that_pass(saved, cut):
     levels = np.repeat([[-30.0], [-60], [-30], [-60]], 40, axis=1)
     text = "".join(hackrf_sweep(levels, 5).splitlines(True)[cut:])
     assert spectrum(saved(text), channel_width_hz=5e6).idle.sum(axis=1).tolist() == [8, 0, 8]
@@ -87,14 +87,14 @@ def hop(second, low_mhz, *levels):
     return row(second, low_mhz * 10**6, (low_mhz + 2) * 10**6, 1e6, 8, *levels)
 
 
-def test_bands_may_be_swept_in_any_order_and_only_they_have_channels(saved):
+def test_bands_may_be_scanned_in_any_order_and_only_they_have_channels(saved):
     path = saved("".join(hop(t, mhz, -60, -60 + 30 * t) for t in (0, 1, 0) for mhz in (868, 430)))
     found = spectrum(path, channel_width_hz=1e6)
     assert found.idle.tolist() == [[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 1, 1]]
-    assert not found.doubts
+    assert not found.warnings
     asked = spectrum(path, channel_width_hz=1e6, band_hz=[430e6, 870e6])
     assert np.array_equal(asked.idle, found.idle)
-    assert "436 channels of band_hz" in asked.doubts
+    assert "436 channels of band_hz" in asked.warnings
 
 
 def test_appended_recordings_are_told_apart(saved):
@@ -113,17 +113,17 @@ def test_what_was_not_measured_is_busy_and_counted(saved):
         channel_width_hz=1e6,
     )
     assert found.idle.tolist() == [[1, 1, 1, 0], [1, 1, 0, 0], [0, 0, 1, 0], [1, 1, 1, 0]]
-    assert "4 of 16 cells" in found.doubts
+    assert "4 of 16 cells" in found.warnings
 
 
-def test_a_floor_that_may_be_a_signal_is_doubted(saved):
+def test_a_floor_that_may_be_a_signal_is_warned_of(saved):
     path = saved(hop(0, 10, -22, -21) * 3)
-    assert "may be a signal" in spectrum(path, channel_width_hz=1e6).doubts
+    assert "may be a signal" in spectrum(path, channel_width_hz=1e6).warnings
     settled = spectrum(path, channel_width_hz=1e6, threshold_db=-40)
     assert not settled.idle.any()
-    assert not settled.doubts
+    assert not settled.warnings
     crowded = np.tile([-60.0, -10, *[-30] * 18], (3, 1))
-    assert "far below" in spectrum(saved(hackrf_sweep(crowded, 5)), channel_width_hz=1e6).doubts
+    assert "far below" in spectrum(saved(hackrf_sweep(crowded, 5)), channel_width_hz=1e6).warnings
 
 
 def test_linear_powers_are_read_as_such_or_asked_about(saved):
@@ -138,18 +138,18 @@ def test_linear_powers_are_read_as_such_or_asked_about(saved):
         assert found.idle[0, 1] != idle
 
 
-SWEEPS = [[-90, -60, -90, -90], [-90, -90, -90, -55], [-61, -90, -90, -90]]
+PASSES = [[-90, -60, -90, -90], [-90, -90, -90, -55], [-61, -90, -90, -90]]
 MHZ = 470.0, 470.5, 471.0, 471.5
 
 
 def pairs(form, order=1, between=""):
-    sweeps = [list(zip(MHZ, sweep, strict=True))[::order] for sweep in SWEEPS]
-    return between.join("".join(form(*pair) + "\n" for pair in sweep) for sweep in sweeps)
+    passes = [list(zip(MHZ, levels, strict=True))[::order] for levels in PASSES]
+    return between.join("".join(form(*pair) + "\n" for pair in one_pass) for one_pass in passes)
 
 
 def table(header, label=""):
     return header + "".join(
-        f"{label.format(t)}{a},{b},{c},{d}\n" for t, (a, b, c, d) in enumerate(SWEEPS)
+        f"{label.format(t)}{a},{b},{c},{d}\n" for t, (a, b, c, d) in enumerate(PASSES)
     )
 
 
@@ -181,8 +181,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_of_levels(saved, form):
     found = spectrum(saved(FORMS[form]), channel_width_hz=5e5)
-    assert np.array_equal(found.idle, np.equal(SWEEPS, -90))
-    assert not found.doubts
+    assert np.array_equal(found.idle, np.equal(PASSES, -90))
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(
