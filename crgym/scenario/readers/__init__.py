@@ -10,5 +10,5 @@ A file passes through these modules in order:
 
 None of these files has a fixed format, so the readers rely on heuristics. A file that can be read
 in two ways raises a `ScenarioError` that names the fix. If one reading is much more likely, the
-reader takes it and adds a warning to the file's `Notes`.
+reader takes it and adds a warning to its notes on the file.
 """

@@ -108,6 +108,7 @@ def split_header(
     remaining = iter(rows)
     top = _take_top_rows(remaining)
     body = _without_comments(top)
+    # The rows that have values show what the data looks like.
     with_values = [row for row in body if any(map(is_value, row.cells))] or body
     width = _most_common_width(with_values)
 
@@ -130,7 +131,7 @@ def split_header(
 
 
 def _take_top_rows(rows: Iterator[Row]) -> list[Row]:
-    """Take the first rows from `rows`: fewer if they are very wide, but four if there are four."""
+    """Take the first rows from `rows`. Very wide rows end the sample early, after at least four."""
     top = []
     for row in islice(rows, _SAMPLE_ROWS):
         top.append(row)

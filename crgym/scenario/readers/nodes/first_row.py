@@ -117,7 +117,7 @@ def _cannot_be_node(row: Row, width: int, separator: str) -> bool:
     """Return whether a row cannot be read like nodes that have `width` cells."""
     if len(row.cells) == width:
         return False
-    if len(row.cells) == 1 or separator == SPACES:  # "2026", or "Range 470 490 80" above "a 1 2"
+    if len(row.cells) == 1 or separator == SPACES:  # "17", or "Range 470 490 80" above "a 1 2"
         return True
     return width == 2 and not begins_like_number(row.cells[0])  # "Range,470,490" above "1,2"
 
@@ -129,7 +129,7 @@ def _is_unusually_wide(first: Row, rest: list[Row], width: int) -> bool:
 
 
 def _is_word_far_from_nodes(first: Row, rest: list[Row]) -> bool:
-    """Return whether a row such as "Range,470,490" begins with a word and lies apart as a node."""
+    """Return whether a row such as "Range,470,490" has a digit-free id and an outlying x, y."""
     if has_digit(first.cells[0]):
         return False
     positions = np.array([to_floats([row.cell(1), row.cell(2)]) for row in (first, *rest)])

@@ -29,7 +29,7 @@ from crgym.scenario.readers.spectrum.hops import MAX_LEVEL_DB
 from crgym.scenario.readers.table import Row
 
 _CHANNEL_NAMES = ("channel", "chan", "ch")
-_EXAMINED_COLUMNS = 3  # so many columns at the left, besides labels, have their content examined
+_EXAMINED_COLUMNS = 3  # the content of this many leading non-label columns is examined
 _MAX_SCANNER_MHZ = 7_250  # the highest frequency that common scanners reach
 _SECONDS_PER_DAY = 24 * 3600
 _TRANSPOSED = (
