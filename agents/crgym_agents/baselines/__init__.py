@@ -1,1 +1,1 @@
-"""Floors and comparators."""
+"""Simple baselines, and the comparators that `moea` is measured against."""

@@ -1,16 +1,29 @@
-"""The constructive allocation at P_min, once for each number of channels."""
+"""The solver `greedy`: a greedy channel assignment at the minimum power.
+
+It imports only public names, so you can copy this file to start a solver of your own.
+"""
 
 from crgym import Problem
 from crgym_agents.front import Front
 
 
 class Greedy:
-    """It uses public names alone, so a solver of your own can start from it."""
+    """Builds the constructive allocation once for each number of channels. It has no options.
+
+    The constructive allocation takes the links weakest first, at the minimum power. It puts each
+    link on the channel where the worst SINR is then highest.
+
+    Args:
+        seed: not used, because nothing here is random. Every shipped solver takes a seed.
+    """
 
     def __init__(self, seed: int = 0) -> None:
-        """Nothing here is random; every solver takes a seed."""
+        pass
 
     def solve(self, problem: Problem) -> Front:
-        most = max(1, min(len(problem.idle), len(problem.topology.links)))
-        candidates = problem.construct(range(1, most + 1))
-        return Front.from_candidates(problem, problem.keep_tuning(candidates))
+        """Return the feasible, non-dominated constructive allocations of the slot `problem`."""
+        max_channels = max(1, min(len(problem.idle), len(problem.topology.links)))
+        candidates = problem.construct(range(1, max_channels + 1))
+        # If changing channel has a cost, rename the channels so that many links need not change.
+        candidates = problem.keep_tuning(candidates)
+        return Front.from_candidates(problem, candidates)

@@ -1,6 +1,9 @@
 """The comparators that run on pymoo's NSGA-II, SPEA2 and D-NSGA-II.
 
-Their penalty weights are the best of benchmarks/penalty_sweep.py.
+They do not repair infeasible points. A penalty on the links in outage is added to every cost
+instead (see `SlotProblem`). The default weights of the penalty are the best that
+benchmarks/penalty_sweep.py found. Like `moea`, each solver has a budget of
+population × (generations + 1) evaluations in a slot.
 """
 
 from typing import Any, ClassVar
@@ -21,7 +24,19 @@ from crgym_agents.pymoo_adapter import SlotProblem
 
 
 class Nsga2:
-    """pymoo's own operators on the flat action, from a random population in every slot."""
+    """The solver `nsga2`: NSGA-II on the flat action, with pymoo's own operators.
+
+    It starts from a random population in every slot.
+
+    Args:
+        seed: the seed of all random draws.
+        population: the population size, and the number of offspring in a generation.
+        generations: the number of generations in each slot.
+        penalty: the cost of each dB by which links miss the SINR threshold. The default is 0.001.
+
+    Raises:
+        ValueError: if an option is out of range.
+    """
 
     default_penalty: ClassVar[float] = 0.001
 
@@ -36,52 +51,82 @@ class Nsga2:
         self._penalty = self.default_penalty if penalty is None else penalty
         check_number("penalty", self._penalty, 0, 1e9)
         self._rng = np.random.default_rng(seed)
-        self._size, self._generations = population, generations
+        self._population_size = population
+        self._generations = generations
 
     def solve(self, problem: Problem, trace: Trace | None = None) -> Front:
+        """Approximate the Pareto front of one slot.
+
+        Args:
+            problem: the slot.
+            trace: arrays from `new_trace`, to record each generation in.
+
+        Returns:
+            The feasible, non-dominated points of the final population.
+        """
         if not len(problem.idle):
             return silent_front(problem)
-        algorithm = self._algorithm_for(problem)
-        budget = algorithm.evaluator.n_eval + self._size * (self._generations + 1)
+        algorithm = self._prepare_algorithm(problem)
+        budget = self._population_size * (self._generations + 1)
+        evaluations_before = algorithm.evaluator.n_eval
         for generation in range(self._generations + 1):
-            spent = algorithm.evaluator.n_eval
-            if spent >= budget:
+            if algorithm.evaluator.n_eval - evaluations_before >= budget:
                 break
-            with np.errstate(all="ignore"):  # SPEA2 divides by an objective's range, even of zero
+            with np.errstate(all="ignore"):  # SPEA2 divides by an objective's range, even if 0
                 algorithm.next()
             if trace:
-                _record(trace, generation, algorithm)
-            if algorithm.termination.force_termination:  # a tiny slot has run out of new points
+                _record_generation(trace, generation, algorithm)
+            if _has_run_out_of_points(algorithm):
                 break
         return algorithm.problem.front(algorithm.pop.get("X"))
 
-    def _algorithm_for(self, problem: Problem) -> Any:
-        return self._set_up(NSGA2(self._size), SlotProblem(problem, self._penalty))
+    def _prepare_algorithm(self, problem: Problem) -> Any:
+        """Return the pymoo algorithm, ready to run on this slot."""
+        return self._set_up(NSGA2(self._population_size), SlotProblem(problem, self._penalty))
 
     def _set_up(self, algorithm: Any, problem: SlotProblem) -> Any:
+        """Give a new pymoo algorithm its problem and a seed, and return it."""
         seed = int(self._rng.integers(2**31))
         return algorithm.setup(problem, termination=NoTermination(), seed=seed)
 
 
 class Dnsga2(Nsga2):
-    """Version A: one population throughout, with 30% of it redrawn when it detects a change.
+    """The solver `dnsga2`: dynamic NSGA-II, version A. It is not in the paper.
 
-    The evaluations that detection takes count against the budget.
+    It keeps one population from slot to slot. When it detects that the problem has changed, it
+    replaces 30% of the points with random ones. The evaluations that the detection takes count
+    against the budget.
+
+    Args:
+        seed: the seed of all random draws.
+        population: the population size, and the number of offspring in a generation.
+        generations: sets the budget of each slot, which is `population` × (`generations` + 1).
+        penalty: the cost of each dB by which links miss the SINR threshold. The default is 0.0003.
     """
 
     default_penalty = 0.0003
-    _running: Any = None
+    _algorithm: Any = None
 
-    def _algorithm_for(self, problem: Problem) -> Any:
-        adapted = SlotProblem(problem, self._penalty)
-        if self._running is None or self._running.problem.n_var != adapted.n_var:
-            self._running = self._set_up(DNSGA2(version="A", pop_size=self._size), adapted)
-        self._running.problem = adapted
-        return self._running
+    def _prepare_algorithm(self, problem: Problem) -> Any:
+        slot_problem = SlotProblem(problem, self._penalty)
+        if self._algorithm is None or self._algorithm.problem.n_var != slot_problem.n_var:
+            algorithm = DNSGA2(version="A", pop_size=self._population_size)
+            self._algorithm = self._set_up(algorithm, slot_problem)
+        self._algorithm.problem = slot_problem
+        return self._algorithm
 
 
 class Nsga2Fixed(Nsga2):
-    """`power_mw` defaults to midway between P_min and P_max, which is 20 mW in the paper."""
+    """The solver `nsga2-fixed`: NSGA-II on the channels alone, as `fixed_power` describes.
+
+    Args:
+        seed: the seed of all random draws.
+        population: the population size, and the number of offspring in a generation.
+        generations: the number of generations in each slot.
+        penalty: the cost of each dB by which links miss the SINR threshold. The default is 0.003.
+        power_mw: the power of every link. The default is the middle of the scenario's range, which
+            is 20 mW in the preset `paper`.
+    """
 
     default_penalty = 0.003
 
@@ -98,28 +143,63 @@ class Nsga2Fixed(Nsga2):
             check_number("power_mw", power_mw, 1e-6, 1e9)
         self._power_mw = power_mw
 
-    def _algorithm_for(self, problem: Problem) -> Any:
-        power_mw = self._power_mw or sum(problem.power_range_mw) / 2
-        return self._set_up(self._build(), FixedPowerProblem(problem, self._penalty, power_mw))
+    def _prepare_algorithm(self, problem: Problem) -> Any:
+        power_mw = self._power_mw
+        if power_mw is None:
+            power_mw = sum(problem.power_range_mw) / 2
+        slot_problem = FixedPowerProblem(problem, self._penalty, power_mw)
+        return self._set_up(self._new_algorithm(), slot_problem)
 
-    def _build(self) -> Any:
-        return NSGA2(self._size, **paper_operators())
+    def _new_algorithm(self) -> Any:
+        """Return the pymoo algorithm, with the paper's operators."""
+        return NSGA2(self._population_size, **paper_operators())
 
 
 class Spea2Fixed(Nsga2Fixed):
+    """The solver `spea2-fixed`: SPEA2 on the channels alone, as `fixed_power` describes.
+
+    Args:
+        seed: the seed of all random draws.
+        population: the population size, and the number of offspring in a generation.
+        generations: the number of generations in each slot.
+        penalty: the cost of each dB by which links miss the SINR threshold. The default is 0.03.
+        power_mw: the power of every link. The default is the middle of the scenario's range.
+    """
+
     default_penalty = 0.03
 
-    def _build(self) -> Any:
-        # The default survival is one stateful object that all instances share.
-        return SPEA2(self._size, survival=SPEA2Survival(normalize=True), **paper_operators())
+    def _new_algorithm(self) -> Any:
+        # pymoo's default survival is one object that keeps state, and that all instances share.
+        survival = SPEA2Survival(normalize=True)
+        return SPEA2(self._population_size, survival=survival, **paper_operators())
 
 
-def _record(trace: Trace, generation: int, algorithm: Any) -> None:
-    """Fills all later rows too, so that a run which ends early stays where it ended."""
-    result = algorithm.problem._score(algorithm.pop.get("X"))
+def _has_run_out_of_points(algorithm: Any) -> bool:
+    """Return whether mating found no new point, which can happen in a tiny slot.
+
+    This reads `force_termination`, an undocumented attribute of pymoo.
+
+    Args:
+        algorithm: a pymoo algorithm.
+
+    Returns:
+        Whether pymoo has asked to stop.
+    """
+    return algorithm.termination.force_termination
+
+
+def _last_offspring(algorithm: Any) -> Any:
+    """Return the newest points, or None, from `off`, an undocumented attribute of pymoo."""
+    return algorithm.off
+
+
+def _record_generation(trace: Trace, generation: int, algorithm: Any) -> None:
+    """Write the population into this row of the trace and all later ones, in case the run ends."""
+    result = algorithm.problem._evaluate_variables(algorithm.pop.get("X"))
     trace.objectives[generation:] = np.nan
     trace.objectives[generation:, : result.feasible.sum()] = result.objectives[result.feasible]
     trace.kept_infeasible[generation:] = (~result.feasible).sum()
-    if algorithm.off is not None:
-        born = algorithm.problem._score(algorithm.off.get("X"))
-        trace.born_infeasible[generation] = (~born.feasible).sum()
+    offspring = _last_offspring(algorithm)
+    if offspring is not None:
+        offspring_result = algorithm.problem._evaluate_variables(offspring.get("X"))
+        trace.born_infeasible[generation] = (~offspring_result.feasible).sum()

@@ -1,4 +1,4 @@
-"""Algorithms 1-5, one at a time."""
+"""Algorithms 1 to 5 of the paper, one at a time."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,12 @@ from crgym.model.radio import fill_sinr
 from crgym_agents import make_solver
 from crgym_agents.moea import adjustment, operators, prediction, selection
 from crgym_agents.moea.evolution import new_trace
-from crgym_agents.moea.initialization import History, random_points, to_continuous, to_discrete
+from crgym_agents.moea.initialization import (
+    PopulationHistory,
+    random_points,
+    to_continuous,
+    to_discrete,
+)
 from crgym_agents.moea.population import new_population
 from support import PAPER, problems
 
@@ -25,14 +30,14 @@ def rng():
     return np.random.default_rng(0)
 
 
-def on_channels(count):
+def problem_with_channels(count):
     return Problem(PROBLEM.topology, range(count), PAPER)
 
 
 def random_population(rng, problem):
     population = new_population(50, 55)
     population.ranks[:50], population.power_mw[:50] = random_points(rng, problem, 50)
-    return population, adjustment.new_adjustment_space(
+    return population, adjustment.new_adjustment_buffers(
         50, ranked(problem).network, len(problem.idle)
     )
 
@@ -47,7 +52,7 @@ def test_predictor_recovers_an_autoregressive_series():
     series = [1.0, -0.4, 0.7]
     while len(series) < 11:
         series.append(0.5 * series[-1] - 0.3 * series[-2] + 0.6 * series[-3])
-    centres = np.column_stack([series[:10], np.full(10, 12.0)])  # the second makes (18) singular
+    centres = np.column_stack([series[:10], np.full(10, 12.0)])  # column 2 is a singular fit
     mean, variance = prediction.forecast_centre(centres, 3)
     assert mean == pytest.approx([series[10], 12])
     assert variance == pytest.approx([0, 0], abs=1e-18)
@@ -82,7 +87,7 @@ def test_out_of_range_powers_are_redrawn_above_their_last_value(rng):
 def test_boundary_mapping_is_undone_by_demapping(count):
     ranks = np.arange(count)[None]
     points = to_continuous((ranks, np.full((1, count), 10.0)), count)
-    assert np.array_equal(to_discrete(points, on_channels(count))[0], ranks)
+    assert np.array_equal(to_discrete(points, problem_with_channels(count))[0], ranks)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +95,7 @@ def test_boundary_mapping_is_undone_by_demapping(count):
     [(0, 1, 0), (9, 0, 25), (10, 0, 0), (10, 0.3, 15), (10, 1, 50)],
 )
 def test_hybrid_initialization_mixes_old_and_random_points(rng, slots_seen, delta, inherited):
-    history = History(10, 3, delta)
+    history = PopulationHistory(10, 3, delta)
     for _ in range(slots_seen):
         history.add((np.full((4, 55), 2), np.full((4, 55), 17.0)), len(PROBLEM.idle))
     ranks, power_mw = history.hybrid_start(rng, PROBLEM, 50)
@@ -99,7 +104,7 @@ def test_hybrid_initialization_mixes_old_and_random_points(rng, slots_seen, delt
 
 
 def test_beta_is_a_truncated_laplace_on_the_unit_interval():
-    x = 10 * np.array([operators.laplace_share(u) for u in (np.arange(4000) + 0.5) / 4000]) - 5
+    x = 10 * np.array([operators.laplace_beta(u) for u in (np.arange(4000) + 0.5) / 4000]) - 5
     assert x.min() >= -5
     assert x.max() <= 5
     assert x.mean() == pytest.approx(0, abs=1e-9)
@@ -123,7 +128,7 @@ def test_mutation_shuffles_half_of_the_channels(rng):
     parent, child = (np.arange(55), np.full(55, 30.0)), (np.empty(55, np.int64), np.empty(55))
     stream, moved = new_stream(rng), []
     for _ in range(300):
-        operators.mutate(stream, RADIO, parent, (np.arange(55), np.empty(55)), child)
+        operators.mutate(stream, RADIO, parent, operators.new_mutation_buffers(55), child)
         assert sorted(child[0]) == list(range(55))
         assert child[1].min() >= 10
         assert child[1].max() <= 30
@@ -133,56 +138,57 @@ def test_mutation_shuffles_half_of_the_channels(rng):
 
 
 def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng):
-    space = adjustment.new_adjustment_space(2, ranked(problems()[0]).network, 5)
+    buffers = adjustment.new_adjustment_buffers(2, ranked(problems()[0]).network, 5)
     ranks = np.array([0] * 30 + [1] * 22 + [2] * 3)
-    space.work.sinr[:] = 100
-    space.work.sinr[[0, 30, 54]] = 1
+    buffers.workspace.sinr[:] = 100
+    buffers.workspace.sinr[[0, 30, 54]] = 1
     after = ranks.copy()
-    assert adjustment.reassign(new_stream(rng), 10.0, after, space)
+    assert adjustment.reassign_links_in_outage(new_stream(rng), 10.0, after, buffers)
     assert np.flatnonzero(after != ranks).tolist() == [0, 30]
     assert after[0] in (1, 2)
     assert after[30] == 2
 
 
 def test_step_4_renames_channels_and_keeps_every_sinr(rng):
-    space = adjustment.new_adjustment_space(2, ranked(problems()[0]).network, 11)
+    buffers = adjustment.new_adjustment_buffers(2, ranked(problems()[0]).network, 11)
     before, power_mw = np.arange(55) % 11, np.full(55, 10.0)
     after, sinrs = before.copy(), []
-    adjustment.swap_equal_channels(new_stream(rng), after, space)
+    adjustment.swap_equal_channels(new_stream(rng), after, buffers)
     for ranks in (before, after):
-        fill_sinr(ranked(PROBLEM).network, ranks, power_mw, space.work)
-        sinrs.append(space.work.sinr.copy())
+        fill_sinr(ranked(PROBLEM).network, ranks, power_mw, buffers.workspace)
+        sinrs.append(buffers.workspace.sinr.copy())
     assert (after != before).sum() == 10
     assert np.array_equal(*sinrs)
 
 
 @pytest.mark.parametrize(("channels", "needs_seeding"), [(20, False), (10, True)])
 def test_adjustment_makes_a_random_population_feasible(rng, channels, needs_seeding):
-    problem, stream = on_channels(channels), new_stream(rng)
-    population, space = random_population(rng, problem)
+    problem, stream = problem_with_channels(channels), new_stream(rng)
+    population, buffers = random_population(rng, problem)
     assert not evaluate(problem, population, 50).feasible.any()
     for point in range(50):
         assert adjustment.evaluate_and_repair(
-            stream, ranked(problem).network, population, point, 10, space
+            stream, ranked(problem).network, population, point, 10, buffers
         )
-    assert bool(adjustment.replace_infeasible(stream, population, 50, space)) == needs_seeding
+    all_feasible = adjustment.replace_infeasible(stream, population, 50, buffers)
+    assert all_feasible == (not needs_seeding)
     if needs_seeding:
-        adjustment.seed_constructively(stream, ranked(problem).network, population, 50, space)
-        adjustment.replace_infeasible(stream, population, 50, space)
+        adjustment.seed_constructively(stream, ranked(problem).network, population, 50, buffers)
+        adjustment.replace_infeasible(stream, population, 50, buffers)
     result = evaluate(problem, population, 50)
     assert result.feasible.all()
     assert pytest.approx(result.objectives * [-1, 1, -1]) == population.costs[:, :50].T
 
 
-def with_costs(costs):
+def population_with_costs(costs):
     population = new_population(len(costs), 1)
     population.costs[:, : len(costs)] = np.transpose(costs)
     return population, np.zeros(2 * len(costs), np.int64)
 
 
-def test_tournament_prefers_dominance_then_merit(rng):
-    population, _ = with_costs([(0, 0, 1), (0, 1, 0), (1, 1, 1)])
-    population.merit[:3] = 1, 2, 9
+def test_tournament_prefers_dominance_then_fitness(rng):
+    population, _ = population_with_costs([(0, 0, 1), (0, 1, 0), (1, 1, 1)])
+    population.fitness[:3] = 1, 2, 9
     stream = new_stream(rng)
     wins = np.bincount([selection.tournament(stream, population, 3) for _ in range(9000)])
     assert wins / 9000 == pytest.approx([3 / 9, 5 / 9, 1 / 9], abs=0.02)
@@ -190,21 +196,21 @@ def test_tournament_prefers_dominance_then_merit(rng):
 
 @given(st.lists(st.tuples(*[st.integers(0, 4)] * 3), min_size=1, max_size=30))
 def test_archive_keeps_each_non_dominated_point_once(costs):
-    population, scratch = with_costs(costs)
-    size = selection.select(population, len(costs), 30, selection.ALL_OBJECTIVES, scratch)
+    population, scratch = population_with_costs(costs)
+    size = selection.select_survivors(population, len(costs), 30, selection.ALL_OBJECTIVES, scratch)
     best = {c for c in costs if not any(o != c and np.less_equal(o, c).all() for o in costs)}
     assert sorted(map(tuple, population.costs[:, :size].T)) == sorted(best)
 
 
 def test_a_full_archive_drops_the_most_crowded_point():
-    population, scratch = with_costs([(x, 10 - x, 0) for x in (0, 4, 5, 6, 10)])
-    size = selection.select(population, 5, 4, selection.ALL_OBJECTIVES, scratch)
+    population, scratch = population_with_costs([(x, 10 - x, 0) for x in (0, 4, 5, 6, 10)])
+    size = selection.select_survivors(population, 5, 4, selection.ALL_OBJECTIVES, scratch)
     assert population.costs[0, :size].tolist() == [0, 4, 6, 10]
 
 
 def test_memory_applies_only_to_the_same_problem_up_to_channel_names():
     solver = make_solver("moea", generations=10)
-    first = solver.solve(on_channels(15))
+    first = solver.solve(problem_with_channels(15))
 
     def evolved(problem):
         trace = new_trace(11, 50)
@@ -214,7 +220,7 @@ def test_memory_applies_only_to_the_same_problem_up_to_channel_names():
     was_evolved, renamed = evolved(Problem(PROBLEM.topology, range(5, 20), PAPER))
     assert not was_evolved
     assert np.array_equal(renamed.channels, first.channels + 5)
-    assert evolved(on_channels(16))[0]
+    assert evolved(problem_with_channels(16))[0]
     assert evolved(Problem(problems("random")[0].topology, range(16), PAPER))[0]
 
 
@@ -226,7 +232,8 @@ def test_generations_improve_the_front():
 @pytest.mark.parametrize("name", ["paper", "random"])
 def test_every_slot_is_feasible(name):
     solver = make_solver("moea")
-    assert all(len(solver.solve(problem)) for problem in problems(name, 1, 50))
+    for problem in problems(name, 1, 50):
+        assert len(solver.solve(problem)) > 0
 
 
 def test_the_tightest_slot_of_every_topology_is_feasible():
@@ -242,10 +249,10 @@ def test_bad_options_are_named(options):
 
 
 @pytest.mark.parametrize("preset", ["large", "fading"])
-def test_screening_with_rough_gains_changes_no_result(preset, monkeypatch):
+def test_screening_with_approximate_gains_changes_no_result(preset, monkeypatch):
     problem, fronts = problems(preset)[0], []
-    for least_links in (1, 10**6):
-        monkeypatch.setattr("crgym_agents.moea.screening._LEAST_LINKS", least_links)
+    for min_links in (1, 10**6):
+        monkeypatch.setattr("crgym_agents.moea.screening._MIN_LINKS", min_links)
         fronts.append(make_solver("moea", generations=8).solve(problem))
     assert len(fronts[0])
     assert np.array_equal(fronts[0].power_mw, fronts[1].power_mw)
