@@ -1,1 +1,9 @@
-"""The shipped agents of the local task, in which every link decides for itself."""
+"""The shipped agents for the multi-agent env, in which each link picks its own channel and power.
+
+- `random` is the agent `local-random`.
+- `least_interference` is the agent `least-interference`, a tuned rule.
+- `policy` is the agent `local-policy`, a small neural network. `features` computes its inputs.
+
+The last two run as compiled kernels. `choices` reads a link's observation for them, and
+`compiled_agent` is their base class.
+"""

@@ -1,6 +1,12 @@
-"""What the rule and the learned policy share: the channels worth a link's thought, in decibels."""
+"""Reads one link's observation vector into the list of channels that the link can choose from.
 
-from collections.abc import Sequence
+A *choice* is an index into that list. The list has the idle channels that were in use in the last
+slot first, and the empty idle channels after them.
+
+When a channel turns busy, its links all move to the same empty idle channel, by the convention of
+`LinkView.carried_over`. That channel then counts as in use, with the measurements of the lost one.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +14,6 @@ import numpy as np
 from crgym import LocalRadio
 from crgym.envs.local.observation import (
     ACKNOWLEDGED,
-    CHANNEL_BLOCK_COUNT,
     DB_PER_UNIT,
     HOP,
     HOPS,
@@ -21,124 +26,206 @@ from crgym.envs.local.observation import (
     SINR,
     match_channels,
 )
-from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
+from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined
 from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
 from crgym.kernels.streams import Stream, random_index
-from crgym_agents.interface import BatchedLocalAgent
+from crgym.model.radio import NO_CHANNEL
 
 NONE = -1
+"""Stands for a link's own choice when it has none: it was silent, or it lost its channel."""
+
+_MW_PER_W = 1000
 
 
 class Constants(NamedTuple):
-    levels_db: Floats  # above P_min
+    """The values of a `LocalRadio` that the kernels need.
+
+    Attributes:
+        levels_db: (levels,) the power levels, in dB above the minimum power.
+        threshold_db: the SINR threshold.
+        energy_reward_per_bit: the energy reward of a rate of 1 bit/s/Hz at the minimum power.
+        fairness_scale_bits: the distance of the links' rates from their flow's mean, in bit/s/Hz,
+            that halves the fairness reward.
+        spectrum_scale: the number of channels in use at which the spectrum reward is 1.
+    """
+
+    levels_db: Floats
     threshold_db: float
-    energy_per_bit: float  # the energy reward of 1 bit/s/Hz at P_min
-    fair_bits: float  # how far from its flow's mean a rate halves the fairness reward
+    energy_reward_per_bit: float
+    fairness_scale_bits: float
     spectrum_scale: float
 
 
 def constants_of(radio: LocalRadio) -> Constants:
+    """Convert the constants of `radio` to the units that the kernels use."""
     levels_mw = radio.power_levels_mw
+    mbit_per_j = _MW_PER_W * radio.bandwidth_mhz / levels_mw[0]  # at 1 bit/s/Hz
     return Constants(
-        10 * np.log10(levels_mw / levels_mw[0]),
-        radio.sinr_threshold_db,
-        float(1000 * radio.bandwidth_mhz / levels_mw[0] / radio.energy_scale_mbit_per_j),
-        radio.fairness_scale_mbps2**0.5 / radio.bandwidth_mhz,
-        radio.spectrum_scale_channels,
+        levels_db=10 * np.log10(levels_mw / levels_mw[0]),
+        threshold_db=radio.sinr_threshold_db,
+        energy_reward_per_bit=float(mbit_per_j / radio.energy_scale_mbit_per_j),
+        fairness_scale_bits=radio.fairness_scale_mbps2**0.5 / radio.bandwidth_mhz,
+        spectrum_scale=radio.spectrum_scale_channels,
     )
 
 
 class Choices(NamedTuple):
-    """Scratch space for one link. The first three list its choices: channels in use come first."""
+    """One link's list of choices, which `survey` fills in. Every array has the shape (channels,).
+
+    The first three arrays are indexed by choice, and the last two by channel id.
+
+    Attributes:
+        channel: the channel id of each choice.
+        interference_db: the interference plus noise at the link's receiver in the last slot, in dB
+            above the noise. It is 0 on an empty channel.
+        acknowledgement_db: likewise, the power of other receivers' acknowledgements at the link's
+            sender. A high value means that this link would disturb those receivers.
+        used: positive if any link, this one included, sent on the channel in the last slot.
+        sources: the last slot's channel whose links now belong on this channel, or `NO_CHANNEL`.
+    """
 
     channel: Ints
-    heard_db: Floats32  # above the noise
-    acknowledged_db: Floats32
-    used: Floats32  # (channels,)
-    sources: Ints  # (channels,)
+    interference_db: Floats32
+    acknowledgement_db: Floats32
+    used: Floats32
+    sources: Ints
 
 
 def new_choices(channel_count: int) -> Choices:
-    ints, floats = np.zeros(channel_count, np.int64), np.zeros(channel_count, np.float32)
-    return Choices(ints, floats, floats.copy(), floats.copy(), ints.copy())
+    """Allocate the arrays for a scenario with `channel_count` licensed channels."""
+    return Choices(
+        channel=np.zeros(channel_count, np.int64),
+        interference_db=np.zeros(channel_count, np.float32),
+        acknowledgement_db=np.zeros(channel_count, np.float32),
+        used=np.zeros(channel_count, np.float32),
+        sources=np.zeros(channel_count, np.int64),
+    )
 
 
-class Situation(NamedTuple):
-    in_use: int  # how many of the choices are
-    idle: int  # all of them
-    own: int  # its place among the choices, or NONE
-    sent: bool  # in the last slot
+class LinkStatus(NamedTuple):
+    """What a link knows about itself and its list of choices.
+
+    Attributes:
+        in_use: the number of choices that are channels in use. They come first in the list.
+        idle: the number of all choices, which is the number of idle channels.
+        own: the choice that keeps the link with its neighbours of the last slot, or `NONE`.
+        has_sent: whether the link sent in the last slot.
+        sinr_db: its SINR in the last slot, if it sent.
+        power_db: its power in the last slot, in dB above the minimum power; 0 if it did not send.
+        snr_db: the SINR that it would have at the minimum power with no interference, if it sent.
+        hop: its position on its flow, from 0.
+        hops: the number of links on its flow.
+    """
+
+    in_use: int
+    idle: int
+    own: int
+    has_sent: bool
     sinr_db: float
-    power_db: float  # above P_min
-    alone_db: float  # its SINR at P_min on a channel of its own, if it sent
+    power_db: float
+    snr_db: float
     hop: int
     hops: int
 
 
 @inlined
-def survey(seen: Floats32, constants: Constants, choices: Choices) -> Situation:
-    """List the idle channels, with the last slot's links as `LinkView.carried_over` moves them."""
-    width = len(choices.used)
-    idle, heard, own = (
-        seen[IDLE * width :][:width],
-        seen[INTERFERENCE * width :],
-        seen[OWN * width :],
-    )
-    acknowledged, singles, last = (
-        seen[ACKNOWLEDGED * width :],
-        seen[CHANNEL_BLOCK_COUNT * width :],
-        NONE,
-    )
-    for channel in range(width):
-        choices.used[channel] = heard[channel] + own[channel]
-        last = max(last, channel if own[channel] > 0 else NONE)
+def survey(observation: Floats32, constants: Constants, choices: Choices) -> LinkStatus:
+    """List a link's choices, and read its own measurements.
+
+    Args:
+        observation: the link's observation vector.
+        constants: the radio's constants.
+        choices: receives the list.
+
+    Returns:
+        The length and layout of the list, and the link's own measurements.
+    """
+    channel_count = len(choices.used)
+    idle = observation[_channel_block(IDLE, channel_count)]
+    interference = observation[_channel_block(INTERFERENCE, channel_count)]
+    acknowledgements = observation[_channel_block(ACKNOWLEDGED, channel_count)]
+    is_own = observation[_channel_block(OWN, channel_count)]
+
+    last_channel = NO_CHANNEL
+    for channel in range(channel_count):
+        choices.used[channel] = interference[channel] + is_own[channel]
+        last_channel = max(last_channel, channel if is_own[channel] > 0 else NO_CHANNEL)
     match_channels(idle, choices.used, choices.sources)
-    count, own_place = 0, NONE
-    for channel in range(width):
-        choices.channel[np.uint64(count)] = channel
-        count += choices.sources[channel] >= 0
-    in_use = count
-    for place in range(in_use):
-        source = choices.sources[np.uint64(choices.channel[place])]
-        own_place = place if source == last else own_place
-        choices.heard_db[place] = DB_PER_UNIT * heard[np.uint64(source)]
-        choices.acknowledged_db[place] = DB_PER_UNIT * acknowledged[np.uint64(source)]
-    for channel in range(width):
-        if count < width:
-            choices.channel[np.uint64(count)] = channel
-            choices.heard_db[np.uint64(count)] = choices.acknowledged_db[np.uint64(count)] = 0.0
-        count += (idle[channel] > 0) & (choices.sources[channel] < 0)
-    sent, sinr_db = last != NONE, DB_PER_UNIT * singles[SINR]
-    power_db = constants.levels_db[-1] + DB_PER_OCTAVE * log2(singles[POWER]) if sent else 0.0
-    alone_db = sinr_db + DB_PER_UNIT * heard[max(last, 0)] - power_db
-    hop, hops = int(singles[HOP] * HOPS_PER_UNIT + 0.5), int(singles[HOPS] * HOPS_PER_UNIT + 0.5)
-    return Situation(in_use, count, own_place, sent, sinr_db, power_db, alone_db, hop, max(hops, 1))
+
+    in_use = _list_channels_in_use(choices)
+    own = NONE
+    for choice in range(in_use):
+        # An unsigned index needs no test for a negative value, which is a little faster here.
+        source = choices.sources[np.uint64(choices.channel[choice])]
+        if source == last_channel:
+            own = choice
+        choices.interference_db[choice] = DB_PER_UNIT * interference[np.uint64(source)]
+        choices.acknowledgement_db[choice] = DB_PER_UNIT * acknowledgements[np.uint64(source)]
+    idle_count = _append_empty_channels(idle, choices, in_use)
+
+    scalars = observation[-SCALAR_COUNT:]
+    has_sent = last_channel != NO_CHANNEL
+    sinr_db = DB_PER_UNIT * scalars[SINR]
+    power_db = 0.0
+    if has_sent:  # the observation gives the power as a fraction of the maximum
+        power_db = constants.levels_db[-1] + DB_PER_OCTAVE * log2(scalars[POWER])
+    return LinkStatus(
+        in_use=in_use,
+        idle=idle_count,
+        own=own,
+        has_sent=has_sent,
+        sinr_db=sinr_db,
+        power_db=power_db,
+        snr_db=sinr_db + DB_PER_UNIT * interference[max(last_channel, 0)] - power_db,
+        hop=int(scalars[HOP] * HOPS_PER_UNIT + 0.5),
+        hops=max(int(scalars[HOPS] * HOPS_PER_UNIT + 0.5), 1),
+    )
 
 
 @inlined
-def place_by_hop(stream: Stream, now: Situation, count: int) -> int:
-    """One of `count` places, such that the links of a flow share as few as they can."""
-    laps = (count - now.hop + now.hops - 1) // now.hops
-    return now.hop + now.hops * random_index(stream, laps) if laps > 1 else now.hop % count
+def choose_by_hop(stream: Stream, status: LinkStatus, count: int) -> int:
+    """Choose a channel by the link's position on its flow, so that a flow's links rarely share one.
+
+    Args:
+        stream: the link's source of random numbers.
+        status: gives the link's `hop` and its flow's `hops`.
+        count: only the first `count` choices are considered.
+
+    Returns:
+        A random one of the choices hop, hop + hops, hop + 2 hops, ... that are below `count`. If
+        there is none, hop modulo `count`.
+    """
+    candidate_count = (count - status.hop + status.hops - 1) // status.hops
+    if candidate_count > 1:
+        return status.hop + status.hops * random_index(stream, candidate_count)
+    return status.hop % count
 
 
-def streams_for(seeds: Sequence[int]) -> Stream:
-    """(links, 1). The streams scramble their keys, so seeds serve as they are."""
-    return np.array(seeds, np.uint64).reshape(-1, 1) * np.uint64(0xD1342543DE82EF95)
+@inlined
+def _channel_block(block: int, channel_count: int) -> slice:
+    """Return where a block with a value for each channel lies in an observation vector."""
+    return slice(block * channel_count, (block + 1) * channel_count)
 
 
-class CompiledTeam(BatchedLocalAgent):
-    """Its kernel takes rows of parameters, each for an equal share of the links."""
+@inlined
+def _list_channels_in_use(choices: Choices) -> int:
+    """Start the list with the channels in use, and return their number."""
+    count = 0
+    for channel in range(len(choices.sources)):
+        if choices.sources[channel] != NO_CHANNEL:
+            choices.channel[count] = channel
+            count += 1
+    return count
 
-    def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
-        self._constants, self._streams = constants_of(radio), streams_for(seeds)
-        self._choices = new_choices(radio.channel_count)
 
-    def _vectors(self, observations: Observation) -> Floats32:
-        """Kernels check no bounds."""
-        seen = np.require(observations["observation"], np.float32, ["C", "W"])
-        shape = len(self._streams), CHANNEL_BLOCK_COUNT * len(self._choices.used) + SCALAR_COUNT
-        if seen.shape != shape:
-            raise ValueError(f"the observations have the shape {seen.shape}, and not {shape}")
-        return seen
+@inlined
+def _append_empty_channels(idle: Floats32, choices: Choices, count: int) -> int:
+    """Append the empty idle channels to a list of `count` choices, and return its new length."""
+    for channel in range(len(idle)):
+        if idle[channel] > 0 and choices.sources[channel] == NO_CHANNEL:
+            choices.channel[count] = channel
+            choices.interference_db[count] = 0.0
+            choices.acknowledgement_db[count] = 0.0
+            count += 1
+    return count

@@ -1,7 +1,19 @@
-"""What `local-policy` makes of one link's observation, and the little that it remembers.
+"""The inputs of the policy network of `local-policy`, computed from one link's observation.
 
-Levels count relative to the link's own signal, so that nothing depends on the network's scale.
+There are *link features*, which describe the link, and *choice features*, which describe one
+channel that it could choose. Interference is measured against what the link can tolerate, so the
+features do not depend on the scale of the network. All lie between about -1.5 and 1.
+
+Two terms are used below:
+
+- The *margin* is the SINR minus the SINR threshold, in dB. A link with a negative one is in outage.
+- The *rate error* is the link's rate minus the mean rate of its flow, in units of the fairness
+  scale. Fairness is best when it is 0.
+
+The order of the features and the factors that scale them are fixed by the trained weights.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +21,7 @@ from crgym.envs.local.observation import (
     AIRTIME,
     BITS_PER_UNIT,
     FLOW_RATE,
+    MOST_DB,
     SCALAR_COUNT,
     TIME,
     WEIGHTS,
@@ -17,87 +30,247 @@ from crgym.kernels.arrays import Floats32
 from crgym.kernels.compiled import inlined
 from crgym.kernels.simd_math import DB_PER_OCTAVE
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
-from crgym_agents.local.choices import NONE, Choices, Constants, Situation
+from crgym_agents.local.choices import Choices, Constants, LinkStatus
 
-LINK_FEATURES, CHOICE_FEATURES = 16, 12
-OUTAGE_STREAK, SINCE_MOVE, LAST_SINR_DB = range(3)
+# The link features. Measurements are those of the last slot.
+LINK_FEATURES = 16
+(
+    _ENERGY_WEIGHT,  # the three weights of the preference
+    _FAIRNESS_WEIGHT,
+    _SPECTRUM_WEIGHT,
+    _PROGRESS,  # the fraction of the episode that has passed
+    _EARLY_PROGRESS,  # the same, on a scale that tells the first slots apart
+    _IN_OUTAGE,  # 1 if the link was in outage or silent
+    _OUTAGE_LENGTH,  # for how many slots in a row it has been so
+    _MARGIN,
+    _RATE_ERROR,
+    _BEST_OTHER_MARGIN,  # its margin at the minimum power on the quietest other channel in use
+    _QUIET_CHANNELS,  # how many other channels in use it could join without harm
+    _SPECTRUM_UTILITY,  # an estimate of the spectrum reward, divided by its weight
+    _ENERGY_UTILITY,  # an estimate of the energy reward, divided by its weight
+    _MOVED_RECENTLY,  # 1 just after a change of channel, and then falling towards 0
+    _POWER_ABOVE_MINIMUM,
+    _SINR_CHANGE,  # since the slot before
+) = range(LINK_FEATURES)
+
+# The choice features. Margins and rate errors are those that the link would have on that channel at
+# the minimum power. For an empty channel, all but _IS_EMPTY are 0.
+CHOICE_FEATURES = 12
+(
+    _IS_OWN,  # 1 for the link's own channel
+    _IS_EMPTY,
+    _CHOICE_MARGIN,
+    _CHOICE_IN_OUTAGE,  # 1 if that margin is negative
+    _CHOICE_RATE_ERROR,
+    _CHOICE_SQUARED_RATE_ERROR,
+    _RATE_ERROR_REDUCTION,  # how much smaller the rate error is than on the own channel
+    _ACKNOWLEDGEMENT_MARGIN,  # the margin if the acknowledgements were the interference
+    _ACKNOWLEDGEMENT_OVER_LEAST,  # the acknowledgements, over the least on other channels in use
+    _ACKNOWLEDGEMENT_OVER_OWN,  # the acknowledgements, over those on the own channel
+    _INTERFERENCE_OVER_LEAST,  # the interference, over the least on other channels in use
+    _ACKNOWLEDGEMENT_OVER_INTERFERENCE,
+) = range(CHOICE_FEATURES)
+
+# What a link remembers from slot to slot.
 MEMORY = 3
-f32 = np.float32
+(
+    OUTAGE_STREAK,  # the number of slots in a row in which it was in outage or silent
+    SINCE_MOVE,  # the number of slots since it changed channel
+    LAST_SINR_DB,
+) = range(MEMORY)
+
+_MIN_WEIGHT = 0.25  # keeps a reward over its weight finite
+_UTILITY_OFFSET = 0.85  # the estimated utility at which its feature is 0
 
 
-@inlined
-def _squash(value: float | np.float32) -> np.float32:
-    """Into (-1, 1), keeping sign and order."""
-    return f32(value) / (f32(1) + abs(f32(value)))
+class _ReferenceLevels(NamedTuple):
+    """The levels that a link compares its measurements with.
+
+    Attributes:
+        tolerable_db: the most interference, in dB above the noise, that leaves the link out of
+            outage at the minimum power.
+        fair_margin_db: the margin at which the link's rate equals its flow's mean rate.
+        rate_error_per_db: the change in the rate error for each dB of margin.
+        least_interference_db: the least interference on the other channels in use.
+        least_acknowledgement_db: the least power of acknowledgements on those channels.
+        quiet_count: the number of those channels on which both are below `tolerable_db`.
+    """
+
+    tolerable_db: np.float32
+    fair_margin_db: np.float32
+    rate_error_per_db: np.float32
+    least_interference_db: np.float32
+    least_acknowledgement_db: np.float32
+    quiet_count: int
 
 
 @inlined
 def describe(
-    seen: Floats32,
+    observation: Floats32,
     constants: Constants,
-    now: Situation,
+    status: LinkStatus,
     choices: Choices,
     memory: Floats32,
-    link: Floats32,
-    rows: Floats32,
+    link_features: Floats32,
+    choice_features: Floats32,
 ) -> int:
-    """Fill `link`, and a row for each channel in use and for one empty one. Returns how many."""
-    singles, own = seen[len(seen) - SCALAR_COUNT :], max(now.own, 0)
-    weights = singles[WEIGHTS:TIME]
-    count = min(now.idle, now.in_use + 1)
-    spare_db = f32(now.alone_db - constants.threshold_db)  # the interference that it can bear
-    least_heard_db, least_acknowledged_db, roomy = f32(300), f32(300), 0
-    for place in range(now.in_use):
-        if place != now.own:
-            least_heard_db = min(least_heard_db, choices.heard_db[place])
-            least_acknowledged_db = min(least_acknowledged_db, choices.acknowledged_db[place])
-            roomy += max(choices.heard_db[place], choices.acknowledged_db[place]) < spare_db
-    flow_bits = BITS_PER_UNIT * singles[FLOW_RATE]
-    fair_db = f32(DB_PER_OCTAVE * flow_bits / singles[AIRTIME] - constants.threshold_db)
-    per_db = f32(singles[AIRTIME] / (DB_PER_OCTAVE * constants.fair_bits))
-    margin_db = now.sinr_db - constants.threshold_db
-    is_out = margin_db < 0 or not now.sent
-    memory[OUTAGE_STREAK] = memory[OUTAGE_STREAK] + 1 if is_out else 0
-    own_off = abs(spare_db - choices.heard_db[own] - fair_db) * per_db
-    spectrum = constants.spectrum_scale / max(now.in_use, 1) / max(weights[SPECTRUM], 0.25)
-    energy = constants.energy_per_bit * flow_bits / max(weights[ENERGY], 0.25)
+    """Compute one link's features, and update its memory.
 
-    link[0], link[1], link[2] = (
-        2 * weights[ENERGY] - 1.5,
-        2 * weights[FAIRNESS] - 1.5,
-        2 * weights[SPECTRUM] - 1.5,
-    )
-    link[3], link[4] = 2 * singles[TIME] - 1, _squash(10 * singles[TIME]) - 0.5
-    link[5], link[6] = is_out, _squash(memory[OUTAGE_STREAK] / 3)
-    link[7], link[8] = _squash(margin_db / 4), _squash((margin_db - fair_db) * per_db)
-    link[9], link[10] = _squash((spare_db - least_heard_db) / 4), _squash(roomy / 2)
-    link[11], link[12] = _squash(3 * (spectrum - 0.85)), _squash(3 * (energy - 0.85))
-    link[13], link[14] = 1 / (1 + memory[SINCE_MOVE]), _squash(now.power_db / 2)
-    link[15] = _squash((now.sinr_db - memory[LAST_SINR_DB]) / 2)
-    memory[LAST_SINR_DB] = now.sinr_db
+    Empty channels are all alike, so only the first of them is offered as a choice.
 
-    for place in range(count):
-        out, heard_db, acknowledged_db = (
-            rows[place],
-            choices.heard_db[place],
-            choices.acknowledged_db[place],
-        )
-        off = (spare_db - heard_db - fair_db) * per_db
-        is_used = f32(place < now.in_use)
-        is_other = is_used * f32(place != now.own)
-        out[0], out[1] = place == now.own, f32(1) - is_used
-        out[2] = is_used * _squash((spare_db - heard_db) * f32(0.25))
-        out[3] = is_used * f32(heard_db > spare_db)
-        out[4], out[5] = is_used * _squash(off), is_used * _squash(off * off)
-        out[6] = is_other * _squash(own_off - abs(off))
-        out[7] = is_used * _squash((spare_db - acknowledged_db) * f32(0.125))
-        out[8] = is_used * _squash((acknowledged_db - least_acknowledged_db) * f32(0.25))
-        out[9] = is_other * _squash((acknowledged_db - choices.acknowledged_db[own]) * f32(0.25))
-        out[10] = is_used * _squash((heard_db - least_heard_db) * f32(0.25))
-        out[11] = is_used * _squash((acknowledged_db - heard_db) * f32(0.125))
-    return count
+    Args:
+        observation: the link's observation vector.
+        constants: the radio's constants.
+        status: what `survey` returned for this observation. A channel must be in use.
+        choices: the list that `survey` filled in.
+        memory: (3,) the link's memory. `OUTAGE_STREAK` and `LAST_SINR_DB` are updated.
+        link_features: (16,) receives the link features.
+        choice_features: (channels, 12) receives a row for each choice that is offered.
+
+    Returns:
+        The number of choices offered: the channels in use, and one empty channel if there is any.
+    """
+    scalars = observation[-SCALAR_COUNT:]
+    levels = _reference_levels(scalars, constants, status, choices)
+    _fill_goal_features(scalars, constants, status, link_features)
+    _fill_signal_features(constants, status, levels, memory, link_features)
+    for choice in range(status.in_use):
+        _fill_choice_features(status, choices, levels, choice, choice_features[choice])
+    if status.in_use == status.idle:
+        return status.in_use
+    for feature in range(CHOICE_FEATURES):
+        choice_features[status.in_use, feature] = 0
+    choice_features[status.in_use, _IS_EMPTY] = 1
+    return status.in_use + 1
 
 
 @inlined
-def note_choice(now: Situation, place: int, memory: Floats32) -> None:
-    memory[SINCE_MOVE] = memory[SINCE_MOVE] + 1 if place == now.own != NONE else 0
+def remember_choice(status: LinkStatus, choice: int, memory: Floats32) -> None:
+    """Update the count of slots since the link changed channel, after it has made `choice`."""
+    if choice == status.own:
+        memory[SINCE_MOVE] += 1
+    else:
+        memory[SINCE_MOVE] = 0
+
+
+@inlined
+def _softsign(value: float | np.float32) -> np.float32:
+    """Return x / (1 + |x|), which maps any value into (-1, 1) and keeps its sign and order."""
+    return np.float32(value) / (np.float32(1) + abs(np.float32(value)))
+
+
+@inlined
+def _reference_levels(
+    scalars: Floats32, constants: Constants, status: LinkStatus, choices: Choices
+) -> _ReferenceLevels:
+    """Work out the levels that the link compares its measurements with."""
+    tolerable_db = np.float32(status.snr_db - constants.threshold_db)
+    least_interference_db = np.float32(MOST_DB)
+    least_acknowledgement_db = np.float32(MOST_DB)
+    quiet_count = 0
+    for choice in range(status.in_use):
+        if choice != status.own:
+            interference_db = choices.interference_db[choice]
+            acknowledgement_db = choices.acknowledgement_db[choice]
+            least_interference_db = min(least_interference_db, interference_db)
+            least_acknowledgement_db = min(least_acknowledgement_db, acknowledgement_db)
+            if max(interference_db, acknowledgement_db) < tolerable_db:
+                quiet_count += 1
+
+    # The rate in bit/s/Hz is about airtime × log2(SINR), or airtime × SINR in dB / DB_PER_OCTAVE.
+    airtime = scalars[AIRTIME]
+    flow_rate_bits = BITS_PER_UNIT * scalars[FLOW_RATE]
+    fair_sinr_db = DB_PER_OCTAVE * flow_rate_bits / airtime
+    return _ReferenceLevels(
+        tolerable_db=tolerable_db,
+        fair_margin_db=np.float32(fair_sinr_db - constants.threshold_db),
+        rate_error_per_db=np.float32(airtime / (DB_PER_OCTAVE * constants.fairness_scale_bits)),
+        least_interference_db=least_interference_db,
+        least_acknowledgement_db=least_acknowledgement_db,
+        quiet_count=quiet_count,
+    )
+
+
+@inlined
+def _fill_goal_features(
+    scalars: Floats32, constants: Constants, status: LinkStatus, out: Floats32
+) -> None:
+    """Fill in the link features about the preference, the time and the estimated rewards."""
+    weights = scalars[WEIGHTS:TIME]
+    out[_ENERGY_WEIGHT] = 2 * weights[ENERGY] - 1.5
+    out[_FAIRNESS_WEIGHT] = 2 * weights[FAIRNESS] - 1.5
+    out[_SPECTRUM_WEIGHT] = 2 * weights[SPECTRUM] - 1.5
+    out[_PROGRESS] = 2 * scalars[TIME] - 1
+    out[_EARLY_PROGRESS] = _softsign(10 * scalars[TIME]) - 0.5
+
+    spectrum_reward = constants.spectrum_scale / max(status.in_use, 1)
+    energy_reward = constants.energy_reward_per_bit * (BITS_PER_UNIT * scalars[FLOW_RATE])
+    spectrum_utility = spectrum_reward / max(weights[SPECTRUM], _MIN_WEIGHT)
+    energy_utility = energy_reward / max(weights[ENERGY], _MIN_WEIGHT)
+    out[_SPECTRUM_UTILITY] = _softsign(3 * (spectrum_utility - _UTILITY_OFFSET))
+    out[_ENERGY_UTILITY] = _softsign(3 * (energy_utility - _UTILITY_OFFSET))
+
+
+@inlined
+def _fill_signal_features(
+    constants: Constants,
+    status: LinkStatus,
+    levels: _ReferenceLevels,
+    memory: Floats32,
+    out: Floats32,
+) -> None:
+    """Fill in the link features about the link's signal and its past, and update its memory."""
+    margin_db = status.sinr_db - constants.threshold_db
+    in_outage = margin_db < 0 or not status.has_sent
+    memory[OUTAGE_STREAK] = memory[OUTAGE_STREAK] + 1 if in_outage else 0
+    out[_IN_OUTAGE] = in_outage
+    out[_OUTAGE_LENGTH] = _softsign(memory[OUTAGE_STREAK] / 3)
+    out[_MARGIN] = _softsign(margin_db / 4)
+    out[_RATE_ERROR] = _softsign((margin_db - levels.fair_margin_db) * levels.rate_error_per_db)
+    out[_BEST_OTHER_MARGIN] = _softsign((levels.tolerable_db - levels.least_interference_db) / 4)
+    out[_QUIET_CHANNELS] = _softsign(levels.quiet_count / 2)
+    out[_MOVED_RECENTLY] = 1 / (1 + memory[SINCE_MOVE])
+    out[_POWER_ABOVE_MINIMUM] = _softsign(status.power_db / 2)
+    out[_SINR_CHANGE] = _softsign((status.sinr_db - memory[LAST_SINR_DB]) / 2)
+    memory[LAST_SINR_DB] = status.sinr_db
+
+
+@inlined
+def _rate_error(levels: _ReferenceLevels, interference_db: np.float32) -> np.float32:
+    """Return the link's rate error at the minimum power under the given interference."""
+    margin_db = levels.tolerable_db - interference_db
+    return (margin_db - levels.fair_margin_db) * levels.rate_error_per_db
+
+
+@inlined
+def _fill_choice_features(
+    status: LinkStatus, choices: Choices, levels: _ReferenceLevels, choice: int, out: Floats32
+) -> None:
+    """Fill in the features of one channel that is in use."""
+    own = max(status.own, 0)  # a link with no channel compares with the first channel in use
+    interference_db = choices.interference_db[choice]
+    acknowledgement_db = choices.acknowledgement_db[choice]
+    rate_error = _rate_error(levels, interference_db)
+    own_rate_error = _rate_error(levels, choices.interference_db[own])
+    per_4_db, per_8_db = np.float32(1 / 4), np.float32(1 / 8)
+
+    out[_IS_OWN] = choice == status.own
+    out[_IS_EMPTY] = 0
+    out[_CHOICE_MARGIN] = _softsign((levels.tolerable_db - interference_db) * per_4_db)
+    out[_CHOICE_IN_OUTAGE] = interference_db > levels.tolerable_db
+    out[_CHOICE_RATE_ERROR] = _softsign(rate_error)
+    out[_CHOICE_SQUARED_RATE_ERROR] = _softsign(rate_error * rate_error)
+    out[_RATE_ERROR_REDUCTION] = _softsign(abs(own_rate_error) - abs(rate_error))
+    out[_ACKNOWLEDGEMENT_MARGIN] = _softsign((levels.tolerable_db - acknowledgement_db) * per_8_db)
+    out[_ACKNOWLEDGEMENT_OVER_LEAST] = _softsign(
+        (acknowledgement_db - levels.least_acknowledgement_db) * per_4_db
+    )
+    out[_ACKNOWLEDGEMENT_OVER_OWN] = _softsign(
+        (acknowledgement_db - choices.acknowledgement_db[own]) * per_4_db
+    )
+    out[_INTERFERENCE_OVER_LEAST] = _softsign(
+        (interference_db - levels.least_interference_db) * per_4_db
+    )
+    out[_ACKNOWLEDGEMENT_OVER_INTERFERENCE] = _softsign(
+        (acknowledgement_db - interference_db) * per_8_db
+    )

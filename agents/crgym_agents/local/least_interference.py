@@ -1,4 +1,12 @@
-"""The classic rule: the quietest channel, with inertia, at the power for a target SINR."""
+"""The agent `least-interference`: least-interference channel selection with a target SINR.
+
+Each link moves to the channel on which it measured the least interference, and sends at the lowest
+power level that reaches a target SINR. The rule differs from the plain one in three ways:
+
+- A link prefers channels that are already in use, because the reward favours using few channels.
+- It moves only with some probability, so that links do not all jump to the same channel at once.
+- It can also avoid channels on which it would disturb the receivers of other links.
+"""
 
 import json
 from pathlib import Path
@@ -11,38 +19,64 @@ from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream, random_index, uniform
 from crgym_agents.checks import check_number
-from crgym_agents.local.choices import (
-    NONE,
-    Choices,
-    CompiledTeam,
-    Constants,
-    Situation,
-    place_by_hop,
-    survey,
-)
+from crgym_agents.local.choices import NONE, Choices, Constants, LinkStatus, choose_by_hop, survey
+from crgym_agents.local.compiled_agent import CompiledLocalAgent, parameter_row, silent_action
 
 TUNED = Path(__file__).with_name("least_interference.json")
+"""The best parameters for seven preferences, as found by benchmarks/tune_least_interference.py."""
+
+_OPTION_RANGES = {
+    "channels": (1, 64),
+    "by_hop": (0, 1),
+    "outage_move": (0, 1),
+    "calm_move": (0, 1),
+    "hysteresis_db": (0, 30),
+    "open_channel": (0, 1),
+    "target_db": (-5, 30),
+    "courtesy": (0, 1),
+}
 
 
 class Rule(NamedTuple):
-    channels: float  # it starts on the first so many idle ones
-    by_hop: float  # the chance to start by its place on its flow, and not at random
-    outage_move: float  # the chance to look for another channel when in outage
-    calm_move: float  # and when not
-    hysteresis_db: float  # how much quieter that must be when not in outage
-    open_channel: float  # the chance to open an empty one if no channel in use would do
-    target_db: float  # above the threshold
-    courtesy: float  # the weight of the acknowledgements that it hears, beside the interference
+    """One set of the rule's parameters. They are the options of `LeastInterference`."""
+
+    channels: float
+    by_hop: float
+    outage_move: float
+    calm_move: float
+    hysteresis_db: float
+    open_channel: float
+    target_db: float
+    courtesy: float
 
 
-BOUNDS = Rule((1, 64), (0, 1), (0, 1), (0, 1), (0, 30), (0, 1), (-5, 30), (0, 1))  # type: ignore[arg-type]
+class LeastInterference(CompiledLocalAgent):
+    """Each link moves to the quietest channel in use, and sets its power for a target SINR.
 
+    An option that is left out takes the value that was tuned for the preference nearest to the
+    link's own.
 
-class LeastInterference(CompiledTeam):
-    """`Rule` explains the options. Left out, each is as tuned for the nearest preference."""
+    Args:
+        channels: when no channel is in use, as in the first slot, the links start on this many idle
+            channels at most. From 1 to 64.
+        by_hop: the probability that a link chooses its starting channel by its position on its
+            flow, and not at random.
+        outage_move: the probability that a link in outage looks for another channel.
+        calm_move: the probability that a link not in outage moves to a much quieter channel.
+        hysteresis_db: how much quieter that channel must be. From 0 to 30.
+        open_channel: the probability that a link which looks for another channel takes an empty
+            one, if it has the quietest channel already or would be in outage there at full power.
+        target_db: the SINR that a link aims for, in dB above the SINR threshold. From -5 to 30.
+        courtesy: how much other receivers' acknowledgements count against a channel. At 0, only the
+            interference counts. At 1, the stronger of the two counts.
+
+    Raises:
+        ValueError: if an option is out of range.
+    """
 
     def __init__(
         self,
+        *,
         channels: int | None = None,
         by_hop: float | None = None,
         outage_move: float | None = None,
@@ -52,71 +86,46 @@ class LeastInterference(CompiledTeam):
         target_db: float | None = None,
         courtesy: float | None = None,
     ) -> None:
-        given = (
-            channels,
-            by_hop,
-            outage_move,
-            calm_move,
-            hysteresis_db,
-            open_channel,
-            target_db,
-            courtesy,
-        )
-        options = {k: v for k, v in zip(Rule._fields, given, strict=True) if v is not None}
-        for name, value in options.items():
-            check_number(name, value, *getattr(BOUNDS, name))
+        options = {
+            "channels": channels,
+            "by_hop": by_hop,
+            "outage_move": outage_move,
+            "calm_move": calm_move,
+            "hysteresis_db": hysteresis_db,
+            "open_channel": open_channel,
+            "target_db": target_db,
+            "courtesy": courtesy,
+        }
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            check_number(name, value, *_OPTION_RANGES[name])
         tuned: list[dict[str, Any]] = json.loads(TUNED.read_text("utf-8"))
-        preferences = np.array([each.pop("preference") for each in tuned])
+        preferences = np.array([row.pop("preference") for row in tuned])
         self._preferences = preferences / preferences.max(axis=1, keepdims=True)
-        self._rules = np.array([Rule(**{**each, **options}) for each in tuned], np.float64)
+        self._rules = np.array([Rule(**(row | given)) for row in tuned], np.float64)
 
     def decide_all(self, observations: Observation) -> Ints:
-        seen = self._vectors(observations)
-        weights = seen[:, np.newaxis, WEIGHTS - SCALAR_COUNT : TIME - SCALAR_COUNT]
-        if (weights == weights[0]).all():  # as within one network; one rule then serves all links
+        """Return each link's action, under the parameters for its preference."""
+        vectors = self._checked_vectors(observations)
+        weights = vectors[:, np.newaxis, WEIGHTS - SCALAR_COUNT : TIME - SCALAR_COUNT]
+        if (weights == weights[0]).all():  # as in a single network, where one row serves all links
             weights = weights[:1]
         distances = ((self._preferences - weights) ** 2).sum(axis=2)  # (links, tuned preferences)
-        return self.decide_by(self._rules[distances.argmin(axis=1)], seen)
+        return self.decide_by(self._rules[distances.argmin(axis=1)], vectors)
 
-    def decide_by(self, rules: Floats, seen: Floats32) -> Ints:
-        actions = np.empty(len(seen), np.int64)
-        _decide(self._streams, rules, self._constants, self._choices, seen, actions)
+    def decide_by(self, rules: Floats, vectors: Floats32) -> Ints:
+        """Decide under the given parameters, and not the agent's own.
+
+        Args:
+            rules: (P, 8) a row with the fields of `Rule` for each of P equal groups of links.
+            vectors: (links, size) the observation vectors. Their shape is not checked.
+
+        Returns:
+            (links,) the actions.
+        """
+        actions = np.empty(len(vectors), np.int64)
+        _decide(self._streams, rules, self._constants, self._choices, vectors, actions)
         return actions
-
-
-@inlined
-def _noise_db(rule: Rule, choices: Choices, place: int) -> float:
-    heard_db, acknowledged_db = choices.heard_db[place], choices.acknowledged_db[place]
-    return heard_db + rule.courtesy * max(acknowledged_db - heard_db, 0.0)
-
-
-@inlined
-def _pick(
-    stream: Stream, rule: Rule, constants: Constants, now: Situation, choices: Choices
-) -> int:
-    if not now.in_use:
-        count = min(int(rule.channels + 0.5), now.idle)
-        by_hop = uniform(stream) < rule.by_hop
-        return place_by_hop(stream, now, count) if by_hop else random_index(stream, count)
-    quietest = 0
-    for place in range(now.in_use):
-        if _noise_db(rule, choices, place) < _noise_db(rule, choices, quietest):
-            quietest = place
-    if now.own == NONE:
-        return quietest
-    if now.sinr_db >= constants.threshold_db:
-        gain_db = _noise_db(rule, choices, now.own) - _noise_db(rule, choices, quietest)
-        return (
-            quietest
-            if gain_db > rule.hysteresis_db and uniform(stream) < rule.calm_move
-            else now.own
-        )
-    if uniform(stream) >= rule.outage_move:
-        return now.own
-    best_db = now.alone_db + constants.levels_db[-1] - choices.heard_db[quietest]
-    is_stuck = best_db < constants.threshold_db or quietest == now.own
-    opens = is_stuck and now.in_use < now.idle and uniform(stream) < rule.open_channel
-    return now.in_use if opens else quietest
 
 
 @kernel
@@ -125,20 +134,92 @@ def _decide(
     rules: Floats,
     constants: Constants,
     choices: Choices,
-    seen: Floats32,
+    vectors: Floats32,
     actions: Ints,
 ) -> None:
-    levels = len(constants.levels_db)
-    for link in range(len(seen)):
-        row, now = rules[link * len(rules) // len(seen)], survey(seen[link], constants, choices)
-        rule = Rule(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
-        if not now.idle:
-            actions[link] = len(choices.used) * levels
+    """Fill in the action of every link."""
+    level_count = len(constants.levels_db)
+    for link in range(len(vectors)):
+        rule = _row_to_rule(rules[parameter_row(link, len(vectors), len(rules))])
+        status = survey(vectors[link], constants, choices)
+        if status.idle == 0:
+            actions[link] = silent_action(choices, level_count)
             continue
-        place, level = _pick(streams[link], rule, constants, now, choices), 0
-        lacking_db = (
-            constants.threshold_db + rule.target_db - now.alone_db + choices.heard_db[place]
-        )
-        while now.sent and level < levels - 1 and constants.levels_db[level] < lacking_db:
-            level += 1
-        actions[link] = choices.channel[place] * levels + level
+        if status.in_use == 0:
+            choice = _choose_first_channel(streams[link], rule, status)
+        else:
+            choice = _choose_channel(streams[link], rule, constants, status, choices)
+        level = _choose_power_level(rule, constants, status, choices.interference_db[choice])
+        actions[link] = choices.channel[choice] * level_count + level
+
+
+@inlined
+def _row_to_rule(row: Floats) -> Rule:
+    """Name the values of a row, which are in the order of the fields of `Rule`."""
+    return Rule(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+
+
+@inlined
+def _choose_first_channel(stream: Stream, rule: Rule, status: LinkStatus) -> int:
+    """Return a link's choice when no channel is in use, so that it has measured nothing."""
+    count = min(int(rule.channels + 0.5), status.idle)
+    if uniform(stream) < rule.by_hop:
+        return choose_by_hop(stream, status, count)
+    return random_index(stream, count)
+
+
+@inlined
+def _choose_channel(
+    stream: Stream, rule: Rule, constants: Constants, status: LinkStatus, choices: Choices
+) -> int:
+    """Return a link's choice: its own channel, the quietest one in use, or an empty one."""
+    quietest = _quietest_choice(rule, status, choices)
+    if status.own == NONE:
+        return quietest
+
+    if status.sinr_db >= constants.threshold_db:  # not in outage
+        gain_db = _cost_db(rule, choices, status.own) - _cost_db(rule, choices, quietest)
+        if gain_db > rule.hysteresis_db and uniform(stream) < rule.calm_move:
+            return quietest
+        return status.own
+
+    if uniform(stream) >= rule.outage_move:
+        return status.own
+    full_power_sinr_db = status.snr_db + constants.levels_db[-1] - choices.interference_db[quietest]
+    is_stuck = full_power_sinr_db < constants.threshold_db or quietest == status.own
+    has_empty_channel = status.in_use < status.idle
+    if is_stuck and has_empty_channel and uniform(stream) < rule.open_channel:
+        return status.in_use  # the first empty channel
+    return quietest
+
+
+@inlined
+def _quietest_choice(rule: Rule, status: LinkStatus, choices: Choices) -> int:
+    """Return the choice with the least cost among the channels in use."""
+    quietest = 0
+    for choice in range(status.in_use):
+        if _cost_db(rule, choices, choice) < _cost_db(rule, choices, quietest):
+            quietest = choice
+    return quietest
+
+
+@inlined
+def _cost_db(rule: Rule, choices: Choices, choice: int) -> float:
+    """Return a channel's interference, raised by `courtesy` towards stronger acknowledgements."""
+    interference_db = choices.interference_db[choice]
+    excess_db = max(choices.acknowledgement_db[choice] - interference_db, 0.0)
+    return interference_db + rule.courtesy * excess_db
+
+
+@inlined
+def _choose_power_level(
+    rule: Rule, constants: Constants, status: LinkStatus, interference_db: float
+) -> int:
+    """Return the lowest power level that reaches the target SINR, or else the highest level."""
+    if not status.has_sent:  # the link does not know its own signal strength yet
+        return 0
+    needed_db = constants.threshold_db + rule.target_db - status.snr_db + interference_db
+    level = 0
+    while level < len(constants.levels_db) - 1 and constants.levels_db[level] < needed_db:
+        level += 1
+    return level

@@ -1,4 +1,4 @@
-"""The lowest floor of the local task."""
+"""The agent `local-random`, the weakest baseline of the multi-agent env."""
 
 from collections.abc import Sequence
 
@@ -10,13 +10,20 @@ from crgym_agents.interface import BatchedLocalAgent
 
 
 class LocalRandom(BatchedLocalAgent):
-    """Any idle channel at any power, anew in each slot."""
+    """In each slot, each link picks a random idle channel and power level. It has no options.
+
+    A link is silent only if no channel seems idle.
+    """
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
+        """Begin an episode, with a random generator for each link's seed."""
         self._rngs = [np.random.default_rng(seed) for seed in seeds]
 
     def decide_all(self, observations: Observation) -> Ints:
-        allowed = observations["action_mask"].cumsum(axis=1)
-        sending = np.maximum(allowed[:, -1] - 1, 1)  # silence is the last resort
-        draws = (sending * [rng.random() for rng in self._rngs]).astype(np.int64)
-        return (allowed > draws[:, np.newaxis]).argmax(axis=1)
+        """Return a uniformly random allowed action for each link."""
+        allowed_so_far = observations["action_mask"].cumsum(axis=1)
+        # Silence is the last action and is always allowed. Leave it out unless it is the only one.
+        option_counts = np.maximum(allowed_so_far[:, -1] - 1, 1)
+        picks = (option_counts * [rng.random() for rng in self._rngs]).astype(np.int64)
+        # The k-th allowed action, from 0, is the first at which the running count exceeds k.
+        return (allowed_so_far > picks[:, np.newaxis]).argmax(axis=1)

@@ -1,3 +1,5 @@
+"""The agents of the multi-agent env: the shipped ones, users' own, and their training."""
+
 import json
 import signal
 
@@ -40,11 +42,9 @@ def rewards(*arguments):
 
 
 @pytest.mark.parametrize("name", SHIPPED_AGENTS)
-def test_a_team_plays_as_its_links_would_if_each_were_alone(name):
-    scenario, alone = (
-        Scenario.load("realistic").replace(slots=12),
-        IndependentAgents(lambda _: make_agent(name)),
-    )
+def test_a_batched_agent_plays_as_its_links_would_if_each_were_alone(name):
+    scenario = Scenario.load("realistic").replace(slots=12)
+    alone = IndependentAgents(lambda _: make_agent(name))
     assert np.array_equal(rewards(make_agent(name), scenario), rewards(alone, scenario))
 
 
@@ -65,7 +65,7 @@ def test_each_network_of_a_batch_is_played_under_its_own_preference(name):
         seen = envs.step(actions)[0]
 
 
-def test_the_kernels_follow_the_public_convention():
+def test_the_kernels_carry_links_over_as_link_view_does():
     env, agent = LocalEnv("sensing"), make_agent("local-random")
     radio, observations = env.links.radio, env.reset(seed=0)[0]
     agent.reset_all(radio, range(55))
@@ -73,23 +73,25 @@ def test_the_kernels_follow_the_public_convention():
     for _ in range(6):
         observations = env.step(np.minimum(agent.decide_all(observations), 60))[0]
         for vector in observations["observation"][::9]:
-            now, view = (
-                choices.survey(vector, constants, listed),
-                radio.read({"observation": vector}).carried_over(),
-            )
-            channels = listed.channel[: now.idle]
+            status = choices.survey(vector, constants, listed)
+            view = radio.read({"observation": vector}).carried_over()
+            channels = listed.channel[: status.idle]
             assert sorted(channels) == np.flatnonzero(view.idle).tolist()
-            assert view.channel == (channels[now.own] if now.own >= 0 else -1)
+            assert view.channel == (channels[status.own] if status.own >= 0 else -1)
             expected_db = 10 * np.log10(1 + view.heard_mw[channels] / 1e-10)
-            assert listed.heard_db[: now.idle] == pytest.approx(expected_db, abs=1e-4)
+            assert listed.interference_db[: status.idle] == pytest.approx(expected_db, abs=1e-4)
 
 
-def test_the_policy_beats_the_tuned_rule_which_beats_chance(tmp_path):
+def test_the_policy_beats_the_tuned_rule_which_beats_random(tmp_path):
     summary = run_benchmark([*SHIPPED_AGENTS, "greedy"], "random", seeds=4, out=tmp_path, workers=1)
-    chance, rule, policy, central = summary["agents"].values()
-    assert chance["utility"] < 0 < 0.4 < rule["utility"] < policy["utility"] / 1.08
+    random, rule, policy, central = summary["agents"].values()
+    assert random["utility"] < 0
+    assert rule["utility"] > 0.4
+    assert rule["utility"] < policy["utility"] / 1.08
     assert [entry["local"] for entry in summary["agents"].values()] == [True, True, True, False]
-    assert policy["outage_by_slot"][0] > 5 * policy["outage"] > central["outage"] == 0
+    assert policy["outage_by_slot"][0] > 5 * policy["outage"]
+    assert policy["outage"] > 0
+    assert central["outage"] == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "How the links settle" in page
     assert "<td>local</td>" in page
@@ -104,7 +106,8 @@ def test_the_delivered_rate_leaves_out_links_in_outage():
     expected = sum(
         mbps for mbps, db in zip(info["rate_mbps"], info["sinr_db"], strict=True) if db >= 10
     )
-    assert record["sum_rate_mbps"] == pytest.approx(expected) != info["rate_mbps"].sum()
+    assert record["sum_rate_mbps"] == pytest.approx(expected)
+    assert info["rate_mbps"].sum() != pytest.approx(expected)
 
 
 def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link():
@@ -118,7 +121,9 @@ def test_a_users_agent_gets_an_instance_a_seed_and_an_observation_for_each_link(
             made.append(self)
 
         def decide(self, observation):
-            assert all(part.base is None and part.ndim == 1 for part in observation.values())
+            for part in observation.values():
+                assert part.base is None  # a copy, and not a view of all links
+                assert part.ndim == 1
             self.hops.add(self.radio.read(observation).hop)
             return self.radio.silence
 
@@ -200,7 +205,8 @@ def test_a_myopic_trial_cannot_shape_later_slots():
     still = good.copy()
     as_arrays(still[0])["direct"][0] = 99  # always keep the channel
     alone, led = (trials.play(still, range(4), leader)[1].mean() for leader in (None, good))
-    assert alone < 0.3 < 0.7 < led
+    assert alone < 0.3
+    assert led > 0.7
 
 
 def test_training_learns_and_resumes_where_it_stopped(crgym_command, tmp_path, monkeypatch):

@@ -16,7 +16,8 @@ LOCAL, CENTRALISED = re.findall(r"```python\n(.*?)```", PAGE, re.S)[:2]
 
 def test_the_local_policy_trains_and_its_score_repeats(tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(tmp_path)
-    exec(LOCAL, names := {})
+    names = {}
+    exec(LOCAL, names)
     again = run_benchmark({"mine": names["TorchLink"]}, "small", seeds=2, slots=3, workers=1)
     first, second = names["summary"]["agents"]["mine"], again["agents"]["mine"]
     assert first["utility"] > -1  # the score of links that are silent or on busy channels
@@ -24,7 +25,8 @@ def test_the_local_policy_trains_and_its_score_repeats(tmp_path, monkeypatch, un
 
 
 def test_the_centralised_adapter_flattens_as_gymnasium_does():
-    exec(CENTRALISED, names := {"np": np, "torch": torch})
+    names = {"np": np, "torch": torch}
+    exec(CENTRALISED, names)
     env = gym.make("CRAllocScalar-v0", scenario="realistic")
     seen = names["TorchAgent"](torch.nn.Identity()).act(env.reset(seed=0)[0])
     assert np.array_equal(seen, FlattenObservation(env).reset(seed=0)[0])
