@@ -1,4 +1,12 @@
-"""Agents and solvers for crgym's environments, and the benchmark that compares them."""
+"""Agents and solvers for crgym's environments, and the benchmark that compares them.
+
+- An `Agent` returns one action for the whole network in each slot.
+- A `Solver` returns a slot's Pareto `Front`. `SolverAgent` lets it play as an agent.
+- A `LocalAgent` decides for one link of the multi-agent env.
+
+`make_agent` and `make_solver` build the shipped ones, and `SB3Agent` plays a stable-baselines3
+model. `crgym_agents.benchmark` compares agents.
+"""
 
 from crgym_agents.front import Front
 from crgym_agents.interface import Agent, LocalAgent, Solver, SolverAgent

@@ -1,4 +1,4 @@
-"""The shipped agents and solvers, by name."""
+"""The names of the shipped agents and solvers, and the functions that build them by name."""
 
 import inspect
 import pkgutil
@@ -12,107 +12,222 @@ from crgym_agents.interface import Solver, SolverAgent
 
 
 class Registration(NamedTuple):
-    target: str  # within this package; imported on first use
+    """Describes one shipped agent or solver.
+
+    Attributes:
+        target: the class or function that builds it, as `module:attribute` within this package. The
+            module is imported only when the agent is first built.
+        is_solver: whether it returns a front, and not an action.
+        summary: the line that `crgym list` shows.
+        extra: the optional dependency of crgym that it needs, if any.
+    """
+
+    target: str
     is_solver: bool
     summary: str
     extra: str | None = None
 
     @property
     def kind(self) -> str:
-        return (
-            "solver" if self.is_solver else "local" if self.target.startswith("local.") else "agent"
-        )
+        """Which protocol it follows: "solver", "local" or "agent"."""
+        if self.is_solver:
+            return "solver"
+        if self.target.startswith("local."):
+            return "local"
+        return "agent"
 
 
 REGISTRY = {
-    "random": Registration("baselines.random:RandomAgent", False, "uniform random actions"),
-    "greedy": Registration(
-        "baselines.greedy:Greedy", True, "the constructive allocation at P_min, each channel count"
+    "random": Registration(
+        "baselines.random:RandomAgent", is_solver=False, summary="uniform random actions"
     ),
-    "moea": Registration("moea.solver:Moea", True, "the paper's dynamic MOEA (Algorithm 5)"),
-    "nsga2": Registration("baselines.pymoo_solvers:Nsga2", True, "NSGA-II with a penalty", "pymoo"),
+    "greedy": Registration(
+        "baselines.greedy:Greedy",
+        is_solver=True,
+        summary="the constructive allocation at P_min, each channel count",
+    ),
+    "moea": Registration(
+        "moea.solver:Moea", is_solver=True, summary="the paper's dynamic MOEA (Algorithm 5)"
+    ),
+    "nsga2": Registration(
+        "baselines.pymoo_solvers:Nsga2",
+        is_solver=True,
+        summary="NSGA-II with a penalty",
+        extra="pymoo",
+    ),
     "nsga2-fixed": Registration(
-        "baselines.pymoo_solvers:Nsga2Fixed", True, "NSGA-II at fixed power, on (27)", "pymoo"
+        "baselines.pymoo_solvers:Nsga2Fixed",
+        is_solver=True,
+        summary="NSGA-II at fixed power, on (27)",
+        extra="pymoo",
     ),
     "spea2-fixed": Registration(
-        "baselines.pymoo_solvers:Spea2Fixed", True, "SPEA2 at fixed power, on (27)", "pymoo"
+        "baselines.pymoo_solvers:Spea2Fixed",
+        is_solver=True,
+        summary="SPEA2 at fixed power, on (27)",
+        extra="pymoo",
     ),
     "dnsga2": Registration(
-        "baselines.pymoo_solvers:Dnsga2", True, "dynamic NSGA-II with a penalty", "pymoo"
+        "baselines.pymoo_solvers:Dnsga2",
+        is_solver=True,
+        summary="dynamic NSGA-II with a penalty",
+        extra="pymoo",
     ),
-    "eemax": Registration("baselines.single_objective:EeMax", True, "energy efficiency alone"),
-    "fairmin": Registration("baselines.single_objective:FairMin", True, "fairness alone"),
+    "eemax": Registration(
+        "baselines.single_objective:EeMax", is_solver=True, summary="energy efficiency alone"
+    ),
+    "fairmin": Registration(
+        "baselines.single_objective:FairMin", is_solver=True, summary="fairness alone"
+    ),
     "specmax": Registration(
-        "baselines.single_objective:SpecMax", True, "spectrum utilization alone"
+        "baselines.single_objective:SpecMax", is_solver=True, summary="spectrum utilization alone"
     ),
     "anneal": Registration(
-        "anneal.solver:Anneal", True, "simulated annealing, the strongest solver"
+        "anneal.solver:Anneal", is_solver=True, summary="simulated annealing, the strongest solver"
     ),
     "policy": Registration(
-        "learned.policy:shipped_policy", False, "a search led by a learned scorer"
+        "learned.policy:shipped_policy", is_solver=False, summary="a search led by a learned scorer"
     ),
     "policy-untrained": Registration(
-        "learned.policy:UntrainedPolicy", False, "the same with untrained weights"
+        "learned.policy:UntrainedPolicy", is_solver=False, summary="the same with untrained weights"
     ),
     "ppo": Registration(
-        "learned.flat:shipped_ppo", False, "stock PPO on the flat action, for `paper`"
+        "learned.flat:shipped_ppo",
+        is_solver=False,
+        summary="stock PPO on the flat action, for `paper`",
     ),
     "graph-ppo": Registration(
-        "sb3.graph_model:shipped_graph_ppo", False, "stock PPO with GraphPolicy", "rl"
+        "sb3.graph_model:shipped_graph_ppo",
+        is_solver=False,
+        summary="stock PPO with GraphPolicy",
+        extra="rl",
     ),
-    "local-random": Registration("local.random:LocalRandom", False, "each link picks at random"),
+    "local-random": Registration(
+        "local.random:LocalRandom", is_solver=False, summary="each link picks at random"
+    ),
     "least-interference": Registration(
-        "local.least_interference:LeastInterference", False, "each link seeks the quietest channel"
+        "local.least_interference:LeastInterference",
+        is_solver=False,
+        summary="each link seeks the quietest channel",
     ),
     "local-policy": Registration(
-        "local.policy:shipped_local_policy", False, "each link follows one learned policy"
+        "local.policy:shipped_local_policy",
+        is_solver=False,
+        summary="each link follows one learned policy",
     ),
 }
+"""The shipped agents and solvers, by name."""
 
-PLAYERS = {
+MODEL_AGENTS = {
     "ppo": "learned.flat:FlatPolicy",
     "graph-ppo": "sb3.graph_model:graph_agent",
     "policy": "learned.policy:LinkPolicy",
     "local-policy": "local.policy:LocalPolicy",
 }
-"""What plays a trained model of each kind."""
+"""For each kind of trained model, the class or function that builds an agent from it."""
 
 
 def make_agent(name: str, **options: Any) -> Any:
-    """A shipped `Agent` or `LocalAgent`. `crgym list` has the names, and the docs the options."""
-    if _entry(name).is_solver:
-        make_solver(name, **options)  # refuse bad options now, not in the first episode
+    """Build a shipped agent by name.
+
+    Args:
+        name: one of the names that `crgym list` shows, such as "greedy", "moea" or "local-policy".
+        **options: the agent's options. docs/agents.md lists them, and so does the docstring of the
+            agent's class.
+
+    Returns:
+        An `Agent`, or a `LocalAgent` for a name of the kind "local". A solver is wrapped in a
+        `SolverAgent`. Call its `reset` before each episode.
+
+    Raises:
+        ValueError: if the name or an option is unknown, or an option is out of range.
+        ImportError: if the agent needs an extra of crgym that is not installed.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym import Scenario
+        >>> from crgym_agents import make_agent
+        >>> scenario = Scenario.load("small")
+        >>> env = gym.make("CRAlloc-v0", scenario=scenario)
+        >>> observation, _ = env.reset(seed=0)
+        >>> agent = make_agent("moea", generations=20)
+        >>> agent.reset(scenario, preference=(1, 1, 1), seed=0)
+        >>> _, reward, _, _, _ = env.step(agent.act(observation))
+        >>> bool((reward > 0).all())
+        True
+    """
+    if _look_up(name).is_solver:
+        make_solver(name, **options)  # refuses bad options now, and not in the first episode
         return SolverAgent(partial(make_solver, name, **options))
     return _build(name, options)
 
 
 def make_solver(name: str, seed: int = 0, **options: Any) -> Solver:
-    """A shipped solver. The same seed and problems give the same fronts."""
-    if not _entry(name).is_solver:
+    """Build a shipped solver by name.
+
+    Args:
+        name: one of the solvers that `crgym list` shows, such as "greedy", "moea" or "anneal".
+        seed: the seed of its random draws. The same seed and the same sequence of problems give
+            the same fronts.
+        **options: the solver's options. docs/agents.md lists them, and so does the docstring of the
+            solver's class.
+
+    Returns:
+        A new `Solver`, which remembers no earlier slot.
+
+    Raises:
+        ValueError: if the name is not a solver's, or an option is unknown or out of range.
+        ImportError: if the solver needs an extra of crgym that is not installed.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from crgym_agents import make_solver
+        >>> env = gym.make("crgym:CRAlloc-v0", scenario="small")
+        >>> _ = env.reset(seed=0)
+        >>> solver = make_solver("moea", seed=0, generations=20)
+        >>> front = solver.solve(env.unwrapped.problem)
+        >>> front.hypervolume() > 0
+        True
+    """
+    if not _look_up(name).is_solver:
         solvers = ", ".join(key for key, entry in REGISTRY.items() if entry.is_solver)
         raise ValueError(f"{name} plays one action and finds no front; the solvers are {solvers}")
     return _build(name, {**options, "seed": seed})
 
 
-def _entry(name: str) -> Registration:
+def check_options(name: str, build: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Check that a class or function takes each of the options as a keyword.
+
+    Args:
+        name: what to call the agent in the error message.
+        build: the class or function. If it takes `**kwargs`, every option passes.
+        options: the options, of which only the names are checked.
+
+    Raises:
+        ValueError: for the first unknown option. The message suggests a known one.
+    """
+    parameters = inspect.signature(build).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    settable = [parameter for parameter in parameters if parameter != "seed"]
+    for option in options:
+        if option not in parameters:
+            hint = did_you_mean(option, settable) if settable else "it takes none"
+            raise ValueError(f"{name} has no option {option!r}; {hint}")
+
+
+def _look_up(name: str) -> Registration:
+    """Return the registration of `name`, or raise an error that suggests a similar name."""
     if name not in REGISTRY:
         raise ValueError(f"there is no agent named {name!r}; {did_you_mean(name, REGISTRY)}")
     return REGISTRY[name]
 
 
 def _build(name: str, options: dict[str, Any]) -> Any:
-    entry = REGISTRY[name]
-    if entry.extra:
-        require_extra(entry.extra, name)
-    build = pkgutil.resolve_name(f"crgym_agents.{entry.target}")
+    """Import the class or function of a shipped agent, and call it with the options."""
+    registration = REGISTRY[name]
+    if registration.extra:
+        require_extra(registration.extra, name)
+    build = pkgutil.resolve_name(f"crgym_agents.{registration.target}")
     check_options(name, build, options)
     return build(**options)
-
-
-def check_options(name: str, build: Callable[..., Any], options: dict[str, Any]) -> None:
-    known = inspect.signature(build).parameters
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in known.values())
-    if not takes_any and (unknown := [option for option in options if option not in known]):
-        settable = [option for option in known if option != "seed"]
-        hint = did_you_mean(unknown[0], settable) if settable else "it takes none"
-        raise ValueError(f"{name} has no option {unknown[0]!r}; {hint}")

@@ -1,4 +1,9 @@
-"""The syntax of `--agents`: `label=target(option=value)`, several separated by commas."""
+"""Parses the text of `--agents`, which is a comma-separated list of `label=target(option=value)`.
+
+The label and the options may be left out. The *target* is an agent's name, an import path or the
+path of a model, and `loading` turns it into an agent. A path may itself contain commas, equals
+signs or parentheses, so text that names an existing file is never split.
+"""
 
 import ast
 import os
@@ -7,44 +12,79 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-_QUOTED = re.compile(r"""(?<!\w)(['"])(\\.|[^\\])*?\1""")
+# A string in quotes. A quote that follows a letter is an apostrophe, as in "Bob's".
+_QUOTED_STRING = re.compile(r"""(?<!\w)(['"])(\\.|[^\\])*?\1""")
 
 
 def split_specs(text: str) -> list[str]:
-    """`moea(delta=1,order=2),greedy` is two agents, and a path with a comma in it is one."""
-    first_comma = next(_outside_parentheses(text, ","), len(text))
-    label_end = next(_outside_parentheses(text[:first_comma], "="), -1)
-    if _is_path(text) or _is_path(text[label_end + 1 :]):
+    """Split a list of agents at the commas that are outside parentheses.
+
+    Args:
+        text: the value of `--agents`.
+
+    Returns:
+        The text of each agent, with its label and options.
+
+    Example:
+        >>> from crgym_agents.specs import split_specs
+        >>> split_specs("moea(delta=1,order=2), greedy")
+        ['moea(delta=1,order=2)', 'greedy']
+    """
+    commas = list(_find_outside_parentheses(text, ","))
+    first_part = text[: commas[0]] if commas else text
+    label_end = next(_find_outside_parentheses(first_part, "="), -1)
+    without_label = text[label_end + 1 :]
+    if _names_a_file(text) or _names_a_file(without_label):
         return [text]
-    ends = [-1, *_outside_parentheses(text, ","), len(text)]
-    parts = (text[start + 1 : end].strip() for start, end in pairwise(ends))
+    parts = [text[start + 1 : end].strip() for start, end in pairwise([-1, *commas, len(text)])]
     return [part for part in parts if part]
 
 
 def split_label(text: str) -> tuple[str, str]:
-    """Without a label, the spec is its own."""
-    at = next(_outside_parentheses(text, "="), None)
-    if at is None or _is_path(text):
+    """Split one agent's text into its label and its spec.
+
+    Args:
+        text: `label=spec`, or a spec alone.
+
+    Returns:
+        The label and the spec. If there is no label, the spec serves as both.
+
+    Raises:
+        ValueError: if either side of the equals sign is empty.
+    """
+    equals_index = next(_find_outside_parentheses(text, "="), None)
+    if equals_index is None or _names_a_file(text):
         return text, text
-    label, spec = text[:at].strip(), text[at + 1 :].strip()
+    label = text[:equals_index].strip()
+    spec = text[equals_index + 1 :].strip()
     if not label or not spec:
         raise ValueError(f"cannot read {text}; write a label, an = and an agent, as in base=moea")
     return label, spec
 
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
-    """A bare word among the options is a string."""
-    if (target := _target(text)) == text:
+    """Split a spec into its target and its options.
+
+    Args:
+        text: `target(option=value, ...)`, or a target alone. A value is a Python literal, or a bare
+            word, which is read as a string.
+
+    Returns:
+        The target, and the options by name.
+
+    Raises:
+        ValueError: if the options cannot be read, or one of them is `seed`.
+
+    Example:
+        >>> from crgym_agents.specs import split_options
+        >>> split_options("moea(delta=1, start=last)")
+        ('moea', {'delta': 1, 'start': 'last'})
+    """
+    target = _strip_options(text)
+    if target == text:
         return text, {}
     try:
-        call: Any = ast.parse(f"f{text[len(target) :]}", mode="eval").body
-        names = [word.arg for word in call.keywords]
-        if call.args or not all(names) or len(set(names)) < len(names):
-            raise ValueError
-        options = {
-            word.arg: getattr(word.value, "id", None) or ast.literal_eval(word.value)
-            for word in call.keywords
-        }
+        options = _parse_keywords(text[len(target) :])
     except (SyntaxError, ValueError):
         raise ValueError(f"cannot read the options in {text}; write moea(delta=1)") from None
     if "seed" in options:
@@ -52,30 +92,56 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     return target.rstrip(), options
 
 
-def _target(text: str) -> str:
+def _parse_keywords(text: str) -> dict[str, Any]:
+    """Read `(name=value, ...)` as the arguments of a Python call, without running any code."""
+    call: Any = ast.parse(f"function{text}", mode="eval").body
+    if call.args:
+        raise ValueError("an option has no name")
+    options = {}
+    for keyword in call.keywords:
+        if keyword.arg is None or keyword.arg in options:
+            raise ValueError("an option has no name, or is given twice")
+        if isinstance(keyword.value, ast.Name):
+            options[keyword.arg] = keyword.value.id
+        else:
+            options[keyword.arg] = ast.literal_eval(keyword.value)
+    return options
+
+
+def _strip_options(text: str) -> str:
+    """Return a spec without its last pair of parentheses, unless they are part of a file's name."""
     if not text.endswith(")") or _exists(text):
         return text
-    return text[: max(_outside_parentheses(text, "("), default=len(text))]
+    return text[: max(_find_outside_parentheses(text, "("), default=len(text))]
 
 
-def _exists(text: str) -> bool:
-    return any(map(os.path.exists, (text, f"{text}.zip")))  # unlike Path's, this never raises
+def _exists(path: str) -> bool:
+    """Return whether `path` exists, either as it is or with .zip added."""
+    # Unlike `Path.exists`, `os.path.exists` does not raise on text that is too long for a path.
+    return any(map(os.path.exists, (path, f"{path}.zip")))
 
 
-def _is_path(text: str) -> bool:
-    target = _target(text)
+def _names_a_file(text: str) -> bool:
+    """Return whether a spec is an existing path, or `path:attribute`, with or without options."""
+    target = _strip_options(text)
     file, _, attribute = target.rpartition(":")
     return _exists(target) or (attribute.isidentifier() and _exists(file))
 
 
-def _outside_parentheses(text: str, wanted: str) -> Iterator[int]:
-    """Where a character stands. Within parentheses, quotes hide further ones."""
-    depth, hidden_until = 0, 0
-    for at, character in enumerate(text):
-        if at < hidden_until:
+def _find_outside_parentheses(text: str, wanted: str) -> Iterator[int]:
+    """Yield each index at which the character `wanted` is not enclosed in parentheses."""
+    depth = 0
+    string_end = 0  # a quoted string inside parentheses is skipped, as it may hold parentheses too
+    for index, character in enumerate(text):
+        if index < string_end:
             continue
-        if not depth and character == wanted:
-            yield at
-        if depth and (quoted := _QUOTED.match(text, at)):
-            hidden_until = quoted.end()
-        depth = max(depth + (character == "(") - (character == ")"), 0)
+        if depth > 0:
+            quoted = _QUOTED_STRING.match(text, index)
+            if quoted:
+                string_end = quoted.end()
+        elif character == wanted:
+            yield index
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth = max(depth - 1, 0)

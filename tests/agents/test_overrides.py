@@ -1,3 +1,5 @@
+"""`--set field=value`."""
+
 import warnings
 
 import numpy as np
@@ -12,12 +14,12 @@ from support import json_of, problems
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 
-def quietly(name, *settings):
+def load_quietly(name, *settings):
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
         return load_with_overrides(name, settings)
 
 
-def test_it_changes_what_it_names_and_nothing_else():
+def test_an_override_changes_what_it_names_and_nothing_else():
     settings = "Radio.Noise_dBm = -90", "shadowing_db=6", "slots=3", "mobility=off", "sensing=on"
     with warnings.catch_warnings(action="error"):
         found = load_with_overrides("mobile", settings)
@@ -32,35 +34,39 @@ def test_it_changes_what_it_names_and_nothing_else():
 @pytest.mark.parametrize(
     ("setting", "limits"), [("max_power_mw=5", (5, 5)), ("min_power_mw=40", (40, 40))]
 )
-def test_one_power_limit_takes_the_other_along(setting, limits):
+def test_one_power_limit_moves_the_other_if_they_cross(setting, limits):
     with pytest.warns(ScenarioWarning, match="this changes too: radio.m.._power_mw"):
         assert problems(load_with_overrides("paper", [setting]))[0].power_range_mw == limits
 
 
 @given(st.sampled_from(["idle_channels", "min_idle", "max_idle", "channels"]), st.integers(1, 120))
 def test_any_number_of_channels_can_be_played(key, count):
-    counts = [len(each.idle) for each in problems(quietly("paper", f"{key}={count}"), count=5)]
-    assert key in ("max_idle", "channels") or min(counts) >= count
-    assert key == "min_idle" or max(counts) <= count
+    counts = [len(each.idle) for each in problems(load_quietly("paper", f"{key}={count}"), count=5)]
+    if key in ("idle_channels", "min_idle"):
+        assert min(counts) >= count
+    if key != "min_idle":
+        assert max(counts) <= count
 
 
 def test_a_fixed_idle_count_still_moves_between_channels():
-    slots = problems(quietly("paper", "idle_channels=6"), count=20)
+    slots = problems(load_quietly("paper", "idle_channels=6"), count=20)
     assert len({tuple(each.idle) for each in slots}) > 5
 
 
 @given(st.sampled_from(["paper", "random", "realistic"]), st.integers(1, 55), st.integers(0, 99))
 def test_fewer_links_are_a_part_of_the_same_network(name, count, seed):
-    unfiltered = ["solvable_channels=0"] * (name != "paper")
+    unfiltered = [] if name == "paper" else ["solvable_channels=0"]
     whole, part = (
-        problems(quietly(name, f"links={links}", *unfiltered), seed)[0].topology
+        problems(load_quietly(name, f"links={links}", *unfiltered), seed)[0].topology
         for links in (55 if name == "paper" else 80, count)
     )
     assert np.array_equal(part.positions[part.links], whole.positions[whole.links[:count]])
 
 
 def test_on_given_routes_a_number_of_flows_takes_the_first():
-    assert quietly("paper", "flows=2").topology.flows == Scenario.load("paper").topology.flows[:2]
+    assert (
+        load_quietly("paper", "flows=2").topology.flows == Scenario.load("paper").topology.flows[:2]
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,14 +79,15 @@ def test_on_given_routes_a_number_of_flows_takes_the_first():
         "train local-policy --method ppo --steps 1 --out o",
     ],
 )
-def test_every_command_takes_it(crgym_command, words):
+def test_every_command_takes_overrides(crgym_command, words):
     settings = "--scenario", "small", "--set", "links=4", "--set", "slots=1"
     assert crgym_command(*words.split(), *settings)[0] == 0
     saved = "o/solution.json" if words.startswith("solve") else "o/run.json"
     assert Scenario.load(saved).link_count == 4
-    assert "train" not in words or "--set links=4" in json_of("o/model.json")["command"]
+    if words.startswith("train"):
+        assert "--set links=4" in json_of("o/model.json")["command"]
 
 
-def test_so_do_those_that_draw(crgym_command):
+def test_check_and_render_take_overrides(crgym_command):
     assert "4 on 2 flows" in crgym_command("scenario", "check", "small", "--set", "links=4")[1]
     assert "has 4 and" in crgym_command("render", "--agent", "ppo", "--set", "links=4")[1]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from crgym import Allocation, Problem, Scenario
-from crgym.model.problem import ranked
 from crgym_agents import make_solver
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.benchmark.episodes import play_seed
+from crgym_agents.moea.evolution import new_trace
 from crgym_agents.registry import REGISTRY
 from support import problems
 
@@ -28,15 +28,26 @@ def test_every_agent_plays_and_the_good_ones_are_feasible(preset):
     for name in set(REGISTRY) - {"ppo"}:
         played = play_seed(QUICK.get(name, f"{name}(generations=1,population=8)"), 0, scenario)
         assert np.isfinite(played["reward"]).all()
-        assert name not in ("greedy", "anneal", "policy", "moea") or not played["outage"].any()
+        if name in ("greedy", "anneal", "policy", "moea"):
+            assert not played["outage"].any()
 
 
 @pytest.mark.parametrize("preset", ["mobile", "fading", "retuning"])
 def test_a_changed_slot_is_never_answered_from_memory(preset):
     scenario = Scenario.load(preset).replace(spectrum={"min_idle": 17, "max_idle": 17})
     first, second = problems(scenario, count=2)
-    assert ranked(first).same_up_to_channel_names(ranked(first))
-    assert not ranked(first).same_up_to_channel_names(ranked(second))
+    assert len(first.idle) == len(second.idle)  # so only the preset's effect tells them apart
+    solver = make_solver("moea", population=8, generations=1)
+
+    def is_evolved(problem):
+        trace = new_trace(2, 8)
+        trace.born_infeasible[:] = -1  # only evolution overwrites this
+        solver.solve(problem, trace)
+        return (trace.born_infeasible >= 0).all()
+
+    assert is_evolved(first)
+    assert not is_evolved(first)
+    assert is_evolved(second)
 
 
 def test_renaming_undoes_a_shuffle_of_channel_names():
@@ -48,34 +59,22 @@ def test_renaming_undoes_a_shuffle_of_channel_names():
     )
 
 
-def test_anneal_pays_heed_to_the_cost_of_retuning():
+def test_anneal_takes_the_cost_of_retuning_into_account():
     (plain,) = problems("random")
     last = make_solver("anneal", 1).solve(plain).best((1, 1, 1)).channels
     costly = Problem(plain.topology, plain.idle, Scenario.load("retuning"), last_channels=last)
-    heedless = make_solver("anneal").solve(plain)
-    blind = type(heedless).from_candidates(costly, Allocation(heedless.channels, heedless.power_mw))
-    assert make_solver("anneal").solve(costly).hypervolume() > 1.05 * blind.hypervolume()
+    cost_free = make_solver("anneal").solve(plain)
+    unaware = type(cost_free).from_candidates(
+        costly, Allocation(cost_free.channels, cost_free.power_mw)
+    )
+    assert make_solver("anneal").solve(costly).hypervolume() > 1.05 * unaware.hypervolume()
 
 
 def test_the_benchmark_reports_collisions(crgym_command):
-    arguments = (
-        "--scenario",
-        "sensing",
-        "--agents",
-        "greedy",
-        "--seeds",
-        2,
-        "--workers",
-        1,
-        "--slots",
-        9,
-    )
-    assert "Collide" in crgym_command("benchmark", *arguments)[1]
-    assert (
-        0
-        < run_benchmark("greedy", "sensing", seeds=2, slots=9)["agents"]["greedy"]["collisions"]
-        < 0.2
-    )
+    command = "benchmark --scenario sensing --agents greedy --seeds 2 --workers 1 --slots 9"
+    assert "Collide" in crgym_command(*command.split())[1]
+    summary = run_benchmark("greedy", "sensing", seeds=2, slots=9)
+    assert 0 < summary["agents"]["greedy"]["collisions"] < 0.2
 
 
 def test_training_across_slots_needs_retuning(crgym_command, tmp_path):

@@ -15,7 +15,7 @@ from support import PAPER, dominates, problems, tangled_problems
 every_solver = pytest.mark.parametrize("name", [n for n, e in REGISTRY.items() if e.is_solver])
 
 
-def quick(name, seed=0):
+def quick_solver(name, seed=0):
     has_generations = "generations" in inspect.signature(type(make_solver(name))).parameters
     return make_solver(name, seed, **({"generations": 8} if has_generations else {}))
 
@@ -24,7 +24,7 @@ def quick(name, seed=0):
 @settings(max_examples=12)
 @given(tangled_problems(), tangled_problems())
 def test_fronts_are_feasible_and_non_dominated(name, first, second):
-    solver = quick(name)
+    solver = quick_solver(name)
     for problem in (first, second):
         front = solver.solve(problem)
         assert (front.fallback is None) == bool(len(front))
@@ -38,15 +38,17 @@ def test_fronts_are_feasible_and_non_dominated(name, first, second):
 @every_solver
 def test_a_seed_fixes_the_fronts(name):
     def fronts():
-        solver = quick(name, 3)
+        solver = quick_solver(name, 3)
         return [solver.solve(problem).objectives.tolist() for problem in problems("small", 0, 4)]
 
-    assert fronts() == fronts() != [[]] * 4
+    first = fronts()
+    assert first != [[]] * 4
+    assert fronts() == first
 
 
 @every_solver
 def test_too_few_channels_give_an_empty_front_with_a_playable_fallback(name):
-    solver, topology = quick(name), problems()[0].topology
+    solver, topology = quick_solver(name), problems()[0].topology
     for count in (0, 2, 1, 0):
         problem = Problem(topology, range(count), PAPER)
         front = solver.solve(problem)

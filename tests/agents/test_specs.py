@@ -1,3 +1,5 @@
+"""The syntax of `--agents`."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +18,7 @@ VALUES = st.recursive(
     st.sampled_from(["moea", "my/agent.py:Mine", "runs/seed0"]),
     st.dictionaries(st.sampled_from(["k", "sizes"]), VALUES, min_size=1),
 )
-def test_what_is_written_is_read(label, target, options):
+def test_label_target_and_options_are_read_back(label, target, options):
     spec = f"{target}({', '.join(f'{key}={value!r}' for key, value in options.items())})"
     assert split_specs(f"a, {label}={spec},{spec}") == ["a", f"{label}={spec}", spec]
     assert split_label(f"{label} = {spec}") == (label, spec)
@@ -25,7 +27,7 @@ def test_what_is_written_is_read(label, target, options):
 
 
 @pytest.mark.parametrize("name", ["lr=0.1", "a,b", "run(1)", "lr=0.1,k=2"])
-def test_a_path_is_a_path_whatever_is_in_it(name, tmp_path, monkeypatch):
+def test_an_existing_path_is_never_split(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).mkdir()
     assert split_specs(name) == [name]
