@@ -71,7 +71,7 @@ def constants_of(radio: LocalRadio) -> Constants:
 
 
 class Choices(NamedTuple):
-    """One link's list of choices, which `survey` fills in. Every array has the shape (channels,).
+    """One link's list of choices, which `survey` fills in. Each array has shape (channels,).
 
     The first three arrays are indexed by choice, and the last two by channel id.
 

@@ -117,7 +117,7 @@ class LeastInterference(CompiledLocalAgent):
         """Decide under the given parameters, and not the agent's own.
 
         Args:
-            rules: (P, 8) a row with the fields of `Rule` for each of P equal groups of links.
+            rules: (P, 8) a row of `Rule` for each of P equal groups of links.
             vectors: (links, size) the observation vectors. Their shape is not checked.
 
         Returns:
