@@ -1,14 +1,20 @@
-"""Rebuilds the suite's fronts: python benchmarks/build_suite.py [RUN]
+"""Build the suite's slots and best-known fronts.
 
-That takes about three minutes. Given the folder of a `crgym suite` run, it instead adds what that
-run found to be better. Version 1 also has the points of such runs. A released
-version is frozen, so raise VERSION in crgym_agents/suite/slots.py first.
+Usage: python benchmarks/build_suite.py [RUN]
+
+Without an argument, the script rebuilds everything, which takes about three minutes. Given the
+folder of a `crgym suite` run, it instead adds the points with which that run beat the best-known
+fronts. Version 1 of the suite includes points of such runs.
+
+The script overwrites the package's data files. A released version of the suite must not change, so
+raise VERSION in crgym_agents/suite/slots.py first.
 """
 
 import itertools
 import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import moocore
@@ -29,29 +35,45 @@ from crgym_agents.suite.slots import (
     save_split,
 )
 
-FIRST_SEED = 2_000_000_000  # above those of training and of the benchmark
-MOST_POINTS = {"large": 120}
-LEAST_BINDING = 0.1  # the share of the preferences under which each reward must set the utility
+FIRST_SEED = 2_000_000_000  # above the seeds of training and of the benchmark
+SEEDS_PER_SPLIT = 10_000
+MIN_FRONT_POINTS = 10
+MAX_ROUTE_NODES = 9
+# Each of the three rewards must limit the utility under at least this fraction of the preferences.
+MIN_BINDING_FRACTION = 0.1
 
 
-def opened(scenario, seed):
+def first_slot(scenario, seed):
+    """Return the observation and the `Problem` of an episode's first slot."""
     env = CRAllocEnv(scenario)
-    return env.reset(seed=seed)[0], env.problem
+    observation, _ = env.reset(seed=seed)
+    return observation, env.problem
 
 
-def small_network(rng):
-    """Routes along a tree of short hops, so that they often share nodes and links."""
-    positions, parents = [np.zeros(2)], [0]
-    reach = rng.choice([1, 3, 99])  # a chain, or a bush
+def random_tree(rng):
+    """Return the positions, in metres, and the parents of a tree's nodes. Node 0 is the root."""
+    positions = [np.zeros(2)]
+    parents = [0]
+    # A node's parent is among this many of the latest nodes: 1 gives a chain, and 99 any tree.
+    parent_choices = rng.choice([1, 3, 99])
     for node in range(1, rng.integers(8, 40)):
-        parents.append(max(0, node - 1 - rng.integers(min(reach, node))))
-        spots = rng.normal(size=(rng.choice([1, 6]), 2))
-        spots = positions[parents[-1]] + spots * rng.uniform(30, 90) / np.hypot(*spots.T)[:, None]
+        parent = max(0, node - 1 - rng.integers(min(parent_choices, node)))
+        parents.append(parent)
+        # Try one or six directions, and take the spot that is farthest from all other nodes.
+        directions = rng.normal(size=(rng.choice([1, 6]), 2))
+        hop_m = rng.uniform(30, 90)
+        spots = positions[parent] + directions * hop_m / np.hypot(*directions.T)[:, np.newaxis]
         positions.append(max(spots, key=lambda spot: np.hypot(*(positions - spot).T).min()))
+    return positions, parents
+
+
+def small_scenario(rng):
+    """Return a scenario whose routes climb a tree, so that they often share nodes and links."""
+    positions, parents = random_tree(rng)
     flows = []
     for _ in range(rng.integers(2, 9)):
         route = [int(rng.integers(1, len(positions)))]
-        while route[-1] and len(route) < 9:
+        while route[-1] != 0 and len(route) < MAX_ROUTE_NODES:
             route.append(parents[route[-1]])
         flows.append([str(node) for node in route])
     used = sorted({int(node) for flow in flows for node in flow})
@@ -61,52 +83,77 @@ def small_network(rng):
     return Scenario.load("paper").replace(name="suite-small", description="", topology=topology)
 
 
-def scenario_for(split, seed):
-    if split == "small":
-        scenario = small_network(np.random.default_rng(seed))
-        return scenario if 5 <= scenario.link_count <= 20 else None
-    if split != "scarce":
-        return Scenario.load({"standard": "random"}.get(split, split))
-    usual = Scenario.load("random")
-    idle = fewest_channels(opened(usual, seed)[1], 5).upper + 1 + seed % 2
-    busy_rate_hz = round(usual.spectrum.idle_rate_hz * (usual.channel_count / idle - 1), 2)
-    return usual.replace(
-        spectrum={"min_idle": idle, "max_idle": idle, "busy_rate_hz": busy_rate_hz}
+def scarce_scenario(seed):
+    """Return `random` with one or two more idle channels than this seed is known to need."""
+    base = Scenario.load("random")
+    _, problem = first_slot(base, seed)
+    idle_count = fewest_channels(problem, 5).upper + 1 + seed % 2
+    # At this rate, `idle_count` channels are idle on average.
+    busy_rate_hz = round(base.spectrum.idle_rate_hz * (base.channel_count / idle_count - 1), 2)
+    return base.replace(
+        spectrum={"min_idle": idle_count, "max_idle": idle_count, "busy_rate_hz": busy_rate_hz}
     )
 
 
-def candidates(scenario, seed, observation, problem):
-    """Long runs of `anneal`, each going on from the last, and what the other agents find."""
-    links = scenario.link_count
-    budgets = (2, 2, 2, 4) if links > 100 else (1, 1, 2, 2, 4, 4, 8, 8)
-    for index, factor in enumerate(budgets):
-        if index % 2 == 0:
+def split_scenario(split, seed):
+    """Return the scenario for one seed of a split, or None if its size does not suit the split."""
+    if split == "small":
+        scenario = small_scenario(np.random.default_rng(seed))
+        return scenario if 5 <= scenario.link_count <= 20 else None
+    if split == "scarce":
+        return scarce_scenario(seed)
+    return Scenario.load("random" if split == "standard" else split)
+
+
+def candidate_solutions(scenario, seed, observation, problem):
+    """Yield the fronts of long `anneal` runs, and then what the other agents find."""
+    if scenario.link_count > 100:
+        budget_factors = (2, 2, 2, 4)
+        other_solvers = ("greedy", "moea")
+        preferences = PREFERENCES[::7]
+    else:
+        budget_factors = (1, 1, 2, 2, 4, 4, 8, 8)
+        other_solvers = ("greedy", "moea", "eemax", "fairmin", "specmax")
+        preferences = PREFERENCES
+
+    for index, factor in enumerate(budget_factors):
+        if index % 2 == 0:  # each solver runs twice, and its second run starts from its first
             anneal = make_solver("anneal", index)
-        anneal._moves = factor * MOVES_PER_LINK * max(links, 30)
+        anneal._moves = factor * MOVES_PER_LINK * max(scenario.link_count, 30)
         yield anneal.solve(problem)
-    for name in ("greedy", "moea", "eemax", "fairmin", "specmax")[: 2 if links > 100 else None]:
+    for name in other_solvers:
         yield make_solver(name).solve(problem)
     policy = make_agent("policy")
-    for preference in PREFERENCES[:: 7 if links > 100 else 1]:
+    for preference in preferences:
         policy.reset(scenario, preference, seed)
         yield problem.decode(policy.act(observation))
 
 
-def merged(problem, found):
-    """The front of it all, at the powers that the file can hold."""
-    channels = np.vstack([each.channels for each in found])
-    codes = codes_of(problem, np.vstack([each.power_mw for each in found]))
+def merge_solutions(problem, solutions):
+    """Return the front of all the solutions, with powers rounded to what the file can store."""
+    channels = np.vstack([solution.channels for solution in solutions])
+    codes = codes_of(problem, np.vstack([solution.power_mw for solution in solutions]))
     return Front.from_candidates(problem, Allocation(channels, power_of(problem, codes)))
 
 
-def binding(rewards):
-    inner = PREFERENCES[PREFERENCES.min(axis=1) > 0]
-    picked = rewards[utilities(rewards).argmax(axis=1)[PREFERENCES.min(axis=1) > 0]]
-    return np.bincount((picked / inner).argmin(axis=1), minlength=3) / len(inner)
+def binding_fractions(rewards):
+    """Return, for each reward, the fraction of preferences under which it limits the utility.
+
+    `rewards` has shape (points, 3). Only preferences without a zero weight are counted.
+    """
+    has_no_zero = PREFERENCES.min(axis=1) > 0
+    preferences = PREFERENCES[has_no_zero]
+    best_rewards = rewards[utilities(rewards).argmax(axis=1)[has_no_zero]]
+    limiting_reward = (best_rewards / preferences).argmin(axis=1)
+    return np.bincount(limiting_reward, minlength=3) / len(preferences)
 
 
-def rescaled(scenario, front):
-    """The best energy and spectrum get a reward of 1, and the median fairness one of 0.75."""
+def rescale_rewards(scenario, front):
+    """Return the scenario with reward scales that suit the front.
+
+    The best energy efficiency and spectrum utilization get a reward of 1, and the median fairness
+    gets a reward of 0.75.
+    """
     energy, fairness, spectrum = front.objectives.T
     scales = {
         "energy_scale_mbit_per_j": energy.max(),
@@ -116,69 +163,98 @@ def rescaled(scenario, front):
     return scenario.replace(reward={key: float(f"{value:.3g}") for key, value in scales.items()})
 
 
-def thinned(rewards, most):
-    """Each preference's best point, and then those that add the most hypervolume."""
-    needed, kept = utilities(rewards).argmax(axis=1), np.arange(len(rewards))
-    while len(kept) > most:
-        worth = moocore.hv_contributions(-rewards[kept], ref=np.zeros(3))
-        kept = np.delete(kept, np.where(np.isin(kept, needed), np.inf, worth).argmin())
+def thin_front(rewards, max_points):
+    """Return the indices of at most `max_points` points.
+
+    The point that contributes the least hypervolume is dropped, again and again. A point that is
+    the best for some preference is kept.
+    """
+    protected = utilities(rewards).argmax(axis=1)
+    kept = np.arange(len(rewards))
+    while len(kept) > max_points:
+        contributions = moocore.hv_contributions(-rewards[kept], ref=np.zeros(3))
+        contributions[np.isin(kept, protected)] = np.inf
+        kept = np.delete(kept, contributions.argmin())
     return kept
 
 
-def build(split, seed):
-    """None for a slot without a solution, or with too few points to choose from."""
+def make_slot_record(split, problem, solutions, *, scenario, seed, lower_bound):
+    """Return the record of one slot. `lower_bound` is the proven minimum of its channel count."""
+    front = merge_solutions(problem, solutions)
+    kept = thin_front(front.rewards, max_points=120 if split == "large" else 200)
+    fewest_found = min(len(set(channels)) for channels in front.channels[kept])
+    channel_bounds = (lower_bound, fewest_found)
+    reward_sums = front.rewards[kept].sum(axis=0)
+    power_codes = codes_of(problem, front.power_mw[kept])
+    return Slot(scenario, seed, channel_bounds, reward_sums, front.channels[kept], power_codes)
+
+
+def build_slot(split, seed):
+    """Return the record for one seed, or None if it has no valid network or too small a front."""
     try:
-        scenario = scenario_for(split, seed)
+        scenario = split_scenario(split, seed)
     except ScenarioError:
         return None
     if scenario is None:
         return None
-    observation, problem = opened(scenario, seed)
-    quick = make_solver("anneal").solve(problem)
-    if len(quick) < 10:
+    observation, problem = first_slot(scenario, seed)
+    rough_front = make_solver("anneal").solve(problem)
+    if len(rough_front) < MIN_FRONT_POINTS:
         return None
-    if split == "small" or binding(quick.rewards).min() < LEAST_BINDING:
-        scenario = rescaled(scenario, quick)
-        observation, problem = opened(scenario, seed)
+    if split == "small" or binding_fractions(rough_front.rewards).min() < MIN_BINDING_FRACTION:
+        scenario = rescale_rewards(scenario, rough_front)
+        observation, problem = first_slot(scenario, seed)
     bounds = fewest_channels(problem, 6)
-    found = [*candidates(scenario, seed, observation, problem), bounds.allocation]
-    return slot_of(split, scenario, seed, bounds.lower, merged(problem, found), problem)
-
-
-def slot_of(split, scenario, seed, lower, front, problem):
-    kept = thinned(front.rewards, MOST_POINTS.get(split, 200))
-    fewest = lower, min(len(set(row)) for row in front.channels[kept])
-    codes = codes_of(problem, front.power_mw[kept])
-    return Slot(
-        scenario, seed, fewest, front.rewards[kept].sum(axis=0), front.channels[kept], codes
+    solutions = [*candidate_solutions(scenario, seed, observation, problem), bounds.allocation]
+    return make_slot_record(
+        split, problem, solutions, scenario=scenario, seed=seed, lower_bound=bounds.lower
     )
 
 
-def improve_split(split):
-    files = sorted(Path(sys.argv[1], "better").glob(f"{split}-*.json"))
-    better = [each for file in files for each in json.loads(file.read_text("utf-8"))["slots"]]
-    slots = []
-    for slot in load_split(split):
-        problem = slot.open().problem
-        own = [
-            Allocation(each["channels"], each["power_mw"])
-            for each in better
-            if each["seed"] == slot.seed
-        ]
-        front = merged(problem, [slot.front(problem), *own])
-        slots.append(slot_of(split, slot.scenario, slot.seed, slot.fewest[0], front, problem))
-    save_split(split, slots)
-
-
 def build_split(split):
-    seeds = itertools.count(FIRST_SEED + 10_000 * SPLITS.index(split))
-    slots = filter(None, (build(split, seed) for seed in seeds))
-    slots = list(itertools.islice(slots, 10 if split == "large" else 50))
+    """Try seeds in order until the split has enough slots, and save it."""
+    slot_count = 10 if split == "large" else 50
+    seeds = itertools.count(FIRST_SEED + SEEDS_PER_SPLIT * SPLITS.index(split))
+    slots = []
+    while len(slots) < slot_count:
+        slot = build_slot(split, next(seeds))
+        if slot is not None:
+            slots.append(slot)
     save_split(split, slots)
     proven = sum(slot.fewest[0] == slot.fewest[1] for slot in slots)
     print(f"{split}: {sum(len(slot.channels) for slot in slots)} points, {proven} slots proven")
 
 
-if __name__ == "__main__":
+def improve_split(run_folder, split):
+    """Merge the points in a run's `better/` folder into the split's fronts, and save it."""
+    improvements = []
+    for file in sorted(Path(run_folder, "better").glob(f"{split}-*.json")):
+        improvements += json.loads(file.read_text("utf-8"))["slots"]
+    slots = []
+    for slot in load_split(split):
+        problem = slot.open().problem
+        solutions = [slot.front(problem)]
+        for entry in improvements:
+            if entry["seed"] == slot.seed:
+                solutions.append(Allocation(entry["channels"], entry["power_mw"]))
+        lower_bound, _ = slot.fewest
+        improved = make_slot_record(
+            split,
+            problem,
+            solutions,
+            scenario=slot.scenario,
+            seed=slot.seed,
+            lower_bound=lower_bound,
+        )
+        slots.append(improved)
+    save_split(split, slots)
+
+
+def main():
+    process_split = partial(improve_split, sys.argv[1]) if len(sys.argv) > 1 else build_split
     with ProcessPoolExecutor() as pool:
-        list(pool.map(improve_split if sys.argv[1:] else build_split, SPLITS[::-1]))
+        list(pool.map(process_split, reversed(SPLITS)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,20 +1,21 @@
-"""The tables on `policy` in docs/results.md: python benchmarks/policy.py
+"""Print the tables of docs/policy.md.
 
-It trains three seeds, and scores them and the controls on `random`. About 20 minutes on two cores.
-Runs are kept in runs/, and resume.
+Usage: python benchmarks/policy.py
+
+The script trains `policy` with three seeds, and scores those models and their controls on `random`.
+It takes about 20 minutes on two cores. Runs are kept in runs/, so it resumes after an interruption.
 """
 
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
+from reporting import print_row
+from running import score_agents, train_in_parallel
 
-from crgym_agents.benchmark import run_benchmark
 from crgym_agents.output.tables import format_interval, with_feasible
 
-SEEDS = {f"Training seed {seed}": f"runs/policy/seed{seed}" for seed in range(3)}
-BUDGETS = [
+FOLDER = "runs/policy"
+MODEL_FOLDERS = {seed: f"{FOLDER}/seed{seed}" for seed in range(3)}
+EVALUATION_SEEDS = 20  # the default of `run_benchmark`
+AGENTS_BY_BUDGET = [
     *(f"policy(passes={passes})" for passes in (1, 2, 4)),
     "policy",
     *(f"policy(passes={passes})" for passes in (32, 120)),
@@ -24,48 +25,69 @@ BUDGETS = [
 ]
 
 
-def train(folder):
-    command = "crgym_agents", "train", "policy", "--seed", folder[-1], "--out", folder
-    subprocess.check_output([sys.executable, "-m", *command])
+def format_score(result):
+    """Return the mean utility with its 95% interval."""
+    bounds = format_interval(result["utility_ci"], EVALUATION_SEEDS)
+    return f"{with_feasible(result, 'utility')} {bounds}"
 
 
-def run(name, agents, **options):
-    summary = run_benchmark(agents, "random", out=f"runs/policy/{name}", **options)
-    assert not summary["failures"], summary["failures"]
-    return summary["agents"]
+def format_first_slot(result):
+    """Return the mean utility of the first slot, where an agent has no earlier solution."""
+    return f"{result['utility_by_slot'][0]:.3f}"
 
 
-def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
+def compare_weights():
+    """Score the shipped, the newly trained and the untrained weights, with and without search."""
+    specs = {
+        "Shipped": "policy",
+        **{f"Training seed {seed}": folder for seed, folder in MODEL_FOLDERS.items()},
+        "Untrained": "policy-untrained",
+    }
+    agents = []
+    for spec in specs.values():
+        agents += [spec, f"{spec}(search=False)"]
+    results = score_agents(agents, "random", out=f"{FOLDER}/weights")
+    print_row("Weights", "Utility", "First slot", "Without the search")
+    for name, spec in specs.items():
+        with_search = results[spec]
+        without_search = results[f"{spec}(search=False)"]
+        print_row(
+            name,
+            format_score(with_search),
+            format_first_slot(with_search),
+            format_score(without_search),
+        )
 
 
-def score(entry):
-    return f"{with_feasible(entry, 'utility')} {format_interval(entry['utility_ci'], 20)}"
+def compare_budgets():
+    """Score `policy` and `anneal` at several budgets, from the fastest to the slowest."""
+    results = score_agents(AGENTS_BY_BUDGET, "random", out=f"{FOLDER}/budgets")
+    random_preference_results = score_agents(
+        AGENTS_BY_BUDGET,
+        "random",
+        out=f"{FOLDER}/random-preferences",
+        preferences=np.random.default_rng(0).dirichlet(np.ones(3), 20),
+        slots=12,
+    )
+    print_row("Agent", "ms", "Utility", "First slot", "Random preferences, 12 slots")
+    for name in sorted(AGENTS_BY_BUDGET, key=lambda name: results[name]["ms_per_decision"]):
+        result = results[name]
+        print_row(
+            f"`{name}`",
+            f"{result['ms_per_decision']:.2g}",
+            with_feasible(result, "utility"),
+            format_first_slot(result),
+            f"{random_preference_results[name]['utility']:.3f}",
+        )
+
+
+def main():
+    train_in_parallel(
+        ["policy", "--seed", str(seed), "--out", folder] for seed, folder in MODEL_FOLDERS.items()
+    )
+    compare_weights()
+    compare_budgets()
 
 
 if __name__ == "__main__":
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(train, SEEDS.values()))
-    weights = {"Shipped": "policy", **SEEDS, "Untrained": "policy-untrained"}
-    found = run(
-        "weights", [spec + end for spec in weights.values() for end in ("", "(search=False)")]
-    )
-    row("Weights", "Utility", "First slot", "Without the search")
-    for name, spec in weights.items():
-        first = f"{found[spec]['utility_by_slot'][0]:.3f}"
-        row(name, score(found[spec]), first, score(found[f"{spec}(search=False)"]))
-
-    seven = run("budgets", BUDGETS)
-    drawn = np.random.default_rng(0).dirichlet(np.ones(3), 20)
-    random = run("random-preferences", BUDGETS, preferences=drawn, slots=12)
-    row("Agent", "ms", "Utility", "First slot", "Random preferences, 12 slots")
-    for name in sorted(BUDGETS, key=lambda name: seven[name]["ms_per_decision"]):
-        entry = seven[name]
-        ms, first = f"{entry['ms_per_decision']:.2g}", f"{entry['utility_by_slot'][0]:.3f}"
-        row(
-            f"`{name}`",
-            ms,
-            with_feasible(entry, "utility"),
-            first,
-            f"{random[name]['utility']:.3f}",
-        )
+    main()

@@ -1,5 +1,6 @@
-"""Timing for the scripts here. Peers take turns in one process, so they share its noise."""
+"""Helpers for the scripts that measure speed."""
 
+import csv
 import statistics
 import time
 
@@ -10,7 +11,18 @@ from crgym_agents.runs.seeds import evaluation_seeds
 
 
 def median_seconds(tasks, rounds):
-    """`tasks` maps names to functions. Each runs once unmeasured, which compiles its kernels."""
+    """Time several functions on one thread.
+
+    The functions take turns, so that other load on the machine slows all of them alike. Each one
+    first runs once without being measured, which compiles its kernels.
+
+    Args:
+        tasks: Maps names to functions that take no arguments.
+        rounds: How many times each function is measured.
+
+    Returns:
+        The median wall time for each name, in seconds.
+    """
     times = {name: [] for name in tasks}
     with threadpool_limits(1):
         for _ in range(rounds + 1):
@@ -21,10 +33,17 @@ def median_seconds(tasks, rounds):
     return {name: statistics.median(values[1:]) for name, values in times.items()}
 
 
-def report(what, measured, target, met):
-    print(f"| {what} | {measured} | {target} | {'met' if met else 'MISSED'} |", flush=True)
-
-
 def first_slots(scenario, count):
+    """Return the `Problem` of the first slot for each of the first `count` evaluation seeds."""
     env = gym.make("crgym:CRAlloc-v0", scenario=scenario).unwrapped
-    return [env.reset(seed=seed) and env.problem for seed in evaluation_seeds(count)]
+    problems = []
+    for seed in evaluation_seeds(count):
+        env.reset(seed=seed)
+        problems.append(env.problem)
+    return problems
+
+
+def read_with_csv_reader(path):
+    """Pass over a file once with `csv.reader`, the baseline for the speed of crgym's readers."""
+    with path.open() as file:
+        sum(1 for _ in csv.reader(file))

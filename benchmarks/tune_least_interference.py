@@ -1,6 +1,7 @@
-"""Tunes `least-interference` for each preference, and rewrites its table. About three minutes.
+"""Tune the `least-interference` agent for each preference, and overwrite its table of parameters.
 
-The cross-entropy method searches all eight parameters at once, on `random` and training seeds.
+The cross-entropy method searches all eight parameters at once, on training seeds of `random`. The
+script takes about three minutes.
 """
 
 import json
@@ -13,31 +14,65 @@ from crgym_agents.local.least_interference import TUNED, LeastInterference, Rule
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.training.population import PopulationEvaluator
 
-LOW, HIGH = np.array([Rule(5, 0, 0, 0, 0, 0, -5, 0), Rule(20, 1, 1, 1, 30, 1, 25, 1)], float)
-POPULATION, ELITE, GENERATIONS, WORLDS = 48, 10, 30, 16
+SEARCH_RANGES = Rule(
+    channels=(5, 20),
+    by_hop=(0, 1),
+    outage_move=(0, 1),
+    calm_move=(0, 1),
+    hysteresis_db=(0, 30),
+    open_channel=(0, 1),
+    target_db=(-5, 25),
+    courtesy=(0, 1),
+)
+LOW, HIGH = np.array(SEARCH_RANGES, float).T
+POPULATION = 48
+ELITE = 10
+GENERATIONS = 30
+BATCH_SIZE = 16  # episodes that are played at once
+# How far the sampling distribution moves towards that of the elite in one generation.
+MEAN_STEP = 0.7
+DEVIATION_STEP = 0.4
+EXTRA_DEVIATION = 0.01 * (HIGH - LOW)  # keeps the distribution from collapsing
 
 
-def tune(index):
-    preference, rng = PREFERENCES[index], np.random.default_rng(index)
-    trials = PopulationEvaluator(Scenario.load("random"), preference, WORLDS, LeastInterference())
-    middle, spread = (LOW + HIGH) / 2, (HIGH - LOW) / 3
+def mean_utility(evaluator, parameters, seeds):
+    """Return the mean utility of one vector of parameters, over an episode for each seed."""
+    episode_utilities = []
+    for batch in seeds.reshape(-1, BATCH_SIZE).tolist():
+        batch_utilities, _ = evaluator.play(parameters[np.newaxis], batch)
+        episode_utilities.append(batch_utilities)
+    return np.mean(episode_utilities)
 
-    def utility(rule, seeds):
-        batches = seeds.reshape(-1, WORLDS).tolist()
-        return np.mean([trials.play(rule[np.newaxis], batch)[0] for batch in batches])
 
+def tune(preference_index):
+    """Return the table's row for one preference."""
+    preference = PREFERENCES[preference_index]
+    rng = np.random.default_rng(preference_index)
+    scenario = Scenario.load("random")
+    evaluator = PopulationEvaluator(scenario, preference, BATCH_SIZE, LeastInterference())
+    mean = (LOW + HIGH) / 2
+    deviation = (HIGH - LOW) / 3
     for generation in range(GENERATIONS):
-        seeds = rng.integers(10**8, size=WORLDS * (1 + generation // 8))
-        rules = rng.normal(middle, spread, (POPULATION, len(middle))).clip(LOW, HIGH)
-        best = rules[np.argsort([-utility(rule, seeds) for rule in rules])[:ELITE]]
-        middle += 0.7 * (best.mean(axis=0) - middle)
-        spread += 0.4 * (best.std(axis=0) + 0.01 * (HIGH - LOW) - spread)
-    rule = Rule(round(middle[0]), *middle[1:].round(3).tolist())
-    print(preference, f"{utility(np.array(rule), np.arange(20 * WORLDS)):.3f}", rule, flush=True)
+        # Later candidates differ less, so it takes more episodes to rank them.
+        seeds = rng.integers(10**8, size=BATCH_SIZE * (1 + generation // 8))
+        candidates = rng.normal(mean, deviation, (POPULATION, len(mean))).clip(LOW, HIGH)
+        scores = np.array([mean_utility(evaluator, candidate, seeds) for candidate in candidates])
+        elite = candidates[np.argsort(-scores)[:ELITE]]
+        mean += MEAN_STEP * (elite.mean(axis=0) - mean)
+        deviation += DEVIATION_STEP * (elite.std(axis=0) + EXTRA_DEVIATION - deviation)
+
+    channel_count = round(mean[0])
+    rule = Rule(channel_count, *mean[1:].round(3).tolist())
+    final_score = mean_utility(evaluator, np.array(rule), np.arange(20 * BATCH_SIZE))
+    print(preference, f"{final_score:.3f}", rule, flush=True)
     return {"preference": preference.astype(int).tolist(), **rule._asdict()}
 
 
-if __name__ == "__main__":
+def main():
     with ProcessPoolExecutor() as pool:
         rows = list(pool.map(tune, range(len(PREFERENCES))))
     TUNED.write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,34 +1,48 @@
-"""Counts the SIMD and the scalar floating-point operations that each hot kernel compiles to."""
+"""Count the SIMD and the scalar floating-point operations that each hot kernel compiles to."""
 
 import os
+import pkgutil
 import re
-import sys
 import tempfile
 
-cache = tempfile.TemporaryDirectory()
-os.environ["NUMBA_CACHE_DIR"] = cache.name  # cached code cannot be inspected
+KERNELS = (
+    "crgym.model.path_loss.fill_path_gain",
+    "crgym.world.effects.fading.fade",
+    "crgym.model.scoring.score",
+    "crgym_agents.moea.operators.crossover",
+    "crgym_agents.moea.operators.mutate",
+    "crgym_agents.moea.selection.select",
+    "crgym_agents.anneal.annealing.run_stage",
+)
+# An LLVM instruction such as `%3 = fmul contract <4 x double> %1, %2`. The group is the start of
+# its operands' type, which for a vector is "<4 x".
+FLOAT_OPERATION = re.compile(r"= f(?:add|sub|mul|div|cmp) (?:\w+ )*?(<\d+ x|double|float)")
 
-import gymnasium as gym  # noqa: E402
 
-from crgym_agents import make_solver  # noqa: E402
+def compile_kernels():
+    """Call each of `KERNELS` at least once."""
+    # numba reads NUMBA_CACHE_DIR when it is imported, so these imports wait until that is set.
+    import gymnasium as gym
 
-KERNELS = {
-    "crgym.model.path_loss": ["fill_path_gain"],
-    "crgym.world.effects.fading": ["fade"],
-    "crgym.model.scoring": ["score"],
-    "crgym_agents.moea.operators": ["crossover", "mutate"],
-    "crgym_agents.moea.selection": ["select"],
-    "crgym_agents.anneal.annealing": ["run_stage"],
-}
+    from crgym_agents import make_solver
 
-env = gym.make("crgym:CRAlloc-v0", scenario="fading").unwrapped
-env.reset(seed=0)
-for solver in ("moea", "anneal"):
-    make_solver(solver).solve(env.problem)
+    env = gym.make("crgym:CRAlloc-v0", scenario="fading").unwrapped
+    env.reset(seed=0)
+    for name in ("moea", "anneal"):
+        make_solver(name).solve(env.problem)
 
-for module, names in KERNELS.items():
-    for name in names:
-        code = "".join(getattr(sys.modules[module], name).inspect_llvm().values())
-        types = re.findall(r"= f(?:add|sub|mul|div|cmp) (?:\w+ )*?(<\d+ x|double|float)", code)
-        vector = sum(kind.startswith("<") for kind in types)
-        print(f"{name}: {vector} vector, {len(types) - vector} scalar")
+
+def main():
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["NUMBA_CACHE_DIR"] = empty_cache  # numba cannot inspect cached code
+        compile_kernels()
+    for path in KERNELS:
+        llvm_code = "".join(pkgutil.resolve_name(path).inspect_llvm().values())
+        operand_types = FLOAT_OPERATION.findall(llvm_code)
+        vector_count = sum(operand_type.startswith("<") for operand_type in operand_types)
+        scalar_count = len(operand_types) - vector_count
+        print(f"{path.rpartition('.')[-1]}: {vector_count} vector, {scalar_count} scalar")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,180 @@
+"""Print the tables of docs/dynamics.md.
+
+Usage: python benchmarks/dynamics_study.py STUDY [WORKERS]
+
+STUDY is `presets`, `comparators`, `speed` or `lookahead`. The runs of `speed` and the models of
+`lookahead` are kept in runs/, so those studies resume after an interruption.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from reporting import format_mean, print_row
+from running import score_agents, train_in_parallel
+
+from crgym import Problem, Scenario
+from crgym_agents import make_agent
+from crgym_agents.output.tables import format_percent
+
+DYNAMIC_PRESETS = ("mobile", "vehicular", "fading", "retuning", "sensing", "realistic")
+SEEDS = 20
+SPEED_STUDY_SLOTS = 30
+FIRST_PREDICTED_SLOT = 10  # `moea` needs ten earlier slots before it predicts
+CHANNELS_SHOWN = 14
+TRAINING_FLAGS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}
+
+
+def format_score(result):
+    """Return the mean utility, and the fraction of feasible slots if that is below 100%."""
+    text = format_mean(result["utility_by_seed"])
+    if result["feasible"] < 1:
+        text += f" ({format_percent(result['feasible'])})"
+    return text
+
+
+def print_scores_by_preset(agents, presets, **options):
+    """Print a table with a row for each preset and a column for each agent."""
+    print_row("Preset", *(f"`{name}`" for name in agents))
+    for preset in presets:
+        results = score_agents(agents, preset, **options)
+        print_row(f"`{preset}`", *(format_score(results[name]) for name in agents))
+
+
+def study_presets(workers):
+    """Score the main agents on `random` and on each dynamic preset."""
+    agents = ["anneal", "policy", "greedy", "moea", "policy-untrained", "random"]
+    print_scores_by_preset(agents, ("random", *DYNAMIC_PRESETS), seeds=10, workers=workers)
+
+
+def study_comparators(workers):
+    """Score `moea` beside its comparators, on short episodes because they are slow."""
+    multiobjective = ["nsga2", "dnsga2", "nsga2-fixed", "spea2-fixed"]
+    agents = ["moea", *multiobjective, "eemax", "fairmin", "specmax"]
+    print_scores_by_preset(agents, DYNAMIC_PRESETS, seeds=4, slots=3, workers=workers)
+
+
+def utilities_while_predicting(run_folder, agent_count):
+    """Return a run's mean utilities from `FIRST_PREDICTED_SLOT` on, with shape (agents, seeds)."""
+    table = np.genfromtxt(run_folder / "slots.csv", delimiter=",", names=True, encoding="utf-8")
+    # The axes are agent, seed, preference and slot.
+    utilities = table["utility"].reshape(agent_count, SEEDS, -1, SPEED_STUDY_SLOTS)
+    return utilities[..., FIRST_PREDICTED_SLOT:].mean(axis=(2, 3))
+
+
+def study_speed(workers):
+    """Measure what the prediction of `moea` (Algorithm 1 of the paper) gains, by node speed.
+
+    δ is the fraction of the first population that is predicted. The first column is the utility
+    with δ = 0, and the other columns are differences from it.
+    """
+    variants = {
+        "δ = 0": "delta=0",
+        "δ = 0.5": "delta=0.5",
+        "δ = 1": "delta=1",
+        "last": "start=last",
+    }
+    for generations in (150, 10):
+        agents = {
+            name: f"moea({option},generations={generations})" for name, option in variants.items()
+        }
+        print_row(f"m a slot, {generations} generations", *agents)
+        for speed_m_per_slot in (0, 1.5, 5, 10, 25):
+            mobility = {
+                "min_speed_m_per_slot": speed_m_per_slot,
+                "max_speed_m_per_slot": speed_m_per_slot,
+                "wander_step_m": 0,
+            }
+            scenario = Scenario.load("mobile").replace(mobility=mobility, slots=SPEED_STUDY_SLOTS)
+            folder = Path("runs") / f"speed-{speed_m_per_slot}-{generations}"
+            score_agents(agents, scenario, seeds=SEEDS, out=folder, workers=workers)
+            baseline, *others = utilities_while_predicting(folder, len(agents))
+            differences = [format_mean(other - baseline, sign="+") for other in others]
+            print_row(f"{speed_m_per_slot:g}", format_mean(baseline), *differences)
+
+
+class PrefersLongLivedChannels:
+    """The shipped `policy`, shown only some of the idle channels.
+
+    It sees the channels that it already uses, and then those most likely to stay idle, up to
+    `CHANNELS_SHOWN` in all. It always sees at least one unused channel, if there is one.
+    """
+
+    def __init__(self):
+        self.policy = make_agent("policy")
+
+    def reset(self, scenario, preference, seed):
+        self.scenario = scenario
+        self.policy.reset(scenario, preference, seed)
+
+    def order_channels(self, observation, channels):
+        """Return the unused channels, with those to be shown first."""
+        return channels[np.argsort(-observation["stay_idle"][channels])]
+
+    def act(self, observation):
+        problem = Problem.from_observation(observation, self.scenario)
+        in_use = np.intersect1d(problem.idle, problem.last_channels)
+        unused = self.order_channels(observation, np.setdiff1d(problem.idle, in_use))
+        shown = np.zeros_like(observation["idle"])
+        shown[in_use] = 1
+        shown[unused[: max(CHANNELS_SHOWN - len(in_use), 1)]] = 1
+        reduced_observation = {**observation, "idle": shown}
+        reduced_problem = Problem.from_observation(reduced_observation, self.scenario)
+        # An action names channels by their rank among the idle ones, so it must be translated.
+        return problem.encode(reduced_problem.decode(self.policy.act(reduced_observation)))
+
+
+class IgnoresChannelLifetimes(PrefersLongLivedChannels):
+    """The control: it is shown equally many channels, whatever their lifetimes."""
+
+    def order_channels(self, observation, channels):
+        return channels
+
+
+def train_myopic_and_lookahead(folder_prefix, arguments, workers):
+    """Train two policies on the same episodes, which differ only in their horizon."""
+    myopic = f"{folder_prefix}-myopic"
+    ahead = f"{folder_prefix}-ahead"
+    train_in_parallel(
+        [[*arguments, "--out", myopic], [*arguments, "--out", ahead, "--across-slots"]], workers
+    )
+    return {"myopic": f"{myopic}(search=False)", "ahead": ahead}
+
+
+def study_lookahead(workers):
+    """Measure what looking ahead gains when changing channel has a cost (`retuning`)."""
+    print_row("Network", "Method", "Myopic", "Looking ahead, minus myopic")
+    for network, section in {"still": "", "moving": "[mobility]\n"}.items():
+        scenario_file = Path("runs") / f"retuning-{network}.toml"
+        scenario_file.parent.mkdir(exist_ok=True)
+        scenario_file.write_text('base = "retuning"\n' + section)
+        rules = {"myopic": IgnoresChannelLifetimes, "ahead": PrefersLongLivedChannels}
+        methods = {"Choosing long-lived channels": rules}
+        for start, flags in TRAINING_FLAGS.items():
+            for seed in ("0", "1"):
+                arguments = ["policy", *flags.split(), "--scenario", scenario_file, "--seed", seed]
+                methods[f"PPO, {start}, seed {seed}"] = train_myopic_and_lookahead(
+                    f"runs/{network}-{start}-{seed}", arguments, workers
+                )
+        for method, agents in methods.items():
+            results = score_agents(agents, scenario_file, seeds=SEEDS, workers=workers)
+            myopic = results["myopic"]
+            gain = np.subtract(results["ahead"]["utility_by_seed"], myopic["utility_by_seed"])
+            print_row(network, method, format_score(myopic), format_mean(gain, sign="+"))
+
+
+def main():
+    studies = {
+        "presets": study_presets,
+        "comparators": study_comparators,
+        "speed": study_speed,
+        "lookahead": study_lookahead,
+    }
+    if len(sys.argv) < 2 or sys.argv[1] not in studies:
+        sys.exit(__doc__)
+    workers = int(sys.argv[2]) if len(sys.argv) > 2 else 2
+    studies[sys.argv[1]](workers)
+
+
+if __name__ == "__main__":
+    main()
