@@ -1,4 +1,6 @@
-"""Stock MaskablePPO, one link per step: python examples/maskable_ppo.py [STEPS]
+"""Stock MaskablePPO, one link per step.
+
+Usage: python examples/maskable_ppo.py [STEPS]
 
 This is a smoke test. The model memorises one small network.
 """

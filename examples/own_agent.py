@@ -1,4 +1,6 @@
-"""Write an agent and benchmark it: python examples/own_agent.py [SEEDS]
+"""Write an agent and benchmark it.
+
+Usage: python examples/own_agent.py [SEEDS]
 
 Or, with an option: crgym benchmark --agents "mine=examples/own_agent.py:Spread(rounds=1),moea"
 """
@@ -12,38 +14,50 @@ from crgym_agents.benchmark import run_benchmark
 
 
 class Spread:
-    """Links take turns to move to the channel where they cause and meet the least interference.
+    """An agent that spreads the links over the channels by best response, at the lowest power.
 
-    That is done on each number of channels at once, and the preference picks among them.
+    The links take turns to move to the channel where they cause and receive the least
+    interference. The agent does this for every number of channels, and plays the allocation with
+    the highest utility.
     """
 
     def __init__(self, rounds=3):
         self.rounds = rounds
 
     def reset(self, scenario, preference, seed):
-        self.scenario, self.preference = scenario, preference
+        """Start an episode."""
+        self.scenario = scenario
+        self.preference = preference
 
     def act(self, observation):
+        """Return the allocation for one slot."""
         problem = Problem.from_observation(observation, self.scenario)
-        if not len(problem.idle):
+        if len(problem.idle) == 0:
             return problem.construct(1)  # whatever is played, every link is in outage
-        channels = problem.idle[self.spread(problem.gain, len(problem.idle))]
-        power_mw = problem.power_range_mw[0]
-        scores = utility(problem.evaluate(Allocation(channels, power_mw)).reward, self.preference)
-        return Allocation(channels[scores.argmax()], power_mw)
+        candidates = problem.idle[self.spread(problem.gain, len(problem.idle))]
+        min_power_mw, _ = problem.power_range_mw
+        rewards = problem.evaluate(Allocation(candidates, min_power_mw)).reward
+        best = utility(rewards, self.preference).argmax()
+        return Allocation(candidates[best], min_power_mw)
 
-    def spread(self, gain, most):
-        """Row k has each link's channel, from 0 to k."""
-        harm = gain / gain.diagonal()  # to the column's link, beside its own signal
-        harm = harm + harm.T
-        np.fill_diagonal(harm, 0)
-        rows, closed = np.arange(most), np.triu(np.full((most, most), np.inf), 1)
-        on = np.zeros((most, most, len(gain)))  # whether a link is on a channel, in each row
-        for link in np.tile(gain.diagonal().argsort(), self.rounds):  # the weakest first
-            quietest = (on @ harm[link] + closed).argmin(axis=1)
-            on[:, :, link] = 0
-            on[rows, quietest, link] = 1
-        return on.argmax(axis=1)
+    def spread(self, gain, channel_count):
+        """Return (channel_count, links) channel indices, of which row k uses only 0 to k."""
+        # interference[i, j] is what link i causes at link j, relative to the signal of link j.
+        interference = gain / gain.diagonal()
+        conflict = interference + interference.T
+        np.fill_diagonal(conflict, 0)
+
+        # All rows are computed at once. An infinite cost keeps row k off the channels above k.
+        rows = np.arange(channel_count)
+        barrier = np.triu(np.full((channel_count, channel_count), np.inf), 1)
+        is_on = np.zeros((channel_count, channel_count, len(gain)))  # (row, channel, link)
+        weakest_first = gain.diagonal().argsort()
+        for _ in range(self.rounds):
+            for link in weakest_first:
+                cost = is_on @ conflict[link] + barrier  # (row, channel)
+                is_on[:, :, link] = 0
+                is_on[rows, cost.argmin(axis=1), link] = 1
+        return is_on.argmax(axis=1)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""Train on a reward of your own: python examples/own_reward.py [STEPS]
+"""Train on a reward of your own.
+
+Usage: python examples/own_reward.py [STEPS]
 
 This is a smoke test. Each model memorises one small network.
 """
@@ -23,17 +25,28 @@ class SlowestLink(gym.Wrapper):
 
     def step(self, action):
         observation, _, terminated, truncated, info = self.env.step(action)
-        reward = np.min(info["rate_mbps"]) / 10 if info["feasible"] else -info["outage"]
+        if info["feasible"]:
+            slowest_rate_mbps = np.min(info["rate_mbps"])
+            reward = slowest_rate_mbps / 10
+        else:
+            reward = -info["outage"]  # the fraction of links in outage
         return observation, float(reward), terminated, truncated, info
 
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
-torch.set_num_threads(1)  # more only slow a network this small
-plain = gym.make("CRAllocScalar-v0", scenario="small")
+torch.set_num_threads(1)  # more threads only slow down so small a model
+base_env = gym.make("CRAllocScalar-v0", scenario="small")
 agents = {"moea": "moea"}
-for name, env in {"utility": plain, "slowest link": SlowestLink(plain)}.items():
-    options = {"learning_rate": 1e-3, "policy_kwargs": {"log_std_init": -1.5}}
-    model = PPO("MlpPolicy", IdleCountObservation(env), gamma=0, n_steps=256, seed=0, **options)
+for name, env in {"utility": base_env, "slowest link": SlowestLink(base_env)}.items():
+    model = PPO(
+        "MlpPolicy",
+        IdleCountObservation(env),
+        gamma=0,  # an action does not affect later slots
+        n_steps=256,
+        learning_rate=1e-3,
+        policy_kwargs={"log_std_init": -1.5},
+        seed=0,
+    )
     agents[f"trained on {name}"] = SB3Agent(model.learn(steps))
 
 # Whatever an agent was trained on, the benchmark reports the same measures.

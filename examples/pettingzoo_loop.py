@@ -1,4 +1,6 @@
-"""Every link decides for itself: python examples/pettingzoo_loop.py [SEEDS]
+"""Every link decides for itself.
+
+Usage: python examples/pettingzoo_loop.py [SEEDS]
 
 Or, from the command line: crgym benchmark --agents examples/pettingzoo_loop.py:Quietest
 """
@@ -10,25 +12,40 @@ import numpy as np
 from crgym.multiagent import parallel_env
 from crgym_agents.benchmark import run_benchmark
 
+STAY_PROBABILITY = 0.5  # if all links in outage moved at once, they would meet again
+EXPLORE_PROBABILITY = 0.2  # of also considering the channels that nobody uses
+
 
 class Quietest:
-    """One link's agent. In outage, it may try the quietest channel, at a new power."""
+    """The agent of one link. In outage, it may move to the channel with the least interference."""
 
     def reset(self, radio, seed):
-        self.radio, self.rng = radio, np.random.default_rng(seed)
+        """Start an episode. `radio` holds the constants that every link knows."""
+        self.radio = radio
+        self.rng = np.random.default_rng(seed)
 
     def decide(self, observation):
-        view = self.radio.read(observation).carried_over()
-        idle, in_use = np.flatnonzero(view.idle), np.flatnonzero(view.heard_mw)
-        is_content = view.sinr_db >= self.radio.sinr_threshold_db or self.rng.random() < 0.5
-        if view.channel >= 0 and is_content:
-            level = abs(self.radio.power_levels_mw - view.power_mw).argmin()
-            return self.radio.action(view.channel, level)
-        if len(in_use):
-            choices = idle if self.rng.random() < 0.2 else in_use  # at times, open a channel
+        """Return this link's action for one slot."""
+        radio = self.radio
+        # `carried_over` moves the links of each channel that turned busy to an unused idle one.
+        view = radio.read(observation).carried_over()
+        in_outage = view.sinr_db < radio.sinr_threshold_db
+        wants_to_stay = not in_outage or self.rng.random() < STAY_PROBABILITY
+        has_channel = view.channel >= 0
+        if has_channel and wants_to_stay:
+            same_level = abs(radio.power_levels_mw - view.power_mw).argmin()
+            return radio.action(view.channel, same_level)
+
+        idle = np.flatnonzero(view.idle)
+        in_use = np.flatnonzero(view.heard_mw)  # `heard_mw` is the interference on each channel
+        if len(in_use) > 0:
+            choices = idle if self.rng.random() < EXPLORE_PROBABILITY else in_use
             quietest = choices[view.heard_mw[choices].argmin()]
-            return self.radio.action(quietest, self.rng.integers(len(self.radio.power_levels_mw)))
-        return self.radio.action(idle[view.hop % len(idle)], 0) if len(idle) else self.radio.silence
+            random_level = self.rng.integers(len(radio.power_levels_mw))
+            return radio.action(quietest, random_level)
+        if len(idle) > 0:  # nothing is measured yet, so the hops of a flow take different channels
+            return radio.action(idle[view.hop % len(idle)], level=0)
+        return radio.silence
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""Stock MaskablePPO as one policy for all links: python examples/shared_policy.py [STEPS]
+"""Stock MaskablePPO as one policy for all links.
+
+Usage: python examples/shared_policy.py [STEPS]
 
 This is a smoke test on one small network. `moea` sees the whole network, and a link does not.
 """
@@ -13,8 +15,9 @@ from crgym_agents.benchmark import run_benchmark
 from crgym_agents.sb3 import SB3VecEnv
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
-# 16 networks of 6 links are 96 envs. Levels in dB are scaled to fit any network, so normalise them.
+# Each link is one env, so 16 networks of 6 links are 96 envs.
 envs = SB3VecEnv("CRAllocLocal-v0", 16, scenario="small", reward="local", preference="random")
+# The levels in dB are scaled to fit any network, and vary little on this one, so normalise them.
 envs = VecNormalize(envs, norm_obs_keys=["observation"], norm_reward=False)
 model = MaskablePPO(
     "MultiInputPolicy", envs, gamma=0.5, n_steps=50, batch_size=960, learning_rate=2e-3, seed=0

@@ -1,4 +1,6 @@
-"""Train a stock MLP, then benchmark it: python examples/train_sb3.py [ppo|sac] [STEPS]
+"""Train a stock MLP, then benchmark it.
+
+Usage: python examples/train_sb3.py [ppo|sac] [STEPS]
 
 This is a smoke test. The model memorises one small network and one preference.
 """
@@ -13,13 +15,13 @@ from crgym.wrappers import IdleCountObservation
 from crgym_agents import SB3Agent
 from crgym_agents.benchmark import run_benchmark
 
-name = sys.argv[1] if len(sys.argv) > 1 else "ppo"
+algorithm = sys.argv[1] if len(sys.argv) > 1 else "ppo"
 steps = int(sys.argv[2]) if len(sys.argv) > 2 else 20_000
-torch.set_num_threads(1)  # more only slow a network this small
+torch.set_num_threads(1)  # more threads only slow down so small a model
 env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
 
-# gamma=0, because an action has no bearing on later slots.
-if name == "sac":
+# The discount gamma is 0, because an action does not affect later slots.
+if algorithm == "sac":
     options = {"learning_rate": 1e-3, "policy_kwargs": {"net_arch": [64, 64]}}
     model = SAC("MlpPolicy", env, gamma=0, ent_coef=0.005, seed=0, **options)
 else:
@@ -27,7 +29,7 @@ else:
     model = PPO("MlpPolicy", env, gamma=0, n_steps=256, seed=0, **options)
 model.learn(steps)
 
-agents = {name: SB3Agent(model), "moea": "moea", "random": "random"}
+agents = {algorithm: SB3Agent(model), "moea": "moea", "random": "random"}
 summary = run_benchmark(agents, "small", seeds=5, slots=10, preferences=[(1, 1, 1)], workers=1)
 for agent, result in summary["agents"].items():
     print(f"{agent}: utility {result['utility']:.3f}, feasible {result['feasible']:.1%}")

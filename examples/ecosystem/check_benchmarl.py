@@ -21,7 +21,7 @@ SCENARIO = Scenario.load("random").replace(slots=5)
 
 
 class CrgymTask(PettingZooClass):
-    """`config` holds the arguments of `parallel_env`."""
+    """The multi-agent env as a BenchMARL task. `config` holds the arguments of `parallel_env`."""
 
     def get_env_fun(self, num_envs, continuous_actions, seed, device):
         # BenchMARL passes one seed for all copies, which would then play the same networks.
@@ -44,6 +44,8 @@ class CrgymTask(PettingZooClass):
 
 
 class CheckBatch(Callback):
+    """Checks that the two envs play different networks, and that actions obey their masks."""
+
     def on_batch_collected(self, batch):
         networks = {tuple(state.tolist()) for state in batch["state"][:, 0]}
         assert len(networks) == 2
@@ -51,11 +53,16 @@ class CheckBatch(Callback):
 
 
 config = ExperimentConfig.get_from_yaml()
-config.loggers, config.create_json = [], False  # the default logs to wandb
-config.evaluation = config.render = False
-config.max_n_iters, config.max_n_frames = 2, None
-config.on_policy_n_envs_per_worker, config.on_policy_collected_frames_per_batch = 2, 10
-config.on_policy_n_minibatch_iters, config.on_policy_minibatch_size = 2, 10
+config.loggers = []  # the default logs to wandb
+config.create_json = False
+config.evaluation = False
+config.render = False
+config.max_n_iters = 2
+config.max_n_frames = None
+config.on_policy_n_envs_per_worker = 2
+config.on_policy_collected_frames_per_batch = 10
+config.on_policy_n_minibatch_iters = 2
+config.on_policy_minibatch_size = 10
 with tempfile.TemporaryDirectory() as config.save_folder:
     experiment = Experiment(
         task=CrgymTask("crgym", {"scenario": SCENARIO}),

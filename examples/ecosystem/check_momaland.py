@@ -10,17 +10,18 @@ from momaland.utils.parallel_wrappers import CentraliseAgent, LinearizeReward, N
 from crgym.multiagent import parallel_env
 
 
-def new_env():
+def make_env():
     return parallel_env("small", reward="vector", obs_type="flat")
 
 
-plain = new_env()
+plain = make_env()
 weights = np.array([0.5, 0.3, 0.2])
-linear = LinearizeReward(new_env(), dict.fromkeys(plain.possible_agents, weights))
-normalized = NormalizeReward(new_env(), "link_0", 0)
-central = CentraliseAgent(new_env(), reward_type="average")
+linear = LinearizeReward(make_env(), dict.fromkeys(plain.possible_agents, weights))
+normalized = NormalizeReward(make_env(), "link_0", 0)
+central = CentraliseAgent(make_env(), reward_type="average")
 for env in (plain, linear, normalized, central):
     env.reset(seed=0)
+# Play the same actions in all four envs, and compare each wrapper with the plain env.
 while plain.agents:
     joint_action = central.action_space.sample()
     actions = dict(zip(plain.agents, joint_action, strict=True))

@@ -21,10 +21,11 @@ from ray.tune.registry import register_env
 from crgym import Scenario
 from crgym.multiagent import parallel_env
 
-SHORT = Scenario.load("small").replace(slots=5)
+SCENARIO = Scenario.load("small").replace(slots=5)
 
 
-def check(name, make_env, runner_class, **multi_agent):
+def check_ppo(name, make_env, runner_class, **multi_agent):
+    """Make two updates of PPO on an env, and check that the loss is finite."""
     register_env(name, lambda _: make_env())
     config = PPOConfig().environment(name).env_runners(num_env_runners=0).debugging(seed=0)
     config.multi_agent(**multi_agent)
@@ -41,14 +42,14 @@ def check(name, make_env, runner_class, **multi_agent):
     print(f"{name}: PPO made 2 updates")
 
 
-check(
+check_ppo(
     "centralised",
-    lambda: FlattenObservation(gym.make("CRAllocScalar-v0", scenario=SHORT)),
+    lambda: FlattenObservation(gym.make("CRAllocScalar-v0", scenario=SCENARIO)),
     SingleAgentEnvRunner,
 )
-check(
+check_ppo(
     "multi-agent",
-    lambda: ParallelPettingZooEnv(parallel_env(SHORT, obs_type="flat")),
+    lambda: ParallelPettingZooEnv(parallel_env(SCENARIO, obs_type="flat")),
     MultiAgentEnvRunner,
     policies={"shared"},
     policy_mapping_fn=lambda *_, **__: "shared",

@@ -16,6 +16,7 @@ from crgym.multiagent import parallel_env
 from crgym_agents.benchmark import run_benchmark
 
 SCENARIO = Scenario.load("random").replace(slots=5)
+# Each wrapper, and the arguments that it takes after the env.
 WRAPPERS = {
     # The indicator's value is the largest bound, which is 200 before normalising.
     lambda env: ss.agent_indicator_v0(ss.normalize_obs_v0(env)): (),
@@ -36,6 +37,7 @@ WRAPPERS = {
 
 
 def check_wrapper(wrapper, arguments):
+    """Take two steps through a wrapper, and check that the observations stay in their space."""
     env = wrapper(parallel_env(SCENARIO, obs_type="flat"), *arguments)
     env.reset(seed=0)
     for _ in range(2):
@@ -44,24 +46,25 @@ def check_wrapper(wrapper, arguments):
 
 
 def four_copies(num_cpus=0):
+    """Return four copies of the env as one stable-baselines3 `VecEnv`."""
     env = parallel_env(SCENARIO, reward="local", obs_type="flat")
-    env.reset()  # as any look at an observation does
+    env.reset()  # as a user does who first looks at an observation
     links = ss.pettingzoo_env_to_vec_env_v1(env)
     return ss.concat_vec_envs_v1(links, 4, num_cpus=num_cpus, base_class="stable_baselines3")
 
 
 def count_networks(envs):
-    """With all links on one channel, what they measure tells the networks apart."""
+    """Return how many different networks the four copies play in their next episode.
+
+    With all links on one channel, what they measure tells the networks apart.
+    """
     envs.reset()
     observations = envs.step(np.zeros(envs.num_envs, np.int64))[0]
     return len({network.tobytes() for network in np.split(observations, 4)})
 
 
-def main():
-    for wrapper, arguments in WRAPPERS.items():
-        check_wrapper(wrapper, arguments)
-    print(len(WRAPPERS), "wrappers work")
-
+def check_seeding():
+    """Check that unseeded copies repeat one network with a warning, and seeded ones differ."""
     with warnings.catch_warnings(record=True) as caught:
         assert count_networks(four_copies()) == 1
     assert any("same episodes" in str(warning.message) for warning in caught)
@@ -73,6 +76,9 @@ def main():
         envs.close()
         print(f"num_cpus={num_cpus}: seeded copies play {expected} networks")
 
+
+def check_training():
+    """Train PPO briefly, and check that it scores the same on one worker and on two."""
     envs = four_copies()
     envs.venv.reset(seed=0)
     model = PPO("MlpPolicy", envs, n_steps=10, batch_size=1100, n_epochs=2).learn(4400)
@@ -84,9 +90,17 @@ def main():
             for count in (1, 2)
         ]
     for name in agents:
-        alone, in_workers = (result["agents"][name] for result in results)
-        assert alone["utility_by_seed"] == in_workers["utility_by_seed"]
-        print(f"{name}: utility {alone['utility']:.3f}, on one worker and on two")
+        one_worker, two_workers = (result["agents"][name] for result in results)
+        assert one_worker["utility_by_seed"] == two_workers["utility_by_seed"]
+        print(f"{name}: utility {one_worker['utility']:.3f}, on one worker and on two")
+
+
+def main():
+    for wrapper, arguments in WRAPPERS.items():
+        check_wrapper(wrapper, arguments)
+    print(len(WRAPPERS), "wrappers work")
+    check_seeding()
+    check_training()
     print("This is only a smoke test of the interface.")
 
 

@@ -16,27 +16,29 @@ from torchrl.objectives.value import GAE
 from crgym import Scenario
 from crgym.multiagent import parallel_env
 
-SHORT = Scenario.load("small").replace(slots=5)
+SCENARIO = Scenario.load("small").replace(slots=5)
 
 
-def batched(env_id, num_envs, **options):
-    envs = gym.make_vec(env_id, num_envs, scenario=SHORT, autoreset_mode="Disabled", **options)
+def make_batched(env_id, num_envs, **options):
+    """Return a batch of envs for TorchRL, which resets finished episodes itself."""
+    envs = gym.make_vec(env_id, num_envs, scenario=SCENARIO, autoreset_mode="Disabled", **options)
     return GymWrapper(envs, categorical_action_encoding=True)
 
 
 def check_single(env_id, **options):
-    env = GymEnv(env_id, scenario=SHORT, categorical_action_encoding=True, **options)
+    """Check one env's specs, and a rollout over several episodes."""
+    env = GymEnv(env_id, scenario=SCENARIO, categorical_action_encoding=True, **options)
     check_env_specs(env)
     assert len(env.rollout(40, break_when_any_done=False)) == 40
 
 
 def check_batched(env_id, **options):
-    """Across episodes, TorchRL must report the rewards that the env gives without it."""
-    env = batched(env_id, 4, **options)
+    """Check a batch's specs, and that TorchRL reports the same rewards as the plain env."""
+    env = make_batched(env_id, 4, **options)
     check_env_specs(env)
     env.set_seed(0)
     steps = env.rollout(40, break_when_any_done=False)
-    plain = gym.make_vec(env_id, 4, scenario=SHORT, autoreset_mode="Disabled", **options)
+    plain = gym.make_vec(env_id, 4, scenario=SCENARIO, autoreset_mode="Disabled", **options)
     plain.reset(seed=0)  # as set_seed does
     plain.reset()  # as rollout does
     for step in steps.unbind(1):
@@ -58,21 +60,26 @@ for env_id, options in [
     print(env_id, options, "works, single and batched")
 check_batched("CRAllocLocal-v0", obs_type="flat")
 for obs_type in ("default", "flat"):
-    links = PettingZooWrapper(parallel_env(SHORT, obs_type=obs_type), return_state=True)
+    links = PettingZooWrapper(parallel_env(SCENARIO, obs_type=obs_type), return_state=True)
     check_env_specs(links)
     steps = links.rollout(12, break_when_any_done=False)
     assert steps["link", "action_mask"].gather(2, steps["link", "action"].unsqueeze(2)).all()
 print("The multi-agent env works, batched and through PettingZoo")
 
-env = batched("CRAllocScalar-v0", 64)
-network = torch.nn.Sequential(MLP(8, 2 * 12, num_cells=[64]), NormalParamExtractor())
+env = make_batched("CRAllocScalar-v0", 64)
+channel_count = SCENARIO.channel_count
+action_size = 2 * SCENARIO.link_count  # a channel and a power for each link
+# The network gives a mean and a scale for each component of the action.
+network = torch.nn.Sequential(
+    MLP(channel_count, 2 * action_size, num_cells=[64]), NormalParamExtractor()
+)
 actor = ProbabilisticActor(
     TensorDictModule(network, ["idle"], ["loc", "scale"]),
     ["loc", "scale"],
     distribution_class=TanhNormal,
     return_log_prob=True,
 )
-critic = ValueOperator(MLP(8, 1, num_cells=[64]), ["idle"])
+critic = ValueOperator(MLP(channel_count, 1, num_cells=[64]), ["idle"])
 advantage = GAE(gamma=0.0, lmbda=0.0, value_network=critic)
 loss = ClipPPOLoss(actor, critic, entropy_bonus=False)
 optimizer = torch.optim.Adam(loss.parameters(), 3e-3)

@@ -22,6 +22,8 @@ def make_env():
 
 
 class CapqlAgent:
+    """Lets the benchmark play the trained `model`, with the preference as its weight vector."""
+
     def reset(self, scenario, preference, seed):
         self.weights = (preference / np.linalg.norm(preference)).astype(np.float32)
         self.encode = make_env().observation
@@ -30,11 +32,12 @@ class CapqlAgent:
         return model.eval(self.encode(observation), self.weights)
 
 
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
 torch.manual_seed(0)
 model = CAPQL(
     make_env(), gamma=0.0, alpha=0.005, learning_rate=1e-3, net_arch=[64, 64], log=False, seed=0
 )
-model.train(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000, make_env(), ref_point=np.zeros(3))
+model.train(steps, make_env(), ref_point=np.zeros(3))
 
 agents = {"capql": CapqlAgent, "moea": "moea", "random": "random"}
 summary = run_benchmark(agents, "small", seeds=5, workers=1)

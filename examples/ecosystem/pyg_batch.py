@@ -11,8 +11,9 @@ from torch_geometric.nn import GATv2Conv
 
 
 def to_pyg_batch(observation, weakest_edge=-2.0):
-    """Links become nodes, with an edge from each link to those that it interferes with.
+    """Return one graph for each env, in which the nodes are the links.
 
+    An edge leads from each link to those that it interferes with, and to the others on its flow.
     `cross_gain` is a base-10 logarithm, so -2 drops the edges that carry less than 1% of the
     interference that their receiver tolerates.
     """
