@@ -1,3 +1,5 @@
+"""Settings and fixtures for all tests."""
+
 import os
 import shutil
 import subprocess
@@ -9,54 +11,63 @@ from hypothesis import settings
 
 from crgym_agents.cli import main
 from crgym_agents.runs import executors
+from quick import skip_if_a_command_needs_an_extra
 from support import ROOT
 
 os.environ["MPLBACKEND"] = "Agg"
-os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads crawl while another test holds a core
+os.environ["OMP_NUM_THREADS"] = "1"  # more threads slow torch down while a core is busy
 os.environ.pop("CRGYM_TRACEBACK", None)
-settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
-settings.load_profile("quick")
+settings.register_profile(
+    "repeatable", max_examples=40, deadline=None, derandomize=True, database=None
+)
+settings.load_profile("repeatable")
 
 
 @pytest.fixture
-def crgym_command(capsys, tmp_path, monkeypatch):
-    """Runs the command line in a scratch folder, and returns its exit code and output."""
+def crgym_command(capsys, tmp_path, monkeypatch, pytestconfig):
+    """A function that runs `crgym` in a scratch folder, and returns its exit code and output."""
     monkeypatch.chdir(tmp_path)
 
     def execute(jobs, config):
-        """Starting a worker takes longer than most tests' runs, and shipped agents need none."""
-        if config.workers == 1 and not config.timeout_s and not any(j.is_user_code for j in jobs):
+        """Run shipped agents in this process, as starting a worker takes longer than most tests."""
+        has_user_code = any(job.is_user_code for job in jobs)
+        if config.workers == 1 and not config.timeout_s and not has_user_code:
             config = config._replace(in_process=True)
         return executors.execute(jobs, config)
 
     monkeypatch.setattr("crgym_agents.runs.experiment.execute", execute)
 
     def run(*arguments):
-        with pytest.raises(SystemExit) as exit_:
+        with pytest.raises(SystemExit) as exit_info:
             main([str(argument) for argument in arguments])
         captured = capsys.readouterr()
-        return exit_.value.code, captured.out + captured.err
+        output = captured.out + captured.err
+        skip_if_a_command_needs_an_extra(pytestconfig, output)
+        return exit_info.value.code, output
 
     return run
 
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Reports without their figures, which take longer to draw than a short run takes to play."""
+    """Leave the figures out of reports, because drawing them takes longer than a short run."""
     monkeypatch.setattr("crgym_agents.output.page._save", lambda chart, folder: "")
 
 
 @pytest.fixture
 def saved(tmp_path):
-    """Writes text, bytes or an array to a scratch file."""
+    """A function that writes text, bytes or an array to a scratch file, and returns its path."""
 
     def write(content, name="f.csv"):
+        path = tmp_path / name
         if isinstance(content, np.ndarray):
-            with (tmp_path / name).open("wb") as file:
+            with path.open("wb") as file:
                 np.save(file, content)
+        elif isinstance(content, str):
+            path.write_bytes(content.encode())  # leaves the line endings as they are
         else:
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
+            path.write_bytes(content)
+        return path
 
     return write
 
@@ -64,7 +75,8 @@ def saved(tmp_path):
 @pytest.fixture
 def package_copy(tmp_path):
     """A copy of crgym that may be edited, and a function that runs Python code on it."""
-    shutil.copytree(ROOT / "crgym", tmp_path / "crgym", ignore=shutil.ignore_patterns("*.nb?"))
+    numba_cache = shutil.ignore_patterns("*.nb?")
+    shutil.copytree(ROOT / "crgym", tmp_path / "crgym", ignore=numba_cache)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
 
     def run(code):
@@ -76,11 +88,11 @@ def package_copy(tmp_path):
 
 @pytest.fixture
 def scratch_imports(tmp_path, monkeypatch):
-    """Works in a scratch folder, and afterwards forgets the modules that were imported from it."""
+    """Work in a scratch folder, and afterwards forget the modules that were imported from it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    before = set(sys.modules)
+    modules_before = set(sys.modules)
     yield
-    for name in set(sys.modules) - before:
+    for name in set(sys.modules) - modules_before:
         if str(tmp_path) in repr(getattr(sys.modules[name], "__spec__", "")):
             del sys.modules[name]

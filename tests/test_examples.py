@@ -16,6 +16,7 @@ TRAINING_EXAMPLES = [
     ("train_sb3.py", ["ppo", "64"], "ppo"),
     ("train_sb3.py", ["sac", "110"], "sac"),
 ]
+# The arguments of each example, and a pattern that its output must contain.
 OTHER_EXAMPLES = [
     ("pettingzoo_loop.py", ["1"], "quietest: utility 0."),
     ("play.py", [], "mean reward"),
@@ -26,6 +27,8 @@ OTHER_EXAMPLES = [
 
 @pytest.fixture
 def run_example(tmp_path, monkeypatch, capsys, undrawn):
+    """A function that runs an example in a scratch folder, and returns what it printed."""
+
     def run(name, arguments):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", [name, *arguments])
@@ -36,11 +39,13 @@ def run_example(tmp_path, monkeypatch, capsys, undrawn):
 
 
 def utilities_in(output):
-    found = re.findall(r"^(.+): utility (-?\d\.\d+)", output, re.M)
-    return {name: float(value) for name, value in found}
+    """Return each agent's utility, from lines such as "moea: utility 0.615, ..."."""
+    matches = re.findall(r"^(.+): utility (-?\d\.\d+)", output, re.M)
+    return {name: float(value) for name, value in matches}
 
 
 def replaced_once(code, *pairs):
+    """Apply (old, new) replacements, each of whose old texts must occur exactly once."""
     for old, new in pairs:
         assert code.count(old) == 1
         code = code.replace(old, new)
@@ -57,7 +62,7 @@ def test_a_training_example_prints_its_score_beside_moeas(run_example, name, arg
 
 
 @pytest.mark.parametrize(("name", "arguments", "expected"), OTHER_EXAMPLES)
-def test_example(run_example, name, arguments, expected):
+def test_an_example_prints_its_result(run_example, name, arguments, expected):
     assert re.search(expected, run_example(name, arguments))
 
 
@@ -83,14 +88,14 @@ def test_the_readmes_model_beats_moea_after_a_twelfth_of_its_steps(
     assert utilities_in(output)["mine"] > utilities_in(output)["moea"] > 0.5
 
 
-def tutorial_cells():
+def tutorial_code_cells():
     cells = json_of(ROOT / "examples/tutorial.ipynb")["cells"]
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch, capsys, undrawn):
     code = replaced_once(
-        "\n".join("".join(cell["source"]) for cell in tutorial_cells()),
+        "\n".join("".join(cell["source"]) for cell in tutorial_code_cells()),
         ("STEPS = 30_000", "STEPS = 1"),
         ("seeds=10, slots=10", "seeds=2, slots=1"),
     )
@@ -103,7 +108,7 @@ def test_the_tutorial_runs(tmp_path, monkeypatch, capsys, undrawn):
 
 
 def test_the_tutorial_is_saved_with_outputs_that_bear_out_its_text():
-    outputs = [output for cell in tutorial_cells() for output in cell["outputs"]]
+    outputs = [output for cell in tutorial_code_cells() for output in cell["outputs"]]
     utilities = utilities_in("".join("".join(output.get("text", "")) for output in outputs))
     assert utilities["mine"] > utilities["moea"]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2

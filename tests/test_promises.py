@@ -1,4 +1,4 @@
-"""What a release promises to later ones."""
+"""The public names stay the same, the docs' links work, and the citation is current."""
 
 import importlib
 import re
@@ -6,41 +6,31 @@ import re
 import pytest
 
 import crgym
-from support import ROOT
+from support import PUBLIC_NAMES, ROOT
 
-PUBLIC = {
-    "crgym": "Allocation Evaluation LinkView LocalRadio Problem Scenario ScenarioError "
-    "ScenarioWarning Topology graph_observation utility wrappers",
-    "crgym.multiagent": "parallel_env",
-    "crgym.wrappers": "IdleCountObservation PhysicalAction ScalarizeReward",
-    "crgym_agents": "Agent ChannelBounds Front LocalAgent SB3Agent Solver SolverAgent "
-    "fewest_channels make_agent make_solver",
-    "crgym_agents.benchmark": "run_benchmark",
-    "crgym_agents.pymoo_adapter": "SlotProblem",
-    "crgym_agents.sb3": "GraphPolicy LinkEncoder SB3VecEnv",
-}
+LOCAL_LINK = re.compile(r"\]\((?!http)(?P<path>[^)#]*)#?(?P<anchor>[^)]*)\)")
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_the_public_names_are_these(name):
-    module = importlib.import_module(name)
-    assert sorted(module.__all__) == PUBLIC[name].split()
-    assert all(hasattr(module, each) for each in module.__all__)
+def heading_anchors(page):
+    """Return the anchors that GitHub gives to the headings of a Markdown file."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("module_name", PUBLIC_NAMES)
+def test_the_public_names_are_these(module_name):
+    module = importlib.import_module(module_name)
+    assert sorted(module.__all__) == PUBLIC_NAMES[module_name]
+    assert all(hasattr(module, name) for name in module.__all__)
 
 
 def test_links_in_the_docs_lead_somewhere():
     for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
-        for target, anchor in re.findall(
-            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
-        ):
-            file = page.parent / target if target else page
-            assert file.exists(), f"{page.name}: {target}"
+        for path, anchor in LOCAL_LINK.findall(page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
             if anchor:
-                headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M)
-                slugs = [
-                    re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
-                ]
-                assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+                assert anchor in heading_anchors(target), f"{page.name}: {path}#{anchor}"
 
 
 def test_the_citation_names_this_release():
