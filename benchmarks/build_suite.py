@@ -28,10 +28,10 @@ from crgym_agents.suite.scoring import utilities
 from crgym_agents.suite.slots import (
     PREFERENCES,
     SPLITS,
-    Slot,
-    codes_of,
+    SuiteSlot,
+    decode_powers,
+    encode_powers,
     load_split,
-    power_of,
     save_split,
 )
 
@@ -132,8 +132,8 @@ def candidate_solutions(scenario, seed, observation, problem):
 def merge_solutions(problem, solutions):
     """Return the front of all the solutions, with powers rounded to what the file can store."""
     channels = np.vstack([solution.channels for solution in solutions])
-    codes = codes_of(problem, np.vstack([solution.power_mw for solution in solutions]))
-    return Front.from_candidates(problem, Allocation(channels, power_of(problem, codes)))
+    codes = encode_powers(problem, np.vstack([solution.power_mw for solution in solutions]))
+    return Front.from_candidates(problem, Allocation(channels, decode_powers(problem, codes)))
 
 
 def binding_fractions(rewards):
@@ -185,8 +185,8 @@ def make_slot_record(split, problem, solutions, *, scenario, seed, lower_bound):
     fewest_found = min(len(set(channels)) for channels in front.channels[kept])
     channel_bounds = (lower_bound, fewest_found)
     reward_sums = front.rewards[kept].sum(axis=0)
-    power_codes = codes_of(problem, front.power_mw[kept])
-    return Slot(scenario, seed, channel_bounds, reward_sums, front.channels[kept], power_codes)
+    power_codes = encode_powers(problem, front.power_mw[kept])
+    return SuiteSlot(scenario, seed, channel_bounds, reward_sums, front.channels[kept], power_codes)
 
 
 def build_slot(split, seed):

@@ -10,7 +10,7 @@ import numpy as np
 from reporting import print_row
 from running import score_agents, train_in_parallel
 
-from crgym_agents.output.tables import format_interval, with_feasible
+from crgym_agents.output.tables import format_interval, format_with_feasibility
 
 FOLDER = "runs/policy"
 MODEL_FOLDERS = {seed: f"{FOLDER}/seed{seed}" for seed in range(3)}
@@ -28,7 +28,7 @@ AGENTS_BY_BUDGET = [
 def format_score(result):
     """Return the mean utility with its 95% interval."""
     bounds = format_interval(result["utility_ci"], EVALUATION_SEEDS)
-    return f"{with_feasible(result, 'utility')} {bounds}"
+    return f"{format_with_feasibility(result, 'utility')} {bounds}"
 
 
 def format_first_slot(result):
@@ -75,7 +75,7 @@ def compare_budgets():
         print_row(
             f"`{name}`",
             f"{result['ms_per_decision']:.2g}",
-            with_feasible(result, "utility"),
+            format_with_feasibility(result, "utility"),
             format_first_slot(result),
             f"{random_preference_results[name]['utility']:.3f}",
         )

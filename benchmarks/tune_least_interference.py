@@ -10,11 +10,11 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from crgym import Scenario
-from crgym_agents.local.least_interference import TUNED, LeastInterference, Rule
+from crgym_agents.local.least_interference import TUNED_FILE, LeastInterference, RuleParameters
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.training.population import PopulationEvaluator
 
-SEARCH_RANGES = Rule(
+SEARCH_RANGES = RuleParameters(
     channels=(5, 20),
     by_hop=(0, 1),
     outage_move=(0, 1),
@@ -62,7 +62,7 @@ def tune(preference_index):
         deviation += DEVIATION_STEP * (elite.std(axis=0) + EXTRA_DEVIATION - deviation)
 
     channel_count = round(mean[0])
-    rule = Rule(channel_count, *mean[1:].round(3).tolist())
+    rule = RuleParameters(channel_count, *mean[1:].round(3).tolist())
     final_score = mean_utility(evaluator, np.array(rule), np.arange(20 * BATCH_SIZE))
     print(preference, f"{final_score:.3f}", rule, flush=True)
     return {"preference": preference.astype(int).tolist(), **rule._asdict()}
@@ -71,7 +71,7 @@ def tune(preference_index):
 def main():
     with ProcessPoolExecutor() as pool:
         rows = list(pool.map(tune, range(len(PREFERENCES))))
-    TUNED.write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
+    TUNED_FILE.write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
 
 
 if __name__ == "__main__":

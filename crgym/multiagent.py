@@ -12,8 +12,8 @@ from gymnasium.error import ResetNeeded
 from crgym.envs import spaces
 from crgym.envs.base import METADATA, RESET_NEEDED, ScenarioLike
 from crgym.envs.callers import is_called_by
-from crgym.envs.local.core import POWER_LEVELS, LocalObsType, RewardKind, is_flat
 from crgym.envs.local.env import LocalEnv
+from crgym.envs.local.link_batch import POWER_LEVELS, LocalObsType, RewardKind, is_flat
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Floats32, Observation
 from crgym.model.misuse import warn_misuse

@@ -51,7 +51,7 @@ def crgym_command(capsys, tmp_path, monkeypatch, pytestconfig):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Leave the figures out of reports, because drawing them takes longer than a short run."""
-    monkeypatch.setattr("crgym_agents.output.page._save", lambda chart, folder: "")
+    monkeypatch.setattr("crgym_agents.output.page._save_chart", lambda chart, folder: "")
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Scenario, ScenarioWarning
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 
 RTL_MAX_RATE_HZ = 2_800_000
 HACKRF_HOP_HZ = 5_000_000
@@ -20,7 +20,7 @@ class LoadedScenario(NamedTuple):
 
     @property
     def idle(self):
-        return rules_of(self.scenario).spectrum.idle
+        return get_rules(self.scenario).spectrum.idle
 
     @property
     def nodes(self):

@@ -174,7 +174,7 @@ class Front:
             raise ValueError("the front is empty: no feasible allocation was found; see .fallback")
 
 
-def front_of_ranks(problem: Problem, ranks: Ints, power_mw: Floats) -> Front:
+def front_from_ranks(problem: Problem, ranks: Ints, power_mw: Floats) -> Front:
     """Build a front from candidates whose channels are ranks, as compiled solvers store them.
 
     Args:
@@ -185,15 +185,15 @@ def front_of_ranks(problem: Problem, ranks: Ints, power_mw: Floats) -> Front:
     Returns:
         The feasible, non-dominated candidates, with channel ids.
     """
-    return Front.from_candidates(problem, Allocation(ranked(problem).channels_of(ranks), power_mw))
+    return Front.from_candidates(problem, Allocation(ranked(problem).channel_ids(ranks), power_mw))
 
 
-def silent_front(problem: Problem) -> Front:
+def front_without_channels(problem: Problem) -> Front:
     """Return the empty front, with a fallback, for a slot in which no channel is idle."""
     link_count = len(problem.topology.links)
     min_power_mw, _ = problem.power_range_mw
     ranks = np.zeros(link_count, np.int64)
-    return front_of_ranks(problem, ranks, np.full(link_count, min_power_mw))
+    return front_from_ranks(problem, ranks, np.full(link_count, min_power_mw))
 
 
 def knee_index(objectives: Floats) -> int:

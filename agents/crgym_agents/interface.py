@@ -13,7 +13,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from crgym import Allocation, LocalRadio, Problem, Scenario
-from crgym.envs.local.core import POWER_LEVELS
+from crgym.envs.local.link_batch import POWER_LEVELS
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym_agents.front import Front
 

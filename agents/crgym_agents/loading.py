@@ -33,7 +33,7 @@ from crgym_agents.interface import (
 from crgym_agents.learned.model_file import ModelFile, read_model
 from crgym_agents.registry import MODEL_AGENTS, REGISTRY, check_options, make_agent, make_solver
 from crgym_agents.sb3.agent import SB3Agent
-from crgym_agents.sb3.shared import SharedPolicy, is_local
+from crgym_agents.sb3.shared_policy import SharedPolicy, is_multi_agent_policy
 from crgym_agents.specs import split_options
 
 
@@ -268,7 +268,7 @@ def _instantiate(source: Any, options: dict[str, Any], seed: int) -> Any:
 def _agent_from_object(source: Any, options: dict[str, Any]) -> Agent | BatchedLocalAgent:
     """Build an agent from an instance or a factory, with the adapter that its kind needs."""
     instance = _instantiate(source, options, seed=0)
-    if isinstance(instance, SB3Agent) and is_local(instance._policy):
+    if isinstance(instance, SB3Agent) and is_multi_agent_policy(instance._policy):
         return SharedPolicy(instance)
     if isinstance(instance, Agent | BatchedLocalAgent):
         return instance

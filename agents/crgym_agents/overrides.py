@@ -12,8 +12,8 @@ from typing import Any
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.errors import did_you_mean
-from crgym.scenario.inputs import FILE_KEYS
-from crgym.scenario.sections import SECTIONS, rates_for
+from crgym.scenario.file_keys import FILE_KEYS
+from crgym.scenario.sections import SECTIONS, rates_for_mean_idle
 
 Overrides = dict[str, Any]
 """New values, by the full name of their field, such as "radio.noise_dbm"."""
@@ -76,7 +76,7 @@ def load_with_overrides(name_or_path: str, settings: Sequence[str] | None) -> Sc
     if not texts:
         return scenario
     summary = ", ".join(f"{key}={text}" for key, text in sorted(texts.items()))
-    overrides = {key: read_value(text) for key, text in texts.items()}
+    overrides = {key: parse_value(text) for key, text in texts.items()}
     return apply_overrides(scenario, {"name": f"{scenario.name} ({summary})", **overrides})
 
 
@@ -103,7 +103,7 @@ def split_override(text: str, flag: str) -> tuple[str, str]:
     return _full_name(key), value
 
 
-def read_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """Parse the value of an override.
 
     Args:
@@ -243,8 +243,8 @@ def _rates_for_idle_bounds(scenario: Scenario, overrides: Overrides) -> Override
     spectrum = scenario.spectrum
     mean_idle = channels * spectrum.idle_rate_hz / (spectrum.idle_rate_hz + spectrum.busy_rate_hz)
     wanted_idle = min(max(mean_idle, min_idle), max_idle)
-    # `rates_for` counts in the scenario's own channels, whose number may have been overridden.
-    rates = rates_for(spectrum, wanted_idle * spectrum.channels / channels)
+    # `rates_for_mean_idle` counts the scenario's own channels, which may have been overridden.
+    rates = rates_for_mean_idle(spectrum, wanted_idle * spectrum.channels / channels)
     return {f"spectrum.{key}": value for key, value in rates.items()}
 
 

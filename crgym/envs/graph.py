@@ -14,7 +14,7 @@ from crgym.kernels.arrays import Floats, Floats32, Observation
 from crgym.model.problem import Problem
 from crgym.model.topology import flows_per_link
 from crgym.scenario import Scenario
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 
 # The columns of `node_features`.
 SNR_MARGIN = 0  # log10 of the link's SNR at P_min / the SINR threshold
@@ -47,7 +47,7 @@ class GraphObserver:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        rules = rules_of(scenario)
+        rules = get_rules(scenario)
         radio = rules.radio
         topology = rules.topology
         self._radio = radio
@@ -65,11 +65,11 @@ class GraphObserver:
         )
         constants[FAIRNESS_FACTOR] = _log10(radio.bandwidth_mhz**2 / radio.fairness_scale)
         constants[SPECTRUM_SCALE] = _log10(radio.spectrum_scale)
-        constants[RETUNING] = _log10(radio.retuning_keep)
+        constants[RETUNING] = _log10(radio.retuning_rate_factor)
 
         self._fixed_parts = {
             "same_flow": same_flow,
-            "stay_idle": rules.spectrum.stay_idle_chance().astype(np.float32),
+            "stay_idle": rules.spectrum.stay_idle_probability().astype(np.float32),
             "constants": constants,
         }
 

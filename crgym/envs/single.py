@@ -203,7 +203,7 @@ class CRAllocEnv(WorldEnv):
         """Check and score an allocation. A link whose channel is not idle stays silent."""
         if allocation.channels.ndim != 1:
             raise ValueError("a step takes one allocation, not a batch")
-        is_on_idle_channel = self.problem._ranks_of(allocation) != NO_CHANNEL
+        is_on_idle_channel = self.problem._validated_ranks(allocation) != NO_CHANNEL
         channels = np.where(is_on_idle_channel, allocation.channels, NO_CHANNEL)
         return self._worlds.play(channels, allocation.power_mw)
 

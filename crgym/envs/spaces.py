@@ -8,7 +8,7 @@ from gymnasium import spaces
 from crgym.model.path_loss import gain_ceiling
 from crgym.scenario import Scenario
 from crgym.world.observation import observation_sizes
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
@@ -18,13 +18,13 @@ def action_space(scenario: Scenario) -> spaces.Box:
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
     """Return the space of one default observation: a Dict of 1-D float32 Boxes in [0, 1]."""
-    sizes = observation_sizes(rules_of(scenario))
+    sizes = observation_sizes(get_rules(scenario))
     return spaces.Dict({key: spaces.Box(0, 1, (size,), np.float32) for key, size in sizes.items()})
 
 
 def reward_space(scenario: Scenario) -> spaces.Box:
     """Return the bounds of the reward vector, of shape (3,)."""
-    rules = rules_of(scenario)
+    rules = get_rules(scenario)
     radio = rules.radio
     # An upper bound: the rate at the highest gain and P_max, for the cost of only P_min.
     best_gain = gain_ceiling(rules.path_loss)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from crgym.envs.base import METADATA, RESET_NEEDED, EpisodeLengthMixin, ScenarioLike, make_viewer
 from crgym.kernels.arrays import Floats
 from crgym.model import scoring
-from crgym.model.problem import Problem, evaluation_of
+from crgym.model.problem import Problem, evaluation_from_rows
 from crgym.scenario import Scenario
 from crgym.world.worlds import Worlds
 
@@ -191,7 +191,7 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         if self._viewer is not None:
             self._viewer.record(rows)
         self._worlds.advance()
-        evaluation = evaluation_of(rows)
+        evaluation = evaluation_from_rows(rows)
         info = {key: getattr(evaluation, key) for key in _INFO_KEYS}
         if self._worlds.rules.can_collide:
             info["collisions"] = rows[:, scoring.COLLISIONS]

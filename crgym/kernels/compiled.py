@@ -63,7 +63,7 @@ def fast_math_kernel(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def entry_point(function: F) -> F:
+def fixed_type_kernel(function: F) -> F:
     """Compile a kernel that Python calls very often, and always with the same argument types.
 
     On each call, numba normally looks up the types of the arguments. For named tuples of arrays,

@@ -12,7 +12,7 @@ import numpy as np
 
 from crgym.kernels.compiled import inlined
 
-DB_PER_OCTAVE = 10 * math.log10(2)
+DB_PER_DOUBLING = 10 * math.log10(2)
 """A factor of 2 in power is about 3.01 dB. So x in dB is this constant times log2(x)."""
 
 _LN2 = math.log(2)

@@ -13,7 +13,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.compiled import inlined, kernel
-from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2, log2
+from crgym.kernels.simd_math import DB_PER_DOUBLING, exp2, log2
 from crgym.model.topology import RECEIVER, SENDER, Topology
 
 NO_SIGNAL_LOSS_DB = 300.0
@@ -71,7 +71,7 @@ def loss_curve(points: Floats, min_distance_m: float) -> Floats:
         nearest_loss_db = loss_db[0] - max(slope, 0) * (log_squared[0] - nearest)
         log_squared = np.concatenate([[nearest], log_squared])
         loss_db = np.concatenate([[nearest_loss_db], loss_db])
-    return np.column_stack([log_squared, -loss_db / DB_PER_OCTAVE])
+    return np.column_stack([log_squared, -loss_db / DB_PER_DOUBLING])
 
 
 def gain_ceiling(loss: PathLoss) -> float:
@@ -199,4 +199,4 @@ def _interpolate_gain(curve: Floats, squared_distance: float) -> float:
     x_high, y_high = curve[high, _LOG_SQUARED_DISTANCE], curve[high, _LOG_GAIN]
     log_gain = y_low + (y_high - y_low) / (x_high - x_low) * (x - x_low)
     # The loss stays between 0 dB and NO_SIGNAL_LOSS_DB.
-    return exp2(min(max(log_gain, -NO_SIGNAL_LOSS_DB / DB_PER_OCTAVE), 0.0))
+    return exp2(min(max(log_gain, -NO_SIGNAL_LOSS_DB / DB_PER_DOUBLING), 0.0))

@@ -282,8 +282,8 @@ class Problem:
             ValueError: If the allocation has another number of links, or a power outside
                 `power_range_mw`.
         """
-        ranks = self._ranks_of(allocation)
-        return evaluation_of(self._ranked.score(ranks, allocation.power_mw))
+        ranks = self._validated_ranks(allocation)
+        return evaluation_from_rows(self._ranked.score(ranks, allocation.power_mw))
 
     def encode(self, allocation: Allocation) -> Floats32:
         """Convert an allocation to an action in the action space of `CRAlloc-v0`.
@@ -309,7 +309,7 @@ class Problem:
             >>> problem.decode(action).channels.tolist()
             [4, 9]
         """
-        ranks = self._ranks_of(allocation)
+        ranks = self._validated_ranks(allocation)
         is_busy = ranks == NO_CHANNEL
         if len(self.idle) > 0 and is_busy.any():
             busy = allocation.channels[is_busy][0]
@@ -365,7 +365,7 @@ class Problem:
             raise ValueError("channel_count must be at least 1")
         usable_counts = counts.ravel().clip(max=max(len(self.idle), 1))
         ranks = self._ranked.construct(usable_counts)
-        channels = self._ranked.channels_of(ranks).reshape(*counts.shape, len(self.topology.links))
+        channels = self._ranked.channel_ids(ranks).reshape(*counts.shape, len(self.topology.links))
         return Allocation(channels, self._radio.min_power_mw)
 
     def keep_tuning(self, allocation: Allocation) -> Allocation:
@@ -394,7 +394,7 @@ class Problem:
         """
         if self.last_channels.max() == NO_CHANNEL or len(self.idle) == 0:
             return allocation
-        ranks = self._ranked.keep_tuning(self._ranks_of(allocation))
+        ranks = self._ranked.keep_tuning(self._validated_ranks(allocation))
         channels = np.where(ranks == NO_CHANNEL, allocation.channels, self.idle[ranks])
         return Allocation(channels, allocation.power_mw)
 
@@ -413,7 +413,7 @@ class Problem:
         network = build_network(self.topology, self._gain, last_ranks, self._radio)
         return RankedSlot(network, self.idle)
 
-    def _ranks_of(self, allocation: Allocation) -> Ints:
+    def _validated_ranks(self, allocation: Allocation) -> Ints:
         """Check an allocation, and return each channel's index in `idle`, or NO_CHANNEL."""
         channels = allocation.channels
         link_count = len(self.topology.links)
@@ -468,7 +468,7 @@ def ranked(problem: Problem) -> RankedSlot:
     return problem._ranked
 
 
-def evaluation_of(rows: Floats) -> Evaluation:
+def evaluation_from_rows(rows: Floats) -> Evaluation:
     """Build an `Evaluation` from score rows, whose layout `crgym.model.scoring` describes.
 
     Args:
@@ -477,7 +477,7 @@ def evaluation_of(rows: Floats) -> Evaluation:
     Returns:
         An evaluation whose arrays are views of `rows`.
     """
-    link_count = (rows.shape[-1] - scoring.PER_LINK) // 2
+    link_count = (rows.shape[-1] - scoring.FIRST_LINK_COLUMN) // 2
     sinr_columns, rate_columns = scoring.link_columns(link_count)
     outage = rows[..., scoring.OUTAGE] if rows.ndim > 1 else rows.item(scoring.OUTAGE)
     return Evaluation(

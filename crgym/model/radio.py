@@ -46,7 +46,7 @@ class Radio(NamedTuple):
         noise_mw: The noise power at each receiver.
         min_sinr: The SINR threshold, as a ratio and not in dB.
         bandwidth_mhz: The bandwidth of one channel.
-        retuning_keep: The fraction of its rate that a link keeps in a slot in which it
+        retuning_rate_factor: The fraction of its rate that a link keeps in a slot in which it
             changes channel. It is 1 if retuning is free.
         energy_scale: The energy efficiency, in Mbit/J, that earns a reward of 1.
         fairness_scale: The fairness objective per link, in (Mbit/s)², that earns a reward of 1/2.
@@ -58,7 +58,7 @@ class Radio(NamedTuple):
     noise_mw: float
     min_sinr: float
     bandwidth_mhz: float
-    retuning_keep: float
+    retuning_rate_factor: float
     energy_scale: float
     fairness_scale: float
     spectrum_scale: float
@@ -222,7 +222,7 @@ def effective_bandwidth_mhz(network: Network, link: int, channel: int) -> float:
     radio = network.radio
     last = network.last_channel[link]
     must_retune = last != NO_CHANNEL and last != channel
-    rate_factor = radio.retuning_keep if must_retune else 1.0
+    rate_factor = radio.retuning_rate_factor if must_retune else 1.0
     return network.airtime[link] * radio.bandwidth_mhz * rate_factor
 
 

@@ -13,7 +13,7 @@ from crgym.kernels.arrays import Floats, Ints
 from crgym.model import scoring
 from crgym.model.constructive import construct, new_construction, sort_weakest_first
 from crgym.model.radio import NO_CHANNEL, Network, Radio, new_workspace
-from crgym.model.renaming import keep_tuning
+from crgym.model.relabelling import keep_tuning
 
 
 def channel_ranks(idle: Ints, channels: Ints, missing: int = NO_CHANNEL) -> Ints:
@@ -51,7 +51,7 @@ class RankedSlot(NamedTuple):
         """The radio's constants."""
         return self.network.radio
 
-    def channels_of(self, ranks: Ints) -> Ints:
+    def channel_ids(self, ranks: Ints) -> Ints:
         """Convert ranks to channel ids.
 
         Args:

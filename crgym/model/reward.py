@@ -40,7 +40,7 @@ def feasible_reward(
     )
 
 
-def rewards_of(radio: Radio, link_count: int, objectives: Floats) -> Floats:
+def feasible_rewards(radio: Radio, link_count: int, objectives: Floats) -> Floats:
     """Apply `feasible_reward` to the objectives of n feasible allocations.
 
     Args:

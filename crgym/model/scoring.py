@@ -13,8 +13,8 @@ links, the columns of a score row are:
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Floats, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
-from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
+from crgym.kernels.simd_math import DB_PER_DOUBLING, log2
 from crgym.model.radio import (
     ENERGY,
     FAIRNESS,
@@ -33,12 +33,12 @@ OBJECTIVES = slice(0, 3)  # these come first, so ENERGY, FAIRNESS and SPECTRUM a
 REWARD = slice(3, 6)
 OUTAGE = 6
 COLLISIONS = 7
-PER_LINK = 8  # the first of the columns that hold one value for each link
+FIRST_LINK_COLUMN = 8  # the first of the columns that hold one value for each link
 
 
 def row_width(link_count: int) -> int:
     """Return the length of a score row for this number of links."""
-    return PER_LINK + 2 * link_count
+    return FIRST_LINK_COLUMN + 2 * link_count
 
 
 def link_columns(link_count: int) -> tuple[slice, slice]:
@@ -50,7 +50,9 @@ def link_columns(link_count: int) -> tuple[slice, slice]:
     Returns:
         The columns of the SINRs in dB, and the columns of the rates in Mbit/s.
     """
-    return slice(PER_LINK, PER_LINK + link_count), slice(PER_LINK + link_count, None)
+    return slice(FIRST_LINK_COLUMN, FIRST_LINK_COLUMN + link_count), slice(
+        FIRST_LINK_COLUMN + link_count, None
+    )
 
 
 @inlined
@@ -84,11 +86,11 @@ def score(network: Network, channels: Ints, power_mw: Floats, work: Workspace, r
     row[OUTAGE] = count_below(work.sinr, network.radio.min_sinr) / link_count
     row[COLLISIONS] = 0.0
     _fill_reward(network, row)
-    sinr_db = row[PER_LINK:]
+    sinr_db = row[FIRST_LINK_COLUMN:]
     for link in range(link_count):
-        decibels = DB_PER_OCTAVE * log2(work.sinr[link])
+        decibels = DB_PER_DOUBLING * log2(work.sinr[link])
         sinr_db[link] = decibels if work.sinr[link] > 0 else -np.inf
-    rate_mbps = row[PER_LINK + link_count :]
+    rate_mbps = row[FIRST_LINK_COLUMN + link_count :]
     for link in range(link_count):
         rate_mbps[link] = work.rate_mbps[link]
 
@@ -110,7 +112,7 @@ def score_all(
         score(network, channels[index], power_mw[index], work, rows[index])
 
 
-@entry_point
+@fixed_type_kernel
 def apply_collisions(
     network: Network, truly_idle: Bools, channels: Ints, power_mw: Floats, rows: Floats
 ) -> None:
@@ -129,7 +131,7 @@ def apply_collisions(
     """
     link_count = channels.shape[1]
     for world, row in enumerate(rows):
-        rate_mbps = row[PER_LINK + link_count :]
+        rate_mbps = row[FIRST_LINK_COLUMN + link_count :]
         collision_count = 0
         for link, channel in enumerate(channels[world]):
             if channel != NO_CHANNEL and not truly_idle[world, channel]:

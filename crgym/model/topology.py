@@ -143,7 +143,7 @@ class Topology:
         """The largest number of flows that share one link."""
         return int(flows_per_link(self).max())
 
-    def _moved(self, positions: Floats) -> Topology:
+    def _with_positions(self, positions: Floats) -> Topology:
         """Return the same links and flows at other positions, without the cost of validation."""
         moved = object.__new__(Topology)
         vars(moved).update(

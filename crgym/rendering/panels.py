@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.model.topology import Topology
 from crgym.scenario import Scenario
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 
 OUTAGE_COLOUR = "#d00000"
 _BUSY_COLOUR = "#b9bdc2"
@@ -42,7 +42,7 @@ def _channel_colours(channels: Ints) -> Floats:
 
 def draw_nodes(axes: Axes, scenario: Scenario, topology: Topology) -> None:
     """Draw a topology's nodes as dots, and fit the axes to the scenario's square area."""
-    rules = rules_of(scenario)
+    rules = get_rules(scenario)
     x_m, y_m = rules.origin_m
     side_m = rules.area_m
     pad_m = 0.02 * side_m

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.model import scoring
-from crgym.model.problem import evaluation_of
+from crgym.model.problem import evaluation_from_rows
 from crgym.model.topology import Topology
 from crgym.world.worlds import Worlds
 
@@ -94,12 +94,12 @@ class SceneRecorder:
         slot_count = len(self._history)
         idle = np.zeros((slot_count, worlds.rules.channel_count), np.bool_)
         used = np.zeros_like(idle)
-        scores = np.empty((slot_count, scoring.PER_LINK))
+        scores = np.empty((slot_count, scoring.FIRST_LINK_COLUMN))
         for slot, (idle_bytes, channel_bytes, row_bytes) in enumerate(self._history):
             idle[slot] = self._decode(idle_bytes, np.bool_, world)
             channels = self._decode(channel_bytes, np.int64, world)
             used[slot, channels[channels >= 0]] = True
-            scores[slot] = self._decode(row_bytes, np.float64, world)[: scoring.PER_LINK]
+            scores[slot] = self._decode(row_bytes, np.float64, world)[: scoring.FIRST_LINK_COLUMN]
         return Scene(
             topology=self._last_topology(world),
             links=self._last_links(world) if self._history else None,
@@ -116,7 +116,7 @@ class SceneRecorder:
         if self._history:
             positions = np.frombuffer(self._positions, np.float64).reshape(positions.shape)
         is_shared = len(positions) == 1
-        return self._worlds.rules.topology._moved(positions[0 if is_shared else world])
+        return self._worlds.rules.topology._with_positions(positions[0 if is_shared else world])
 
     def _last_links(self, world: int) -> SceneLinks:
         """Return one world's links in the last recorded slot."""
@@ -126,7 +126,7 @@ class SceneRecorder:
         return SceneLinks(
             channels=channels,
             power_mw=self._decode(self._power_mw, np.float64, world),
-            sinr_db=evaluation_of(self._decode(row_bytes, np.float64, world)).sinr_db,
+            sinr_db=evaluation_from_rows(self._decode(row_bytes, np.float64, world)).sinr_db,
             collided=(channels >= 0) & ~truly_idle[channels],
         )
 

@@ -15,7 +15,7 @@ from crgym.kernels.arrays import Floats
 from crgym.model.path_loss import NO_SIGNAL_LOSS_DB, PathLoss, loss_curve
 from crgym.model.radio import Radio
 from crgym.model.topology import Topology
-from crgym.scenario.recording import unpack, unpack_loss
+from crgym.scenario.base64_arrays import unpack_idle, unpack_loss
 from crgym.scenario.sections import (
     EFFECTS,
     RadioSection,
@@ -25,10 +25,10 @@ from crgym.scenario.sections import (
     TopologySection,
     node_ids,
     node_positions,
-    rates_for,
+    rates_for_mean_idle,
 )
 from crgym.world.base_rules import BaseRules
-from crgym.world.effect import Stage
+from crgym.world.effect import EffectStage
 from crgym.world.layout import LayoutRules
 from crgym.world.rules import WorldRules
 from crgym.world.spectrum import AT_START, MarkovSpectrum, RecordedSpectrum
@@ -61,10 +61,10 @@ def build_rules(scenario: Sections) -> WorldRules:
         section = getattr(scenario, name)
         if section is None:
             continue
-        if effect_class.stage is Stage.POSITIONS and len(rules.path_loss.measured):
+        if effect_class.stage is EffectStage.POSITIONS and len(rules.path_loss.measured):
             raise ValueError(f"{name} would not change the measured loss; remove one of them")
         effects[index] = effect_class(section, rules)
-        rules = effects[index].amend(rules)
+        rules = effects[index].adjust_rules(rules)
     return WorldRules(**vars(rules), effects=effects)
 
 
@@ -106,7 +106,7 @@ def _build_radio(scenario: Sections) -> Radio:
         noise_mw=10 ** (radio.noise_dbm / 10),
         min_sinr=10 ** (radio.sinr_threshold_db / 10),
         bandwidth_mhz=bandwidth_mhz,
-        retuning_keep=1.0,
+        retuning_rate_factor=1.0,
         energy_scale=reward.energy_scale_mbit_per_j or default_energy_scale,
         fairness_scale=reward.fairness_scale_mbps2 or default_fairness_scale,
         spectrum_scale=reward.spectrum_scale_channels,
@@ -251,7 +251,7 @@ def _build_spectrum(section: SpectrumSection) -> RecordedSpectrum | MarkovSpectr
     """Build the primary users' model: the recording if there is one, or else Markov chains."""
     if section.idle_bits is None:
         return _build_markov_spectrum(section)
-    idle = unpack(section.idle_bits, section.channels)
+    idle = unpack_idle(section.idle_bits, section.channels)
     if section.start is not None and section.start >= len(idle):
         raise ValueError(
             f"start is {section.start}, but the recording's rows run from 0 to {len(idle) - 1}"
@@ -263,7 +263,7 @@ def _build_markov_spectrum(section: SpectrumSection) -> MarkovSpectrum:
     """Build a Markov chain for each channel, and check that the idle bounds can be met."""
     fixed_count = section.idle_channels
     if fixed_count is not None:
-        rates = rates_for(section, fixed_count)
+        rates = rates_for_mean_idle(section, fixed_count)
         section = replace(section, min_idle=fixed_count, max_idle=fixed_count, **rates)
     spectrum = MarkovSpectrum(
         busy_rate_hz=np.full(section.channels, section.busy_rate_hz),
@@ -272,8 +272,8 @@ def _build_markov_spectrum(section: SpectrumSection) -> MarkovSpectrum:
         min_idle=section.min_idle,
         max_idle=section.max_idle,
     )
-    if spectrum.chance_within_bounds() < _MIN_ACCEPTANCE_PROBABILITY:
-        mean_idle = spectrum.transitions.idle_chance[AT_START].sum()
+    if spectrum.probability_within_bounds() < _MIN_ACCEPTANCE_PROBABILITY:
+        mean_idle = spectrum.transitions.idle_probability[AT_START].sum()
         raise ValueError(
             f"min_idle and max_idle ({section.min_idle} to {section.max_idle}) are almost never "
             f"met, as {mean_idle:.1f} channels are idle on average; widen them"

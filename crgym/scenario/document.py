@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter
 
 from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
-from crgym.scenario.inputs import FILE_KEYS
+from crgym.scenario.file_keys import FILE_KEYS
 from crgym.scenario.limits import MAX_SCENARIO_MB
 from crgym.scenario.readers.text import parse_json, read_text
 from crgym.scenario.spectrum_files import resolve_spectrum

@@ -34,19 +34,19 @@ class ScenarioWarning(UserWarning):
 
 
 @dataclass
-class Notes:
+class FileNotes:
     """What a reader records about one data file while it reads it.
 
     Attributes:
         path: The file.
-        how: Phrases that say how the file was understood, such as ", with heights".
+        interpretation: Phrases that say how the file was understood, such as ", with heights".
             They follow the file's name as they are, so each brings its own comma or space.
         warnings: Messages about parts of the file that may have been misread.
         ignored: Descriptions of the parts of the file that have no effect.
     """
 
     path: Path
-    how: list[str] = field(default_factory=list)
+    interpretation: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 
@@ -61,12 +61,12 @@ class Notes:
             listed = format_names(names, _MAX_LISTED_NAMES)
             self.ignored.append(f"{self.path.name}: {what} {listed}")
 
-    def doubt(self, message: str) -> None:
+    def warn(self, message: str) -> None:
         """Record a warning, with the file's name in front of `message`."""
         self.warnings.append(f"{self.path.name}: {message}")
 
 
-def notes_to_fields(all_notes: Sequence[Notes]) -> dict[str, Any]:
+def notes_to_fields(all_notes: Sequence[FileNotes]) -> dict[str, Any]:
     """Convert the notes on a section's data files into fields of that section.
 
     Args:
@@ -76,7 +76,7 @@ def notes_to_fields(all_notes: Sequence[Notes]) -> dict[str, Any]:
         Those of the fields `source`, `doubts` (the warnings) and `ignored` that are not empty.
     """
     fields = {
-        "source": "; ".join(notes.path.name + "".join(notes.how) for notes in all_notes),
+        "source": "; ".join(notes.path.name + "".join(notes.interpretation) for notes in all_notes),
         "doubts": [message for notes in all_notes for message in notes.warnings],
         "ignored": [part for notes in all_notes for part in notes.ignored],
     }

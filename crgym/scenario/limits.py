@@ -17,4 +17,4 @@ MAX_SCENARIO_MB = 32
 MAX_NODES_MB = 32
 MAX_PATH_LOSS_MB = 128
 MAX_OCCUPANCY_MB = 256  # a table of 0s and 1s
-MAX_SWEEP_MB = 1_024  # a spectrum scan, or a table of power levels
+MAX_SCAN_MB = 1_024  # a spectrum scan, or a table of power levels

@@ -7,8 +7,8 @@ import numpy as np
 
 from crgym.model.path_loss import NO_SIGNAL_LOSS_DB
 from crgym.model.topology import Topology, link_lengths_m
+from crgym.scenario.base64_arrays import unpack_loss
 from crgym.scenario.errors import format_names
-from crgym.scenario.recording import unpack_loss
 from crgym.scenario.sections import MARKOV_CHAIN_KEYS, RANDOM_ROUTE_KEYS, Sections, node_ids
 
 _MIN_PLAUSIBLE_LOSS_DB = 20

@@ -180,7 +180,7 @@ class Scenario(Sections):
         old, new = self.spectrum, changed.spectrum
         if old.idle_bits and old.idle_bits == new.idle_bits and old.channels != new.channels:
             raise ScenarioError(f"[spectrum] channels is set by the recording, at {old.channels}")
-        _emit_warnings(changed, already_given=warnings_of(self))
+        _emit_warnings(changed, already_given=scenario_warnings(self))
         return changed
 
     @property
@@ -237,14 +237,14 @@ class Scenario(Sections):
         )
 
 
-def warnings_of(scenario: Scenario) -> list[str]:
+def scenario_warnings(scenario: Scenario) -> list[str]:
     """Return the message of every `ScenarioWarning` that loading the scenario gives."""
     return collect_warnings(scenario, scenario._rules.topology)
 
 
 def _emit_warnings(scenario: Scenario, already_given: Collection[str] = ()) -> None:
     """Give the scenario's new warnings, pointing at the code that called the public method."""
-    for message in warnings_of(scenario):
+    for message in scenario_warnings(scenario):
         if message not in already_given:
             warnings.warn(message, ScenarioWarning, stacklevel=3)
 

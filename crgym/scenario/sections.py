@@ -16,9 +16,9 @@ from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats
+from crgym.scenario.base64_arrays import pack_loss
 from crgym.scenario.errors import did_you_mean
 from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES, MAX_SLOTS
-from crgym.scenario.recording import pack_loss
 from crgym.world.effect import Effect
 from crgym.world.effects.fading import Fading, FadingSection
 from crgym.world.effects.mobility import Mobility, MobilitySection
@@ -316,7 +316,7 @@ class SpectrumSection:
             check_order(self, "idle_channels", "channels")
 
 
-def rates_for(section: SpectrumSection, mean_idle: float) -> dict[str, Any]:
+def rates_for_mean_idle(section: SpectrumSection, mean_idle: float) -> dict[str, Any]:
     """Compute the rates of the Markov chains for a wanted mean number of idle channels.
 
     A channel is idle with the probability λ / (λ + μ). The sum λ + μ is kept, so a channel's

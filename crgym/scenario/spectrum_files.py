@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from crgym.kernels.arrays import Bools
-from crgym.scenario.errors import Notes, notes_to_fields
-from crgym.scenario.inputs import SpectrumKeys, find_data_file, refuse_unused_keys
+from crgym.scenario.base64_arrays import pack_idle
+from crgym.scenario.errors import FileNotes, notes_to_fields
+from crgym.scenario.file_keys import SpectrumKeys, find_data_file, refuse_unused_keys
+from crgym.scenario.readers.spectrum.levels import read_levels
 from crgym.scenario.readers.spectrum.occupancy import read_occupancy
-from crgym.scenario.readers.spectrum.sweep import read_levels
-from crgym.scenario.recording import pack
 from crgym.scenario.sections import MARKOV_CHAIN_KEYS
 
 # These apply only to a spectrum scan, which the key `sweep` names.
@@ -56,28 +56,28 @@ def resolve_spectrum(
         "channels": channel_count,
         "min_idle": 0,
         "max_idle": channel_count,
-        "idle_bits": pack(idle),
+        "idle_bits": pack_idle(idle),
         **notes_to_fields([notes]),
     }
 
 
-def _read_recording(keys: SpectrumKeys, folder: Path) -> tuple[Bools, Notes]:
+def _read_recording(keys: SpectrumKeys, folder: Path) -> tuple[Bools, FileNotes]:
     """Return the (slots, channels) idle flags of the trace or the scan, and notes on its file."""
     if keys.trace is not None:
         refuse_unused_keys(vars(keys), ["sweep"], "beside trace; keep one of the two")
-        notes = Notes(find_data_file(folder, "trace", keys.trace))
+        notes = FileNotes(find_data_file(folder, "trace", keys.trace))
         return _read_trace(notes, keys), notes
     if keys.channel_width_hz is None:
         raise ValueError("sweep needs channel_width_hz, such as 200e3")
-    notes = Notes(find_data_file(folder, "sweep", keys.sweep or ""))
+    notes = FileNotes(find_data_file(folder, "sweep", keys.sweep or ""))
     return read_levels(notes, keys), notes
 
 
-def _read_trace(notes: Notes, keys: SpectrumKeys) -> Bools:
+def _read_trace(notes: FileNotes, keys: SpectrumKeys) -> Bools:
     """Read a trace as power levels if a key for levels is set, and otherwise as 0s and 1s."""
     if any(getattr(keys, key) is not None for key in _LEVEL_KEYS):
         if keys.idle_value is not None:
-            notes.doubt("idle_value has no effect on levels, as low ones are idle; remove it")
+            notes.warn("idle_value has no effect on levels, as low ones are idle; remove it")
         return read_levels(notes, keys, each_column_a_channel=True)
     if keys.idle_value is None:
         raise ValueError(

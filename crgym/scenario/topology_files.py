@@ -22,13 +22,13 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, did_you_mean, format_names, notes_to_fields, quoted
-from crgym.scenario.inputs import TopologyKeys, find_data_file, refuse_unused_keys
+from crgym.scenario.base64_arrays import pack_loss
+from crgym.scenario.errors import FileNotes, did_you_mean, format_names, notes_to_fields, quoted
+from crgym.scenario.file_keys import TopologyKeys, find_data_file, refuse_unused_keys
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.readers.loss_table import read_path_loss
-from crgym.scenario.readers.nodes.entries import Speller
+from crgym.scenario.readers.nodes.entries import IdMatcher
 from crgym.scenario.readers.nodes.network import NodeFile, read_nodes
-from crgym.scenario.recording import pack_loss
 from crgym.scenario.sections import RANDOM_ROUTE_KEYS, Node, Routes, node_ids, node_positions
 from crgym.world.fields import CONFIG, Count
 
@@ -87,20 +87,20 @@ def resolve_topology(
 
     all_notes = []
     if isinstance(section["nodes"], str):
-        node_notes = Notes(find_data_file(folder, "nodes", section["nodes"]))
+        node_notes = FileNotes(find_data_file(folder, "nodes", section["nodes"]))
         all_notes.append(node_notes)
         node_file = read_nodes(node_notes, keys.columns, keys.coordinates, _ids_in_flows(section))
     else:
         reason = "unless nodes names a file; remove it"
         refuse_unused_keys(vars(keys), ["columns", "coordinates"], reason)
-        node_notes = Notes(folder)  # stays empty, as routing makes notes only on a file's edges
+        node_notes = FileNotes(folder)  # stays empty, as routing makes notes only on a file's edges
         node_file = NodeFile(section["nodes"])
     network = _NodesAndFlows(nodes=cast(Any, node_file.nodes), flows=section["flows"])
 
     loss_db = None
     if keys.path_loss is not None:
         refuse_unused_keys(given, ["path_loss_db"], "beside path_loss; keep one of the two")
-        loss_notes = Notes(find_data_file(folder, "path_loss", keys.path_loss))
+        loss_notes = FileNotes(find_data_file(folder, "path_loss", keys.path_loss))
         all_notes.append(loss_notes)
         loss_db = read_path_loss(loss_notes, node_ids(network.nodes), node_file.all_ids)
         section["path_loss_db"] = pack_loss(loss_db)
@@ -124,7 +124,7 @@ def _resolve_routes(
     keys: TopologyKeys,
     node_file: NodeFile,
     loss_db: Floats | None,
-    notes: Notes,
+    notes: FileNotes,
 ) -> list[list[str]]:
     """Return the node ids along each flow's route, in whichever way the flows were stated."""
     if isinstance(network.flows, int):
@@ -163,13 +163,13 @@ def _match_ids(flows: Routes, ids: list[str], all_ids: Sequence[str], key: str) 
     Raises:
         ValueError: If a name is unknown, or its node has no position.
     """
-    find_id = Speller(ids)
+    find_id = IdMatcher(ids)
 
     def match(name: str) -> str:
         node_id = find_id(name)
         if node_id is not None:
             return node_id
-        if Speller(all_ids)(name):
+        if IdMatcher(all_ids)(name):
             raise ValueError(f"{key} names the node {name!r}, which has no place; give it one")
         hint = did_you_mean(name, ids)
         if not name.isascii():
@@ -184,7 +184,7 @@ def _build_routing_graph(
     keys: TopologyKeys,
     node_file: NodeFile,
     loss_db: Floats | None,
-    notes: Notes,
+    notes: FileNotes,
 ) -> "Graph":
     """Build the graph of allowed hops. Pairs with a gap in the measured loss are left out."""
     if keys.range_m is None and not node_file.edges:
@@ -207,7 +207,7 @@ def _build_routing_graph(
 
 
 def _build_radio_edge_graph(
-    ids: list[str], positions: Floats, node_file: NodeFile, notes: Notes
+    ids: list[str], positions: Floats, node_file: NodeFile, notes: FileNotes
 ) -> "Graph":
     """Build a graph of the node file's radio edges, or of all its edges if none is by radio."""
     from crgym.scenario.routing import edge_graph  # networkx is slow to import
@@ -220,7 +220,7 @@ def _build_radio_edge_graph(
         media = Counter(edge.medium for edge in node_file.edges if edge.medium)
         counts = format_names([f"{count:,} {quoted(name)}" for name, count in media.items()])
         left_out = f"links that are not radio links ({counts}) are left out of routes"
-        notes.doubt(left_out)
+        notes.warn(left_out)
         graph.graph["fix"] = f"{left_out}, so pick other nodes, or set range_m"
     return graph
 
@@ -232,13 +232,13 @@ def _route_flows(graph: "Graph", waypoints: Sequence[Sequence[str]]) -> list[lis
     return [route_through(graph, flow_waypoints) for flow_waypoints in waypoints]
 
 
-def _note_unused_edges(node_file: NodeFile, notes: Notes) -> None:
+def _note_unused_edges(node_file: NodeFile, notes: FileNotes) -> None:
     """Record that the node file's edges, if it has any, play no part in the routes."""
     if node_file.edges:
         notes.ignore("its", [f"{len(node_file.edges):,} links"])
 
 
-def _warn_of_wired_hops(routes: list[list[str]], node_file: NodeFile, notes: Notes) -> None:
+def _warn_of_wired_hops(routes: list[list[str]], node_file: NodeFile, notes: FileNotes) -> None:
     """Warn of hops between nodes that the node file joins only by a tunnel or a cable."""
     wired = {frozenset((edge.first, edge.second)) for edge in node_file.edges if edge.medium}
     wired -= {frozenset((edge.first, edge.second)) for edge in node_file.edges if not edge.medium}
@@ -249,4 +249,4 @@ def _warn_of_wired_hops(routes: list[list[str]], node_file: NodeFile, notes: Not
         if {sender, receiver} in wired
     ]
     if wired_hops:
-        notes.doubt(f"routes use tunnels or cables as radio links: {format_names(wired_hops)}")
+        notes.warn(f"routes use tunnels or cables as radio links: {format_names(wired_hops)}")

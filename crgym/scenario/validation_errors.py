@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
-from crgym.scenario.inputs import FILE_KEYS
+from crgym.scenario.file_keys import FILE_KEYS
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.sections import SECTIONS
 

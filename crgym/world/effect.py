@@ -14,7 +14,7 @@ from crgym.world.base_rules import BaseRules
 from crgym.world.state import WorldState
 
 
-class Stage(Enum):
+class EffectStage(Enum):
     """The part of a slot that an effect changes. The stages run in this order."""
 
     POSITIONS = auto()
@@ -40,7 +40,7 @@ class Effect(ABC):
     """An optional part of the simulation. A subclass must set `stage` and define `step`.
 
     All environments of a scenario share one effect object, so it must not change after it is built.
-    Whatever changes during an episode belongs in the arrays that `new_memory` returns.
+    Whatever changes during an episode belongs in the arrays that `allocate_memory` returns.
 
     Args:
         section: The effect's section of the scenario.
@@ -51,12 +51,12 @@ class Effect(ABC):
         section: The effect's section, unless a subclass replaces the constructor.
     """
 
-    stage: ClassVar[Stage]
+    stage: ClassVar[EffectStage]
 
     def __init__(self, section: Any, rules: BaseRules) -> None:
         self.section = section
 
-    def amend(self, rules: BaseRules) -> BaseRules:
+    def adjust_rules(self, rules: BaseRules) -> BaseRules:
         """Apply the effect's changes to the scenario's constants. By default, there are none.
 
         Args:
@@ -67,7 +67,7 @@ class Effect(ABC):
         """
         return rules
 
-    def new_memory(self, world_count: int) -> tuple[Any, ...]:
+    def allocate_memory(self, world_count: int) -> tuple[Any, ...]:
         """Allocate the arrays that the effect keeps from slot to slot. By default, there are none.
 
         Args:
@@ -80,16 +80,16 @@ class Effect(ABC):
         """
         return ()
 
-    def shown(self) -> dict[str, Floats32]:
+    def observation_keys(self) -> dict[str, Floats32]:
         """Declare the keys that the effect adds to the observation. By default, there are none.
 
         Returns:
             For each key, one world's initial values: a flat array of numbers in [0, 1]. `step` may
-            update them in `state.shown`.
+            update them in `state.observation`.
         """
         return {}
 
-    def read(self, observation: Observation) -> dict[str, Any]:
+    def decode_observation(self, observation: Observation) -> dict[str, Any]:
         """Decode the keys that the effect adds to the observation.
 
         Args:
@@ -106,6 +106,6 @@ class Effect(ABC):
 
         Args:
             streams: (B, 1) a random stream for each world, which only this effect draws from.
-            memory: The arrays that `new_memory` returned.
+            memory: The arrays that `allocate_memory` returned.
             state: The new slot, whose arrays the effect changes in place.
         """

@@ -18,7 +18,7 @@ def _refuse_bool(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_refuse_bool)]
 Count = Annotated[int, BeforeValidator(_refuse_bool)]
 Positive = Annotated[Number, Field(gt=0, le=1e12)]
-Share = Annotated[Number, Field(ge=0, le=1)]  # a probability, a fraction or a correlation
+UnitInterval = Annotated[Number, Field(ge=0, le=1)]  # a probability, a fraction or a correlation
 Metres = Annotated[Number, Field(ge=0, le=1e7)]  # a length
 Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]  # in metres
 

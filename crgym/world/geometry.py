@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point
+from crgym.kernels.compiled import fixed_type_kernel
 from crgym.kernels.streams import Stream
 from crgym.model.constructive import new_construction
 from crgym.model.path_loss import PathLoss, fill_path_gain, path_gain
@@ -94,7 +94,7 @@ def draw_layouts(streams: Stream, rules: LayoutRules, radio: Radio, geometry: Ge
             )
 
 
-@entry_point
+@fixed_type_kernel
 def update_from_positions(geometry: Geometry, link_coordinates: Floats32) -> None:
     """Recompute what depends on the positions: the path gains and the observation's `links`.
 

@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
-from crgym.kernels.compiled import entry_point, kernel
-from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
+from crgym.kernels.compiled import fixed_type_kernel, kernel
+from crgym.kernels.simd_math import DB_PER_DOUBLING, log2
 from crgym.model.misuse import warn_misuse
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.topology import Topology
-from crgym.world.effect import Stage
+from crgym.world.effect import EffectStage
 from crgym.world.rules import WorldRules
 
 GAIN_RANGE_DB = 300.0
@@ -43,12 +43,12 @@ def initial_observation(rules: WorldRules) -> dict[str, Floats32]:
     """
     topology = rules.topology
     observation = {"links": _encode_links(rules, topology.positions)}
-    if Stage.GAINS in rules.stages:
+    if EffectStage.GAINS in rules.stages:
         observation["gain"] = np.zeros(rules.link_count**2, np.float32)
     observation["airtime"] = topology.airtime.astype(np.float32)
     observation["flow"] = _encode_flows(topology)
     for effect in rules.effects.values():
-        observation.update(effect.shown())
+        observation.update(effect.observation_keys())
     return observation
 
 
@@ -86,10 +86,10 @@ def read_slot(rules: WorldRules, observation: Observation) -> dict[str, Any]:
         "topology": _decode_topology(rules, observation),
         "idle": np.flatnonzero(observation["idle"]),
     }
-    if Stage.GAINS in rules.stages:
+    if EffectStage.GAINS in rules.stages:
         arguments["gain"] = _decode_gain(rules, observation)
     for effect in rules.effects.values():
-        arguments.update(effect.read(observation))
+        arguments.update(effect.decode_observation(observation))
     return arguments
 
 
@@ -111,7 +111,7 @@ def fill_link_coordinates(
             out[2 * index + axis] = (positions[node, axis] - origin_m[axis]) / area_m
 
 
-@entry_point
+@fixed_type_kernel
 def clip_and_encode_gains(gain: Floats, ceiling: float, out: Floats32) -> None:
     """Clip the gains to their valid range, and encode them as the observation's `gain`.
 
@@ -127,7 +127,7 @@ def clip_and_encode_gains(gain: Floats, ceiling: float, out: Floats32) -> None:
     for index in range(len(gains)):
         gains[index] = min(max(gains[index], _MIN_GAIN), ceiling)
     for index in range(len(gains)):
-        value = 1.0 + (log2(gains[index]) - log_ceiling) * (DB_PER_OCTAVE / GAIN_RANGE_DB)
+        value = 1.0 + (log2(gains[index]) - log_ceiling) * (DB_PER_DOUBLING / GAIN_RANGE_DB)
         encoded[index] = min(max(value, 0.0), 1.0)
 
 
@@ -154,7 +154,9 @@ def _encode_flows(topology: Topology) -> Floats32:
 def _decode_gain(rules: WorldRules, observation: Observation) -> Floats:
     """Return the (L, L) linear gains that `clip_and_encode_gains` encoded."""
     encoded = np.asarray(observation["gain"], np.float64).reshape(rules.link_count, -1)
-    return gain_ceiling(rules.path_loss) * np.exp2((encoded - 1) * (GAIN_RANGE_DB / DB_PER_OCTAVE))
+    return gain_ceiling(rules.path_loss) * np.exp2(
+        (encoded - 1) * (GAIN_RANGE_DB / DB_PER_DOUBLING)
+    )
 
 
 def _decode_topology(rules: WorldRules, observation: Observation) -> Topology:
@@ -166,7 +168,7 @@ def _decode_topology(rules: WorldRules, observation: Observation) -> Topology:
     positions = topology.positions.copy()
     fractions = np.asarray(encoded, np.float64).reshape(-1, 2)
     positions[topology.links.ravel()] = rules.origin_m + rules.area_m * fractions
-    return topology._moved(positions)
+    return topology._with_positions(positions)
 
 
 def _validate_observation(rules: WorldRules, observation: Observation) -> None:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from crgym.model.problem import ScenarioLike
 from crgym.world.base_rules import BaseRules
-from crgym.world.effect import Effect, Stage
+from crgym.world.effect import Effect, EffectStage
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +22,14 @@ class WorldRules(BaseRules):
     effects: dict[int, Effect]
 
     @cached_property
-    def stages(self) -> frozenset[Stage]:
+    def stages(self) -> frozenset[EffectStage]:
         """The stages at which at least one effect acts."""
         return frozenset(effect.stage for effect in self.effects.values())
 
     @property
     def gains_change_per_slot(self) -> bool:
         """Whether the gains can change from one slot to the next."""
-        return Stage.POSITIONS in self.stages or Stage.GAINS in self.stages
+        return EffectStage.POSITIONS in self.stages or EffectStage.GAINS in self.stages
 
     @property
     def gains_vary(self) -> bool:
@@ -39,12 +39,12 @@ class WorldRules(BaseRules):
     @property
     def can_collide(self) -> bool:
         """Whether sensing can be wrong, so that a link may collide with a primary user."""
-        return Stage.SENSING in self.stages
+        return EffectStage.SENSING in self.stages
 
     @property
     def has_action_history(self) -> bool:
         """Whether an action affects later slots."""
-        return Stage.HISTORY in self.stages
+        return EffectStage.HISTORY in self.stages
 
 
 class ScenarioWithRules(ScenarioLike, Protocol):
@@ -55,7 +55,7 @@ class ScenarioWithRules(ScenarioLike, Protocol):
         """The scenario's constants and effects."""
 
 
-def rules_of(scenario: ScenarioWithRules) -> WorldRules:
+def get_rules(scenario: ScenarioWithRules) -> WorldRules:
     """Return the constants and effects of a scenario.
 
     Args:

@@ -11,24 +11,24 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Floats, Ints
-from crgym.kernels.compiled import entry_point
+from crgym.kernels.compiled import fixed_type_kernel
 from crgym.kernels.streams import Stream, random_index, uniform
 
 AFTER_BUSY, AFTER_IDLE, AT_START = range(3)
-"""The rows of `Transitions.idle_chance`."""
+"""The rows of `Transitions.idle_probability`."""
 
 
 class Transitions(NamedTuple):
     """The Markov model of the primary users, in the form that `step_chains` takes.
 
     Attributes:
-        idle_chance: (3, C) the probability that each channel is idle after a busy slot,
+        idle_probability: (3, C) the probability that each channel is idle after a busy slot,
             after an idle slot, and in the first slot of an episode.
         min_idle: The lowest number of idle channels that a slot may have.
         max_idle: The highest number of idle channels that a slot may have.
     """
 
-    idle_chance: Floats
+    idle_probability: Floats
     min_idle: int
     max_idle: int
 
@@ -82,15 +82,15 @@ class MarkovSpectrum:
             self, busy_rate_hz=self.busy_rate_hz * factors, idle_rate_hz=self.idle_rate_hz * factors
         )
 
-    def stay_idle_chance(self) -> Floats:
+    def stay_idle_probability(self) -> Floats:
         """Return the probability, (C,), that each idle channel is idle in the next slot too."""
-        return self.transitions.idle_chance[AFTER_IDLE]
+        return self.transitions.idle_probability[AFTER_IDLE]
 
-    def chance_within_bounds(self) -> float:
+    def probability_within_bounds(self) -> float:
         """Return the probability that a stationary draw has an allowed number of idle channels."""
         # Build the distribution of the number of idle channels, adding one channel at a time.
         distribution = np.ones(1)
-        for probability in self.transitions.idle_chance[AT_START]:
+        for probability in self.transitions.idle_probability[AT_START]:
             distribution = np.convolve(distribution, [1 - probability, probability])
         return float(distribution[self.min_idle : self.max_idle + 1].sum())
 
@@ -113,7 +113,7 @@ class RecordedSpectrum(NamedTuple):
             return len(self.idle)
         return len(self.idle) - self.start
 
-    def stay_idle_chance(self) -> Floats:
+    def stay_idle_probability(self) -> Floats:
         """Estimate the probability that each idle channel is idle in the next slot too.
 
         Returns:
@@ -158,7 +158,7 @@ class RecordedSpectrum(NamedTuple):
             )
 
 
-@entry_point
+@fixed_type_kernel
 def step_chains(
     streams: Stream, chain: Transitions, is_first_slot: bool, candidate: Bools, idle: Bools
 ) -> None:
@@ -182,7 +182,7 @@ def step_chains(
                 row = AFTER_IDLE if idle[world, channel] else AFTER_BUSY
                 if is_first_slot:
                     row = AT_START
-                is_idle = uniform(stream) < chain.idle_chance[row, channel]
+                is_idle = uniform(stream) < chain.idle_probability[row, channel]
                 candidate[channel] = is_idle
                 if is_idle:
                     idle_count += 1

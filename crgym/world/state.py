@@ -39,18 +39,18 @@ class WorldState:
             always have the same gains.
         truly_idle: (B, C) whether each channel is really idle. Without sensing errors, this is the
             same array as `slots.idle`.
-        shown: A (B, size) array for each key of the observation except `idle`.
+        observation: A (B, size) array for each key of the observation except `idle`.
     """
 
     slot: int
     slots: SlotArrays
     positions: Floats
     truly_idle: Bools
-    shown: dict[str, Floats32]
+    observation: dict[str, Floats32]
 
 
 @inlined
-def network_of_world(shared: Network, slots: SlotArrays, world: int) -> Network:
+def world_network(shared: Network, slots: SlotArrays, world: int) -> Network:
     """Return the network of one world in its current slot.
 
     Args:

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits
 from crgym.model.genes import NOT_FINITE_MESSAGE, all_finite, decode, warn_if_physical_units
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.problem import Problem
 from crgym.model.radio import NO_CHANNEL, Network, Workspace, build_network, new_workspace
 from crgym.model.scoring import apply_collisions, row_width, score
-from crgym.world.effect import Effect, Stage
+from crgym.world.effect import Effect, EffectStage
 from crgym.world.geometry import draw_layouts, new_geometry, update_from_positions
 from crgym.world.observation import clip_and_encode_gains, initial_observation, observation_sizes
-from crgym.world.rules import ScenarioWithRules, WorldRules, rules_of
+from crgym.world.rules import ScenarioWithRules, WorldRules, get_rules
 from crgym.world.spectrum import MarkovSpectrum, RecordedSpectrum, step_chains
-from crgym.world.state import SlotArrays, WorldState, network_of_world
+from crgym.world.state import SlotArrays, WorldState, world_network
 
 # Each random process has its own stream in each world. So switching one process on does not change
 # the draws of the others.
@@ -60,7 +60,7 @@ class Worlds(WorldState):
         count: The number of worlds.
         rules: The scenario's constants and effects.
         network: The airtimes, flows and constants that all worlds have in common. Its `gain` and
-            `last_channel` are empty, and `network_of_world` fills them in for one world.
+            `last_channel` are empty, and `world_network` fills them in for one world.
 
     Raises:
         ValueError: If the batch would need too much memory, or if the scenario's recorded spectrum
@@ -68,7 +68,7 @@ class Worlds(WorldState):
     """
 
     def __init__(self, scenario: ScenarioWithRules, count: int) -> None:
-        rules = rules_of(scenario)
+        rules = get_rules(scenario)
         check_memory(rules, count)
         if isinstance(rules.spectrum, RecordedSpectrum):
             rules.spectrum.check_length(rules.slots)
@@ -96,13 +96,13 @@ class Worlds(WorldState):
             slots=slots,
             positions=self._geometry.positions,
             truly_idle=slots.idle.copy() if rules.can_collide else slots.idle,
-            shown={key: np.tile(values, (count, 1)) for key, values in observation.items()},
+            observation={key: np.tile(values, (count, 1)) for key, values in observation.items()},
         )
 
-        self._position_effects = self._activate_effects(Stage.POSITIONS)
-        self._gain_effects = self._activate_effects(Stage.GAINS)
-        self._sensing_effects = self._activate_effects(Stage.SENSING)
-        self._history_effects = self._activate_effects(Stage.HISTORY)
+        self._position_effects = self._activate_effects(EffectStage.POSITIONS)
+        self._gain_effects = self._activate_effects(EffectStage.GAINS)
+        self._sensing_effects = self._activate_effects(EffectStage.SENSING)
+        self._history_effects = self._activate_effects(EffectStage.HISTORY)
         streams_per_world = _FIRST_EFFECT_STREAM + max(rules.effects, default=-1) + 1
         self._streams = np.zeros((streams_per_world, count, 1), np.uint64)
 
@@ -200,7 +200,7 @@ class Worlds(WorldState):
             axis over the worlds.
         """
         observation = {"idle": self.slots.idle[which].astype(np.float32)}
-        for key, values in self.shown.items():
+        for key, values in self.observation.items():
             observation[key] = values[which].copy()
         return observation
 
@@ -215,17 +215,17 @@ class Worlds(WorldState):
         """
         index = world if len(self.slots.gain) > 1 else 0  # all worlds may share one geometry
         return Problem(
-            topology=self.rules.topology._moved(self.positions[index]),
+            topology=self.rules.topology._with_positions(self.positions[index]),
             idle=np.flatnonzero(self.slots.idle[world]),
             scenario=self.scenario,
             gain=self.slots.gain[index] if self._gain_effects else None,
             last_channels=self.slots.last_channel[world],
         )
 
-    def _activate_effects(self, stage: Stage) -> list[_ActiveEffect]:
+    def _activate_effects(self, stage: EffectStage) -> list[_ActiveEffect]:
         """Return the scenario's effects of one stage, each with new memory for this batch."""
         return [
-            _ActiveEffect(effect, _FIRST_EFFECT_STREAM + index, effect.new_memory(self.count))
+            _ActiveEffect(effect, _FIRST_EFFECT_STREAM + index, effect.allocate_memory(self.count))
             for index, effect in self.rules.effects.items()
             if effect.stage is stage
         ]
@@ -238,11 +238,11 @@ class Worlds(WorldState):
     def _update_gains(self) -> None:
         """Move the nodes, compute the path gains, and apply effects such as fading to them."""
         self._apply_effects(self._position_effects)
-        update_from_positions(self._geometry, self.shown["links"])
+        update_from_positions(self._geometry, self.observation["links"])
         if self._gain_effects:
             self._apply_effects(self._gain_effects)
             ceiling = gain_ceiling(self.rules.path_loss)
-            clip_and_encode_gains(self.slots.gain, ceiling, self.shown["gain"])
+            clip_and_encode_gains(self.slots.gain, ceiling, self.observation["gain"])
 
     def _update_spectrum(self) -> None:
         """Decide which channels are idle in the current slot, and which are sensed as idle."""
@@ -298,8 +298,8 @@ def _estimate_bytes_per_world(rules: WorldRules) -> int:
         total += _BYTES_PER_FLOAT64 * (rules.link_count**2 + rules.topology.positions.size)
     for effect in rules.effects.values():
         # The memory for no worlds is the scratch space, which the whole batch shares.
-        total += sum(array.nbytes for array in effect.new_memory(1))
-        total -= sum(array.nbytes for array in effect.new_memory(0))
+        total += sum(array.nbytes for array in effect.allocate_memory(1))
+        total -= sum(array.nbytes for array in effect.allocate_memory(0))
     return total
 
 
@@ -317,7 +317,7 @@ def _score_world(
     shared: Network, slots: SlotArrays, world: int, work: Workspace, row: Floats
 ) -> None:
     """Write the score row of the allocation that `slots` holds for one world."""
-    network = network_of_world(shared, slots, world)
+    network = world_network(shared, slots, world)
     score(network, slots.channels[world], slots.power_mw[world], work, row)
 
 
@@ -340,7 +340,7 @@ def _list_idle_channels(idle: Bools, ids: Ints) -> int:
     return count
 
 
-@entry_point
+@fixed_type_kernel
 def _decode_and_score(
     shared: Network,
     slots: SlotArrays,

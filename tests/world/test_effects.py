@@ -45,7 +45,7 @@ def test_shadowing_is_log_normal_with_exponential_correlation():
         fading_factors(shadowing_db=6, shadowing_correlation=0.8, rician_k_db=100)
     )
     for slot in (0, -1):
-        assert stats.kstest(decibels[slot].ravel(), "norm", (0, 6)).pvalue > 0.01
+        assert stats.kstest(decibels[slot].ravel(), stats.norm(0, 6).cdf).pvalue > 0.01
     assert [correlation(decibels, lag) for lag in (1, 5)] == pytest.approx([0.8, 0.8**5], abs=0.015)
     assert abs(np.corrcoef(decibels[..., 0].ravel(), decibels[..., 1].ravel())[0, 1]) < 0.03
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.kernels.streams import Stream, next_bits, uniform
 from crgym.model.radio import FAIRNESS, Workspace
 from crgym_agents.anneal.archive import Archive, best_entry, offer
@@ -157,7 +157,7 @@ def _geometric(first: float, last: float, progress: float) -> float:
     return first * math.pow(last / first, progress)
 
 
-@entry_point
+@fixed_type_kernel
 def anneal(
     stream: Stream, state: AnnealingState, run: AnnealingRun, archive: Archive, work: Workspace
 ) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.model.radio import (
     ENERGY,
     FAIRNESS,
@@ -135,7 +135,7 @@ def offer(
     _insert(archive, channel_count, energy, fairness, ranks, power_mw)
 
 
-@entry_point
+@fixed_type_kernel
 def offer_all(
     archive: Archive, network: Network, ranks: Ints, power_mw: Floats, work: Workspace
 ) -> None:

@@ -23,7 +23,7 @@ from crgym_agents.anneal.archive import new_archive, offer_all
 from crgym_agents.anneal.state import TABLE_MARGIN, load_allocation, new_state
 from crgym_agents.anneal.warm_start import WarmStart
 from crgym_agents.checks import check_count
-from crgym_agents.front import Front, front_of_ranks, silent_front
+from crgym_agents.front import Front, front_from_ranks, front_without_channels
 from crgym_agents.packing.channels import fullest_first
 from crgym_agents.packing.ejection_search import load_packing, place_waiting_links
 from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
@@ -94,15 +94,15 @@ class Anneal:
             The front. If nothing feasible was found, it is empty and has a `fallback`.
         """
         if len(problem.idle) == 0:
-            return silent_front(problem)
+            return front_without_channels(problem)
         search = _SlotSearch(problem, new_stream(self._rng))
         search.offer(*self._warm_start.take(problem))
         search.spend(self._moves or MOVES_PER_LINK * len(problem.topology.links))
         ranks, power_mw = search.archive.allocations()
         self._warm_start.add(ranks, power_mw)
         if len(ranks) == 0:
-            return front_of_ranks(problem, *search.fallback)
-        return front_of_ranks(problem, ranks, power_mw)
+            return front_from_ranks(problem, *search.fallback)
+        return front_from_ranks(problem, ranks, power_mw)
 
 
 class _SlotSearch:

@@ -17,7 +17,7 @@ from pymoo.core.termination import NoTermination
 from crgym import Problem
 from crgym_agents.baselines.fixed_power import FixedPowerProblem, paper_operators
 from crgym_agents.checks import check_number
-from crgym_agents.front import Front, silent_front
+from crgym_agents.front import Front, front_without_channels
 from crgym_agents.moea.evolution import Trace
 from crgym_agents.moea.solver import GENERATIONS, POPULATION, check_budget
 from crgym_agents.pymoo_adapter import SlotProblem
@@ -65,7 +65,7 @@ class Nsga2:
             The feasible, non-dominated points of the final population.
         """
         if not len(problem.idle):
-            return silent_front(problem)
+            return front_without_channels(problem)
         algorithm = self._prepare_algorithm(problem)
         budget = self._population_size * (self._generations + 1)
         evaluations_before = algorithm.evaluator.n_eval

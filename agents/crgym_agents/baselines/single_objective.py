@@ -11,7 +11,7 @@ import numpy as np
 
 from crgym import Problem
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
-from crgym_agents.front import COST_SIGN, Front, front_of_ranks, silent_front
+from crgym_agents.front import COST_SIGN, Front, front_from_ranks, front_without_channels
 from crgym_agents.moea.evolution import EvolutionSettings, Trace, evolve
 from crgym_agents.moea.initialization import random_points
 from crgym_agents.moea.solver import (
@@ -53,10 +53,10 @@ class _SingleObjective:
             A front with the single best point, or an empty front if none was feasible.
         """
         if not len(problem.idle):
-            return silent_front(problem)
+            return front_without_channels(problem)
         first_points = random_points(self._rng, problem, self._population_size)
         ranks, power_mw = evolve(self._rng, problem, first_points, self._settings, trace)
-        front = front_of_ranks(problem, ranks, power_mw)
+        front = front_from_ranks(problem, ranks, power_mw)
         if not len(front):
             return front
         costs = front.objectives * COST_SIGN

@@ -8,13 +8,19 @@ import numpy as np
 from crgym import Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 from crgym_agents.interface import BatchedLocalAgent, SolverAgent, best_action
 from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.experiment import Condition
 from crgym_agents.runs.preferences import PREFERENCES
-from crgym_agents.runs.rollout import SlotRecord, env_for, play, step_and_record, warm_up
+from crgym_agents.runs.rollout import (
+    SlotRecord,
+    make_env_for_agent,
+    play_episode,
+    step_and_record,
+    warm_up,
+)
 from crgym_agents.runs.scenarios import check_topologies
 from crgym_agents.runs.seeds import agent_seed, evaluation_seeds
 
@@ -60,14 +66,14 @@ def play_seed(
     warm_up_results = warm_up(spec, scenario)
     agent = load_agent(spec)
     # A subclass of SolverAgent may act differently, so the type must be exact.
-    if type(agent) is SolverAgent and not rules_of(scenario).has_action_history:
+    if type(agent) is SolverAgent and not get_rules(scenario).has_action_history:
         episodes = _play_with_shared_fronts(agent, scenario, preferences, seed)
     else:
         episodes = []
         for preference in preferences:
             agent = load_agent(spec)  # a fresh agent, which remembers no other episode
-            env = env_for(agent, scenario, preference)
-            episodes.append(list(play(agent, env, preference, seed)))
+            env = make_env_for_agent(agent, scenario, preference)
+            episodes.append(list(play_episode(agent, env, preference, seed)))
     first_record = episodes[0][0]
     arrays = {
         key: np.array([[record[key] for record in episode] for episode in episodes])

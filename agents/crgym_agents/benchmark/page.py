@@ -20,7 +20,7 @@ from crgym_agents.benchmark.tables import (
     sorted_by_utility,
 )
 from crgym_agents.output.page import Chart, Page
-from crgym_agents.output.plotting import add_legend, series_style, time_axis
+from crgym_agents.output.plotting import add_legend, format_time_axis, series_style
 from crgym_agents.output.tables import Table
 from crgym_agents.runs.entries import AgentEntry
 from crgym_agents.runs.experiment import Summary
@@ -121,7 +121,7 @@ def _draw_decision_time(agents: ScoresByAgent, figure: Figure) -> None:
         style = _marker_style(index)
         axes.plot(ms, scores["utility"], **style, markersize=6)
         axes.vlines(ms, *scores["utility_ci"], color=style["color"])
-    time_axis(axes)
+    format_time_axis(axes)
     axes.set_ylabel("Utility")
     add_legend(figure, axes.lines, list(agents))
 

@@ -15,7 +15,7 @@ from crgym import Scenario
 from crgym.envs.base import ScenarioLike
 from crgym.kernels.arrays import Floats
 from crgym.scenario.errors import did_you_mean
-from crgym.scenario.scenario import warnings_of
+from crgym.scenario.scenario import scenario_warnings
 from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.episodes import benchmark_condition
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, score_agent, slot_rows
@@ -25,7 +25,7 @@ from crgym_agents.runs.entries import AgentRows, Agents, build_rows
 from crgym_agents.runs.executors import ExecutorConfig
 from crgym_agents.runs.experiment import ConditionResults, Experiment
 from crgym_agents.runs.preferences import checked_preferences
-from crgym_agents.runs.scenarios import with_episode_length
+from crgym_agents.runs.scenarios import load_checked_scenario
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, evaluation_seeds
 
 DEFAULT_SEEDS = 20
@@ -186,14 +186,14 @@ class Benchmark(Experiment):
         Raises:
             ValueError: If an argument is invalid.
         """
-        loaded = with_episode_length(scenario, slots)
+        loaded = load_checked_scenario(scenario, slots)
         weights = checked_preferences(preferences)
         rows = build_rows(_default_agents(loaded) if agents is None else agents)
         check_size(rows, seeds, decisions_per_seed=len(weights) * loaded.slots)
         settings = {**episode_settings(loaded, seeds, weights), "baseline": baseline}
         benchmark = cls(rows, [benchmark_condition(loaded, weights, seeds)], settings, out)
         check_baseline(baseline, benchmark.labels())
-        benchmark.warnings += warnings_of(loaded)
+        benchmark.warnings += scenario_warnings(loaded)
         return benchmark
 
     def summarise(self, results: list[ConditionResults]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
 from crgym.scenario.sections import EFFECTS
-from crgym.world.effect import Stage
+from crgym.world.effect import EffectStage
 from crgym_agents.benchmark.metrics import AgentScores
 from crgym_agents.intervals import interval
 from crgym_agents.output.tables import Table, format_interval, format_percent, format_significant
@@ -112,7 +112,9 @@ def _score_columns(summary: Summary) -> list[_ScoreColumn]:
 
 def _has_sensing_errors(saved_scenario: dict[str, object]) -> bool:
     """Return whether a scenario has an effect that can make a busy channel look idle."""
-    return any(EFFECTS[name].stage is Stage.SENSING for name in EFFECTS if name in saved_scenario)
+    return any(
+        EFFECTS[name].stage is EffectStage.SENSING for name in EFFECTS if name in saved_scenario
+    )
 
 
 def _format_objective(index: int, scores: AgentScores) -> str:

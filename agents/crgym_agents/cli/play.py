@@ -34,7 +34,7 @@ from crgym_agents.loading import load_agent, load_solver
 from crgym_agents.output.tables import Table
 from crgym_agents.overrides import load_with_overrides
 from crgym_agents.packing.fewest import ChannelBounds, fewest_channels
-from crgym_agents.runs.scenarios import longest_episode, with_episode_length
+from crgym_agents.runs.scenarios import load_checked_scenario, longest_episode
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.specs import split_label, split_specs
 
@@ -96,7 +96,7 @@ def _parse_solvers(text: str) -> dict[str, str]:
 
 def _advance_to_slot(scenario: Scenario, seed: int, slot: int) -> CRAllocEnv:
     """Return an env at the given slot, counted from 1, after all-zero actions in earlier slots."""
-    env = CRAllocEnv(with_episode_length(scenario, max(slot, longest_episode(scenario))))
+    env = CRAllocEnv(load_checked_scenario(scenario, max(slot, longest_episode(scenario))))
     env.reset(seed=seed)
     for _ in range(slot - 1):
         env.step(np.zeros(2 * env.scenario.link_count))
@@ -147,7 +147,7 @@ def render(
 ) -> None:
     """Draw an agent playing an episode."""
     weights = np.array(parse_preference(preference))
-    loaded = with_episode_length(load_with_overrides(scenario, overrides), slots)
+    loaded = load_checked_scenario(load_with_overrides(scenario, overrides), slots)
     save_episode(load_agent(agent), loaded, weights, seed, out)
     print_line(f"Wrote {out}")
 

@@ -10,7 +10,7 @@ from crgym_agents.cli.printing import print_line
 from crgym_agents.inspection import scenario_check
 from crgym_agents.output.files import write_text
 from crgym_agents.overrides import load_with_overrides
-from crgym_agents.runs.scenarios import with_episode_length
+from crgym_agents.runs.scenarios import load_checked_scenario
 
 app = typer.Typer(help="Write and check scenario files.", no_args_is_help=True)
 
@@ -47,4 +47,4 @@ def check(
     scenario_check.draw(sample, picture)
     print_line(f"Wrote {picture}")
     # This raises if no env can play the scenario. It comes last, so that the report is printed.
-    with_episode_length(scenario, None)
+    load_checked_scenario(scenario, None)

@@ -17,8 +17,8 @@ from crgym_agents.cli.options import Folder, Overrides, Preference, ScenarioName
 from crgym_agents.cli.printing import explain_interruption, print_line
 from crgym_agents.overrides import load_with_overrides
 from crgym_agents.runs.folder import default_folder, locked, saved_settings
-from crgym_agents.runs.scenarios import with_episode_length
-from crgym_agents.training.evolution import CHECKPOINT, Evolution
+from crgym_agents.runs.scenarios import load_checked_scenario
+from crgym_agents.training.evolution import EVOLUTION_CHECKPOINT, EvolutionStrategies
 from crgym_agents.training.loop import Learner, claim_training_folder, train
 
 app = typer.Typer(
@@ -212,16 +212,18 @@ def local_policy(
         _train_and_report(stage(ppo_learner, method, steps or _PPO_STEPS), out)
         return
     steps = steps or _EVOLUTION_STEPS
-    folder = out or default_folder(Evolution.kind, [loaded.to_dict(), method, myopic, seed])
+    folder = out or default_folder(
+        EvolutionStrategies.kind, [loaded.to_dict(), method, myopic, seed]
+    )
     if method is LocalTrainingMethod.EVOLUTION:
-        evolution = Evolution(loaded, myopic)
+        evolution = EvolutionStrategies(loaded, myopic)
         _claim_folder(evolution, seed, folder)
     else:
         ppo_learner = _local_ppo_learner(loaded, myopic)
         # Evolution starts from the model that PPO leaves in a subfolder.
-        evolution = Evolution(loaded, myopic, folder / "ppo/model.npz")
+        evolution = EvolutionStrategies(loaded, myopic, folder / "ppo/model.npz")
         _claim_folder(evolution, seed, folder)
-        if not (folder / CHECKPOINT).exists():  # evolution has not begun
+        if not (folder / EVOLUTION_CHECKPOINT).exists():  # evolution has not begun
             ppo_steps = max(steps * _PPO_STEPS // _EVOLUTION_STEPS, 1)
             _train_in_folder(stage(ppo_learner, LocalTrainingMethod.PPO, ppo_steps), folder / "ppo")
     _train_and_report(stage(evolution, method, steps), folder)
@@ -243,7 +245,7 @@ def _claim_folder(learner: Learner, seed: int, folder: Path) -> None:
 
 def _load_scenario(scenario: str, overrides: list[str] | None) -> Scenario:
     """Load the scenario, apply the values of `--set`, and check that an env can play it."""
-    return with_episode_length(load_with_overrides(scenario, overrides), None)
+    return load_checked_scenario(load_with_overrides(scenario, overrides), None)
 
 
 def _scenario_flags(scenario: str, overrides: list[str] | None) -> list[str]:

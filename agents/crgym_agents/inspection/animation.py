@@ -9,7 +9,7 @@ from crgym.kernels.arrays import Floats
 from crgym_agents.interface import Agent, BatchedLocalAgent
 from crgym_agents.output.files import atomic_path
 from crgym_agents.output.progress import progress_bar
-from crgym_agents.runs.rollout import env_for, play
+from crgym_agents.runs.rollout import make_env_for_agent, play_episode
 
 MAX_FRAMES = 1_000
 
@@ -35,10 +35,10 @@ def save_episode(
     animated = path.suffix.lower() == ".gif"
     if animated and scenario.slots > MAX_FRAMES:
         raise ValueError(f"a GIF has at most {MAX_FRAMES:,} frames; lower --slots")
-    env = env_for(agent, scenario, preference, "rgb_array")
+    env = make_env_for_agent(agent, scenario, preference, "rgb_array")
     frames = []
     with progress_bar("Playing", total=scenario.slots, done=0, shown=True) as advance:
-        for slot, _ in enumerate(play(agent, env, preference, seed), 1):
+        for slot, _ in enumerate(play_episode(agent, env, preference, seed), 1):
             if animated or slot == scenario.slots:
                 frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]
             advance(1)

@@ -14,7 +14,7 @@ from crgym import Problem, utility
 from crgym.kernels.arrays import Bools, Floats
 from crgym.model.problem import ranked
 from crgym.model.radio import Radio
-from crgym.model.reward import rewards_of
+from crgym.model.reward import feasible_rewards
 from crgym_agents.front import Front, knee_distances
 from crgym_agents.runs.preferences import PREFERENCES
 
@@ -82,7 +82,7 @@ def suggest_scales(problem: Problem, front: Front) -> dict[str, float] | None:
     link_count = len(problem.topology.links)
 
     def score(candidate: Radio) -> tuple[int, int]:
-        balance = measure_balance(rewards_of(candidate, link_count, front.objectives))
+        balance = measure_balance(feasible_rewards(candidate, link_count, front.objectives))
         return -int(balance.never_binds.sum()), balance.picked_count
 
     # The points nearest the knee come first, so they win ties.

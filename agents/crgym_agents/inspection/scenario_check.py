@@ -9,8 +9,8 @@ from crgym import Allocation, Problem, Scenario
 from crgym.kernels.arrays import Bools, Ints
 from crgym.model.topology import link_lengths_m
 from crgym.scenario.sections import EFFECTS, node_ids
-from crgym.world.effect import Stage
-from crgym.world.rules import rules_of
+from crgym.world.effect import EffectStage
+from crgym.world.rules import get_rules
 from crgym.world.spectrum import RecordedSpectrum
 from crgym.world.worlds import Worlds
 from crgym_agents.anneal.solver import MOVES_PER_LINK
@@ -37,14 +37,16 @@ _MAX_LABELLED_NODES = 100
 _MAX_LABEL_CHARACTERS = 16
 # The effects that change the path gains from slot to slot, and leave the spectrum alone.
 _GAIN_EFFECTS = [
-    name for name, effect in EFFECTS.items() if effect.stage in (Stage.POSITIONS, Stage.GAINS)
+    name
+    for name, effect in EFFECTS.items()
+    if effect.stage in (EffectStage.POSITIONS, EffectStage.GAINS)
 ]
 
 Line = tuple[str, str]
 """A line of the report: a heading, or "" to go on under the last one, and a text."""
 
 
-class Findings(NamedTuple):
+class ScenarioSample(NamedTuple):
     """A scenario, with a sample of its network and of its spectrum.
 
     Attributes:
@@ -59,12 +61,12 @@ class Findings(NamedTuple):
     idle: Bools
 
 
-def sample_scenario(scenario: Scenario) -> Findings:
+def sample_scenario(scenario: Scenario) -> ScenarioSample:
     """Take the first slot of a scenario, and a long stretch of its spectrum."""
     worlds = _start_world(scenario.replace(slots=longest_episode(scenario)))
-    spectrum = rules_of(scenario).spectrum
+    spectrum = get_rules(scenario).spectrum
     idle = spectrum.idle if isinstance(spectrum, RecordedSpectrum) else _simulate_spectrum(scenario)
-    return Findings(scenario, worlds.problem(0), idle)
+    return ScenarioSample(scenario, worlds.problem(0), idle)
 
 
 def _start_world(scenario: Scenario) -> Worlds:
@@ -85,7 +87,7 @@ def _simulate_spectrum(scenario: Scenario) -> Bools:
     return idle
 
 
-def describe(sample: Findings) -> list[Line]:
+def describe(sample: ScenarioSample) -> list[Line]:
     """Write the report on a scenario. Its proof of the fewest channels can take about 20 s.
 
     Args:
@@ -106,12 +108,12 @@ def describe(sample: Findings) -> list[Line]:
         *_spectrum_lines(sample),
         *(("Ignored", part) for part in ignored),
         ("Episode", episode),
-        *_feasibility(sample),
+        *_feasibility_lines(sample),
     ]
     return [(heading, text) for heading, text in lines if text]
 
 
-def _network_lines(sample: Findings) -> list[Line]:
+def _network_lines(sample: ScenarioSample) -> list[Line]:
     """Describe the nodes, where they came from, and the links."""
     section = sample.scenario.topology
     topology = sample.problem.topology
@@ -131,7 +133,7 @@ def _network_lines(sample: Findings) -> list[Line]:
     ]
 
 
-def _spectrum_lines(sample: Findings) -> list[Line]:
+def _spectrum_lines(sample: ScenarioSample) -> list[Line]:
     """Describe the channels, where their recording came from, and how many are idle."""
     scenario = sample.scenario
     bandwidth_mhz = scenario.radio.bandwidth_hz / 1e6
@@ -148,7 +150,7 @@ def _spectrum_lines(sample: Findings) -> list[Line]:
     ]
 
 
-def _feasibility(sample: Findings) -> list[Line]:
+def _feasibility_lines(sample: ScenarioSample) -> list[Line]:
     """Say how many channels the network needs, which slots have them, and what the rewards are."""
     scenario = sample.scenario
     hopeless_link = _describe_hopeless_link(sample)
@@ -175,7 +177,7 @@ def _feasibility(sample: Findings) -> list[Line]:
     return lines + _reward_lines(sample, int(max(enough_channels, np.median(idle_counts))))
 
 
-def _describe_hopeless_link(sample: Findings) -> str | None:
+def _describe_hopeless_link(sample: ScenarioSample) -> str | None:
     """Describe the weakest link if it fails even at full power on a channel of its own."""
     scenario, first_slot = sample.scenario, sample.problem
     own_channels = np.arange(scenario.link_count)
@@ -200,7 +202,7 @@ def _describe_slots(selected: Bools, idle_counts: Ints) -> str:
     return f"{format_percent(selected.mean())} of slots, those with {idle} idle"
 
 
-def _reward_lines(sample: Findings, idle_count: int) -> list[Line]:
+def _reward_lines(sample: ScenarioSample, idle_count: int) -> list[Line]:
     """Describe the rewards on the front of the first slot, if it had `idle_count` idle channels."""
     scenario, first_slot = sample.scenario, sample.problem
     problem = Problem(first_slot.topology, range(idle_count), scenario, gain=first_slot.gain)
@@ -240,7 +242,7 @@ def _advise_on_scales(problem: Problem, front: Front, balance: RewardBalance) ->
     return f"{diagnosis or 'that is few'}; to mend it, put in the file:\n\n[reward]\n{section}"
 
 
-def draw(sample: Findings, path: Path) -> None:
+def draw(sample: ScenarioSample, path: Path) -> None:
     """Save a picture of the network, beside the first slots of the spectrum.
 
     Args:

@@ -12,7 +12,7 @@ from crgym.model.genes import encode_genes, power_levels
 from crgym.model.problem import ranked
 from crgym.model.ranked import RankedSlot
 from crgym.model.reward import scaled_preference
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 from crgym_agents.checks import check_count
 from crgym_agents.learned.accept import SearchProblem
 from crgym_agents.learned.incumbents import (
@@ -99,7 +99,7 @@ class LinkPolicy:
         self._scenario = scenario
         self._preference = scaled_preference(preference)
         self._stream = new_stream(np.random.default_rng(seed))
-        self._levels_mw = power_levels(rules_of(scenario).radio, LEVELS)
+        self._levels_mw = power_levels(get_rules(scenario).radio, LEVELS)
         self._scratch_by_idle_count: dict[int, SearchScratch] = {}
         self._last: _Decision | None = None
 

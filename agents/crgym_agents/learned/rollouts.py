@@ -26,7 +26,7 @@ from crgym.envs.sequential.placement import (
     prepare_slot,
 )
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.kernels.streams import Stream, random_index
 from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
@@ -179,7 +179,7 @@ def _keep_if_better(
     return utility
 
 
-@entry_point
+@fixed_type_kernel
 def best_rollout(
     stream: Stream,
     network: Network,

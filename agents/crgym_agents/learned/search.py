@@ -20,7 +20,7 @@ from crgym.envs.sequential.placement import (
     prepare_slot,
 )
 from crgym.kernels.arrays import Floats
-from crgym.kernels.compiled import entry_point, inlined
+from crgym.kernels.compiled import fixed_type_kernel, inlined
 from crgym.kernels.streams import Stream
 from crgym.model.radio import Network
 from crgym_agents.learned.accept import (
@@ -182,7 +182,7 @@ def _destroy_and_repair(
     return link_count - first
 
 
-@entry_point
+@fixed_type_kernel
 def search(
     stream: Stream,
     problem: SearchProblem,

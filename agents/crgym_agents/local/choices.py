@@ -20,7 +20,7 @@ from crgym.envs.local.observation import (
     HOPS_PER_UNIT,
     IDLE,
     INTERFERENCE,
-    OWN,
+    OWN_CHANNEL,
     POWER,
     SCALAR_COUNT,
     SINR,
@@ -28,17 +28,17 @@ from crgym.envs.local.observation import (
 )
 from crgym.kernels.arrays import Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined
-from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
+from crgym.kernels.simd_math import DB_PER_DOUBLING, log2
 from crgym.kernels.streams import Stream, random_index
 from crgym.model.radio import NO_CHANNEL
 
-NONE = -1
+NO_CHOICE = -1
 """Stands for a link's own choice when it has none: it was silent, or it lost its channel."""
 
 _MW_PER_W = 1000
 
 
-class Constants(NamedTuple):
+class LinkConstants(NamedTuple):
     """The values of a `LocalRadio` that the kernels need.
 
     Attributes:
@@ -57,11 +57,11 @@ class Constants(NamedTuple):
     spectrum_scale: float
 
 
-def constants_of(radio: LocalRadio) -> Constants:
+def link_constants(radio: LocalRadio) -> LinkConstants:
     """Convert the constants of `radio` to the units that the kernels use."""
     levels_mw = radio.power_levels_mw
     mbit_per_j = _MW_PER_W * radio.bandwidth_mhz / levels_mw[0]  # at 1 bit/s/Hz
-    return Constants(
+    return LinkConstants(
         levels_db=10 * np.log10(levels_mw / levels_mw[0]),
         threshold_db=radio.sinr_threshold_db,
         energy_reward_per_bit=float(mbit_per_j / radio.energy_scale_mbit_per_j),
@@ -71,7 +71,7 @@ def constants_of(radio: LocalRadio) -> Constants:
 
 
 class Choices(NamedTuple):
-    """One link's list of choices, which `survey` fills in. Each array has shape (channels,).
+    """One link's list of choices, which `list_choices` fills in. Each array has shape (channels,).
 
     The first three arrays are indexed by choice, and the last two by channel id.
 
@@ -109,7 +109,7 @@ class LinkStatus(NamedTuple):
     Attributes:
         in_use: the number of choices that are channels in use. They come first in the list.
         idle: the number of all choices, which is the number of idle channels.
-        own: the choice that keeps the link with its neighbours of the last slot, or `NONE`.
+        own: the choice that keeps the link with its neighbours of the last slot, or `NO_CHOICE`.
         has_sent: whether the link sent in the last slot.
         sinr_db: its SINR in the last slot, if it sent.
         power_db: its power in the last slot, in dB above the minimum power; 0 if it did not send.
@@ -130,7 +130,7 @@ class LinkStatus(NamedTuple):
 
 
 @inlined
-def survey(observation: Floats32, constants: Constants, choices: Choices) -> LinkStatus:
+def list_choices(observation: Floats32, constants: LinkConstants, choices: Choices) -> LinkStatus:
     """List a link's choices, and read its own measurements.
 
     Args:
@@ -145,7 +145,7 @@ def survey(observation: Floats32, constants: Constants, choices: Choices) -> Lin
     idle = observation[_channel_block(IDLE, channel_count)]
     interference = observation[_channel_block(INTERFERENCE, channel_count)]
     acknowledgements = observation[_channel_block(ACKNOWLEDGED, channel_count)]
-    is_own = observation[_channel_block(OWN, channel_count)]
+    is_own = observation[_channel_block(OWN_CHANNEL, channel_count)]
 
     last_channel = NO_CHANNEL
     for channel in range(channel_count):
@@ -154,7 +154,7 @@ def survey(observation: Floats32, constants: Constants, choices: Choices) -> Lin
     match_channels(idle, choices.used, choices.sources)
 
     in_use = _list_channels_in_use(choices)
-    own = NONE
+    own = NO_CHOICE
     for choice in range(in_use):
         # An unsigned index needs no test for a negative value, which is a little faster here.
         source = choices.sources[np.uint64(choices.channel[choice])]
@@ -169,7 +169,7 @@ def survey(observation: Floats32, constants: Constants, choices: Choices) -> Lin
     sinr_db = DB_PER_UNIT * scalars[SINR]
     power_db = 0.0
     if has_sent:  # the observation gives the power as a fraction of the maximum
-        power_db = constants.levels_db[-1] + DB_PER_OCTAVE * log2(scalars[POWER])
+        power_db = constants.levels_db[-1] + DB_PER_DOUBLING * log2(scalars[POWER])
     return LinkStatus(
         in_use=in_use,
         idle=idle_count,

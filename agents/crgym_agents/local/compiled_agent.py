@@ -9,7 +9,7 @@ from crgym.envs.local.observation import CHANNEL_BLOCK_COUNT, SCALAR_COUNT
 from crgym.kernels.arrays import Floats32, Observation
 from crgym.kernels.compiled import inlined
 from crgym_agents.interface import BatchedLocalAgent
-from crgym_agents.local.choices import Choices, constants_of, new_choices
+from crgym_agents.local.choices import Choices, link_constants, new_choices
 
 _SEED_MULTIPLIER = np.uint64(0xD1342543DE82EF95)  # odd, so different seeds give different streams
 
@@ -24,7 +24,7 @@ class CompiledLocalAgent(BatchedLocalAgent):
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
         """Begin an episode, with a random stream for each link's seed."""
-        self._constants = constants_of(radio)
+        self._constants = link_constants(radio)
         self._streams = np.array(seeds, np.uint64).reshape(-1, 1) * _SEED_MULTIPLIER
         self._choices = new_choices(radio.channel_count)
 

@@ -20,17 +20,18 @@ import numpy as np
 from crgym.envs.local.observation import (
     AIRTIME,
     BITS_PER_UNIT,
+    DB_PER_UNIT,
     FLOW_RATE,
-    MOST_DB,
+    MAX_SCALED_DB,
     SCALAR_COUNT,
     TIME,
     WEIGHTS,
 )
 from crgym.kernels.arrays import Floats32
 from crgym.kernels.compiled import inlined
-from crgym.kernels.simd_math import DB_PER_OCTAVE
+from crgym.kernels.simd_math import DB_PER_DOUBLING
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
-from crgym_agents.local.choices import Choices, Constants, LinkStatus
+from crgym_agents.local.choices import Choices, LinkConstants, LinkStatus
 
 # The link features. Measurements are those of the last slot.
 LINK_FEATURES = 16
@@ -72,12 +73,12 @@ CHOICE_FEATURES = 12
 ) = range(CHOICE_FEATURES)
 
 # What a link remembers from slot to slot.
-MEMORY = 3
+MEMORY_SIZE = 3
 (
     OUTAGE_STREAK,  # the number of slots in a row in which it was in outage or silent
-    SINCE_MOVE,  # the number of slots since it changed channel
+    SLOTS_SINCE_MOVE,  # the number of slots since it changed channel
     LAST_SINR_DB,
-) = range(MEMORY)
+) = range(MEMORY_SIZE)
 
 _MIN_WEIGHT = 0.25  # keeps a reward over its weight finite
 _UTILITY_OFFSET = 0.85  # the estimated utility at which its feature is 0
@@ -105,9 +106,9 @@ class _ReferenceLevels(NamedTuple):
 
 
 @inlined
-def describe(
+def fill_policy_inputs(
     observation: Floats32,
-    constants: Constants,
+    constants: LinkConstants,
     status: LinkStatus,
     choices: Choices,
     memory: Floats32,
@@ -148,9 +149,9 @@ def describe(
 def remember_choice(status: LinkStatus, choice: int, memory: Floats32) -> None:
     """Update the count of slots since the link changed channel, after it has made `choice`."""
     if choice == status.own:
-        memory[SINCE_MOVE] += 1
+        memory[SLOTS_SINCE_MOVE] += 1
     else:
-        memory[SINCE_MOVE] = 0
+        memory[SLOTS_SINCE_MOVE] = 0
 
 
 @inlined
@@ -161,12 +162,12 @@ def _softsign(value: float | np.float32) -> np.float32:
 
 @inlined
 def _reference_levels(
-    scalars: Floats32, constants: Constants, status: LinkStatus, choices: Choices
+    scalars: Floats32, constants: LinkConstants, status: LinkStatus, choices: Choices
 ) -> _ReferenceLevels:
     """Work out the levels that the link compares its measurements with."""
     tolerable_db = np.float32(status.snr_db - constants.threshold_db)
-    least_interference_db = np.float32(MOST_DB)
-    least_acknowledgement_db = np.float32(MOST_DB)
+    least_interference_db = np.float32(MAX_SCALED_DB * DB_PER_UNIT)
+    least_acknowledgement_db = np.float32(MAX_SCALED_DB * DB_PER_UNIT)
     quiet_count = 0
     for choice in range(status.in_use):
         if choice != status.own:
@@ -177,14 +178,14 @@ def _reference_levels(
             if max(interference_db, acknowledgement_db) < tolerable_db:
                 quiet_count += 1
 
-    # The rate in bit/s/Hz is about airtime × log2(SINR), or airtime × SINR in dB / DB_PER_OCTAVE.
+    # The rate in bit/s/Hz is about airtime × log2(SINR), or airtime × SINR in dB / DB_PER_DOUBLING.
     airtime = scalars[AIRTIME]
     flow_rate_bits = BITS_PER_UNIT * scalars[FLOW_RATE]
-    fair_sinr_db = DB_PER_OCTAVE * flow_rate_bits / airtime
+    fair_sinr_db = DB_PER_DOUBLING * flow_rate_bits / airtime
     return _ReferenceLevels(
         tolerable_db=tolerable_db,
         fair_margin_db=np.float32(fair_sinr_db - constants.threshold_db),
-        rate_error_per_db=np.float32(airtime / (DB_PER_OCTAVE * constants.fairness_scale_bits)),
+        rate_error_per_db=np.float32(airtime / (DB_PER_DOUBLING * constants.fairness_scale_bits)),
         least_interference_db=least_interference_db,
         least_acknowledgement_db=least_acknowledgement_db,
         quiet_count=quiet_count,
@@ -193,7 +194,7 @@ def _reference_levels(
 
 @inlined
 def _fill_goal_features(
-    scalars: Floats32, constants: Constants, status: LinkStatus, out: Floats32
+    scalars: Floats32, constants: LinkConstants, status: LinkStatus, out: Floats32
 ) -> None:
     """Fill in the link features about the preference, the time and the estimated rewards."""
     weights = scalars[WEIGHTS:TIME]
@@ -213,7 +214,7 @@ def _fill_goal_features(
 
 @inlined
 def _fill_signal_features(
-    constants: Constants,
+    constants: LinkConstants,
     status: LinkStatus,
     levels: _ReferenceLevels,
     memory: Floats32,
@@ -229,7 +230,7 @@ def _fill_signal_features(
     out[_RATE_ERROR] = _softsign((margin_db - levels.fair_margin_db) * levels.rate_error_per_db)
     out[_BEST_OTHER_MARGIN] = _softsign((levels.tolerable_db - levels.least_interference_db) / 4)
     out[_QUIET_CHANNELS] = _softsign(levels.quiet_count / 2)
-    out[_MOVED_RECENTLY] = 1 / (1 + memory[SINCE_MOVE])
+    out[_MOVED_RECENTLY] = 1 / (1 + memory[SLOTS_SINCE_MOVE])
     out[_POWER_ABOVE_MINIMUM] = _softsign(status.power_db / 2)
     out[_SINR_CHANGE] = _softsign((status.sinr_db - memory[LAST_SINR_DB]) / 2)
     memory[LAST_SINR_DB] = status.sinr_db

@@ -19,10 +19,17 @@ from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream, random_index, uniform
 from crgym_agents.checks import check_number
-from crgym_agents.local.choices import NONE, Choices, Constants, LinkStatus, choose_by_hop, survey
+from crgym_agents.local.choices import (
+    NO_CHOICE,
+    Choices,
+    LinkConstants,
+    LinkStatus,
+    choose_by_hop,
+    list_choices,
+)
 from crgym_agents.local.compiled_agent import CompiledLocalAgent, parameter_row, silent_action
 
-TUNED = Path(__file__).with_name("least_interference.json")
+TUNED_FILE = Path(__file__).with_name("least_interference.json")
 """The best parameters for seven preferences, as found by benchmarks/tune_least_interference.py."""
 
 _OPTION_RANGES = {
@@ -37,7 +44,7 @@ _OPTION_RANGES = {
 }
 
 
-class Rule(NamedTuple):
+class RuleParameters(NamedTuple):
     """One set of the rule's parameters. They are the options of `LeastInterference`."""
 
     channels: float
@@ -99,10 +106,10 @@ class LeastInterference(CompiledLocalAgent):
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
             check_number(name, value, *_OPTION_RANGES[name])
-        tuned: list[dict[str, Any]] = json.loads(TUNED.read_text("utf-8"))
+        tuned: list[dict[str, Any]] = json.loads(TUNED_FILE.read_text("utf-8"))
         preferences = np.array([row.pop("preference") for row in tuned])
         self._preferences = preferences / preferences.max(axis=1, keepdims=True)
-        self._rules = np.array([Rule(**(row | given)) for row in tuned], np.float64)
+        self._rules = np.array([RuleParameters(**(row | given)) for row in tuned], np.float64)
 
     def decide_all(self, observations: Observation) -> Ints:
         """Return each link's action, under the parameters for its preference."""
@@ -117,7 +124,7 @@ class LeastInterference(CompiledLocalAgent):
         """Decide under the given parameters, and not the agent's own.
 
         Args:
-            rules: (P, 8) a row of `Rule` for each of P equal groups of links.
+            rules: (P, 8) a row of `RuleParameters` for each of P equal groups of links.
             vectors: (links, size) the observation vectors. Their shape is not checked.
 
         Returns:
@@ -132,7 +139,7 @@ class LeastInterference(CompiledLocalAgent):
 def _decide(
     streams: Stream,
     rules: Floats,
-    constants: Constants,
+    constants: LinkConstants,
     choices: Choices,
     vectors: Floats32,
     actions: Ints,
@@ -141,7 +148,7 @@ def _decide(
     level_count = len(constants.levels_db)
     for link in range(len(vectors)):
         rule = _row_to_rule(rules[parameter_row(link, len(vectors), len(rules))])
-        status = survey(vectors[link], constants, choices)
+        status = list_choices(vectors[link], constants, choices)
         if status.idle == 0:
             actions[link] = silent_action(choices, level_count)
             continue
@@ -154,13 +161,13 @@ def _decide(
 
 
 @inlined
-def _row_to_rule(row: Floats) -> Rule:
-    """Name the values of a row, which are in the order of the fields of `Rule`."""
-    return Rule(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+def _row_to_rule(row: Floats) -> RuleParameters:
+    """Name the values of a row, which are in the order of the fields of `RuleParameters`."""
+    return RuleParameters(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
 
 
 @inlined
-def _choose_first_channel(stream: Stream, rule: Rule, status: LinkStatus) -> int:
+def _choose_first_channel(stream: Stream, rule: RuleParameters, status: LinkStatus) -> int:
     """Return a link's choice when no channel is in use, so that it has measured nothing."""
     count = min(int(rule.channels + 0.5), status.idle)
     if uniform(stream) < rule.by_hop:
@@ -170,11 +177,15 @@ def _choose_first_channel(stream: Stream, rule: Rule, status: LinkStatus) -> int
 
 @inlined
 def _choose_channel(
-    stream: Stream, rule: Rule, constants: Constants, status: LinkStatus, choices: Choices
+    stream: Stream,
+    rule: RuleParameters,
+    constants: LinkConstants,
+    status: LinkStatus,
+    choices: Choices,
 ) -> int:
     """Return a link's choice: its own channel, the quietest one in use, or an empty one."""
     quietest = _quietest_choice(rule, status, choices)
-    if status.own == NONE:
+    if status.own == NO_CHOICE:
         return quietest
 
     if status.sinr_db >= constants.threshold_db:  # not in outage
@@ -194,7 +205,7 @@ def _choose_channel(
 
 
 @inlined
-def _quietest_choice(rule: Rule, status: LinkStatus, choices: Choices) -> int:
+def _quietest_choice(rule: RuleParameters, status: LinkStatus, choices: Choices) -> int:
     """Return the choice with the least cost among the channels in use."""
     quietest = 0
     for choice in range(status.in_use):
@@ -204,7 +215,7 @@ def _quietest_choice(rule: Rule, status: LinkStatus, choices: Choices) -> int:
 
 
 @inlined
-def _cost_db(rule: Rule, choices: Choices, choice: int) -> float:
+def _cost_db(rule: RuleParameters, choices: Choices, choice: int) -> float:
     """Return a channel's interference, raised by `courtesy` towards stronger acknowledgements."""
     interference_db = choices.interference_db[choice]
     excess_db = max(choices.acknowledgement_db[choice] - interference_db, 0.0)
@@ -213,7 +224,7 @@ def _cost_db(rule: Rule, choices: Choices, choice: int) -> float:
 
 @inlined
 def _choose_power_level(
-    rule: Rule, constants: Constants, status: LinkStatus, interference_db: float
+    rule: RuleParameters, constants: LinkConstants, status: LinkStatus, interference_db: float
 ) -> int:
     """Return the lowest power level that reaches the target SINR, or else the highest level."""
     if not status.has_sent:  # the link does not know its own signal strength yet

@@ -25,17 +25,17 @@ from crgym_agents.learned.model_file import SHIPPED, ModelFile, checked_arrays, 
 from crgym_agents.learned.policy_network import GUMBEL, layer
 from crgym_agents.local.choices import (
     Choices,
-    Constants,
+    LinkConstants,
     LinkStatus,
     choose_by_hop,
-    survey,
+    list_choices,
 )
 from crgym_agents.local.compiled_agent import CompiledLocalAgent, parameter_row, silent_action
 from crgym_agents.local.features import (
     CHOICE_FEATURES,
     LINK_FEATURES,
-    MEMORY,
-    describe,
+    MEMORY_SIZE,
+    fill_policy_inputs,
     remember_choice,
 )
 from crgym_agents.output.files import Arrays
@@ -65,7 +65,7 @@ SHAPES = {
 _ENDS = np.cumsum([np.prod(shape) for shape in SHAPES.values()]).tolist()
 _CHOICE, _BIAS, _SCORE, _DIRECT, _POWER, _POWER_BIAS, _START = _ENDS[:-1]
 
-SIZE = _ENDS[-1]
+WEIGHT_COUNT = _ENDS[-1]
 """The number of weights."""
 
 # Where the coefficients of each kind begin in the array "start".
@@ -122,7 +122,7 @@ class LocalPolicy(CompiledLocalAgent):
         if len(radio.power_levels_mw) != LEVELS:
             raise ValueError(f"local-policy was trained with power_levels={LEVELS}")
         super().reset_all(radio, seeds)
-        self.memory = np.zeros((len(seeds), MEMORY), np.float32)
+        self.memory = np.zeros((len(seeds), MEMORY_SIZE), np.float32)
         self._buffers = _PolicyBuffers(
             link_features=np.zeros(LINK_FEATURES, np.float32),
             choice_features=np.zeros((radio.channel_count, CHOICE_FEATURES), np.float32),
@@ -189,8 +189,8 @@ def starting_channel(
         stream: the link's source of random numbers.
         weights: (567,) the policy's weights, of which only "start" is used.
         observation: the link's observation vector.
-        status: what `survey` returned for this observation. A channel must be idle.
-        choices: the list that `survey` filled in.
+        status: what `list_choices` returned for this observation. A channel must be idle.
+        choices: the list that `list_choices` filled in.
 
     Returns:
         The id of the channel.
@@ -214,7 +214,7 @@ def starting_channel(
 def _decide(
     streams: Stream,
     all_weights: Floats32,
-    constants: Constants,
+    constants: LinkConstants,
     scratch: tuple[Choices, _PolicyBuffers],
     memory: Floats32,
     vectors: Floats32,
@@ -225,7 +225,7 @@ def _decide(
     for link in range(len(vectors)):
         weights = all_weights[parameter_row(link, len(vectors), len(all_weights))]
         stream, observation = streams[link], vectors[link]
-        status = survey(observation, constants, choices)
+        status = list_choices(observation, constants, choices)
         if status.idle == 0:
             actions[link] = silent_action(choices, LEVELS)
             continue
@@ -233,7 +233,7 @@ def _decide(
             channel = starting_channel(stream, weights, observation, status, choices)
             actions[link] = channel * LEVELS  # at the lowest power level
             continue
-        choice_count = describe(
+        choice_count = fill_policy_inputs(
             observation,
             constants,
             status,

@@ -11,7 +11,7 @@ import numpy as np
 from crgym import Problem
 from crgym.model.problem import ranked
 from crgym_agents.checks import check_count, check_number
-from crgym_agents.front import Front, front_of_ranks, silent_front
+from crgym_agents.front import Front, front_from_ranks, front_without_channels
 from crgym_agents.moea.evolution import EvolutionSettings, Trace, evolve
 from crgym_agents.moea.initialization import PopulationHistory
 from crgym_agents.moea.population import Points
@@ -20,7 +20,7 @@ from crgym_agents.moea.selection import ALL_OBJECTIVES
 # The defaults of the options that other modules need too. `Moea` explains each.
 POPULATION = 50
 GENERATIONS = 150
-MEMORY = 10
+MEMORY_SLOTS = 10
 CROSSOVER_RATE = 0.9
 REPAIR_PASSES = 10
 
@@ -74,7 +74,7 @@ class Moea:
         population: int = POPULATION,
         generations: int = GENERATIONS,
         *,
-        memory: int = MEMORY,
+        memory: int = MEMORY_SLOTS,
         order: int = 3,
         delta: float = 0.5,
         crossover_rate: float = CROSSOVER_RATE,
@@ -125,7 +125,7 @@ class Moea:
             The feasible, non-dominated points of the final population.
         """
         if not len(problem.idle):
-            return silent_front(problem)
+            return front_without_channels(problem)
         points = self._remembered_points(problem)
         if points is None:
             self._forget_if_resized(problem)
@@ -133,7 +133,7 @@ class Moea:
             points = evolve(self._rng, problem, first_points, self._settings, trace)
         self._last_slot = problem, points
         self._history.add(points, len(problem.idle))
-        return front_of_ranks(problem, *points)
+        return front_from_ranks(problem, *points)
 
     def _remembered_points(self, problem: Problem) -> Points | None:
         """Return the last slot's points if the problems differ only in the ids of the channels."""

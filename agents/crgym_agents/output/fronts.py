@@ -12,8 +12,8 @@ from crgym_agents.output.plotting import (
     OBJECTIVE_LABELS,
     add_legend,
     label_axes,
-    log_scale,
     series_style,
+    set_log_scale,
 )
 
 HEIGHT_IN = 2.5  # of a figure of fronts, in inches
@@ -55,7 +55,7 @@ def _use_log_scale_if_wide(axes: Axes, axis_name: str) -> None:
     """Make the axis "x" or "y" logarithmic if its data are positive and span a wide ratio."""
     low, high = axes.dataLim.intervalx if axis_name == "x" else axes.dataLim.intervaly
     if low > 0 and high > _MAX_LINEAR_RATIO * low:
-        log_scale(axes, axis_name)
+        set_log_scale(axes, axis_name)
 
 
 def _redraw_legend(figure: Figure, axes: Axes) -> None:

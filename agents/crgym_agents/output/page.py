@@ -84,7 +84,9 @@ def _write_report_files(page: Page, results: dict[str, Any], folder: Path) -> Pa
     """Write all files of a report, and return the path of report.html."""
     write_text(folder / "table.tex", tabular(page.table))
     write_records(folder / "table.csv", page.records)
-    images = {part.name: _save(part, folder) for part in page.parts if isinstance(part, Chart)}
+    images = {
+        part.name: _save_chart(part, folder) for part in page.parts if isinstance(part, Chart)
+    }
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -102,7 +104,7 @@ def _write_report_files(page: Page, results: dict[str, Any], folder: Path) -> Pa
     return folder / "report.html"
 
 
-def _save(chart: Chart, folder: Path) -> str:
+def _save_chart(chart: Chart, folder: Path) -> str:
     """Save a chart as PNG and PDF, and return the PNG in base64 for embedding in the page."""
     png_path = folder / "figures" / f"{chart.name}.png"
     pdf_path = png_path.with_suffix(".pdf")

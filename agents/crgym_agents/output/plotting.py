@@ -62,7 +62,7 @@ def label_axes(axes: Axes, x: str, y: str) -> None:
     axes.set(xlabel=x, ylabel=y.replace("↑", "→").replace("↓", "←"))
 
 
-def log_scale(axes: Axes, name: str) -> None:
+def set_log_scale(axes: Axes, name: str) -> None:
     """Make an axis logarithmic, with plain numbers at its ticks.
 
     matplotlib's own tick labels are formulas, which the shared style switches off.
@@ -78,9 +78,9 @@ def log_scale(axes: Axes, name: str) -> None:
     axis.set_minor_formatter("")
 
 
-def time_axis(axes: Axes) -> None:
+def format_time_axis(axes: Axes) -> None:
     """Make the x axis a logarithmic axis of time per decision, which spans whole decades."""
-    log_scale(axes, "x")
+    set_log_scale(axes, "x")
     axes.set_xlabel("Time per decision (ms)")
     low, high = np.log10(axes.get_xlim())
     axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))

@@ -49,7 +49,7 @@ def format_interval(bounds: list[float], seeds: int, pattern: str = ".3f") -> st
     return f"[{low:{pattern}}, {high:{pattern}}]"
 
 
-def with_feasible(entry: dict[str, Any], key: str) -> str:
+def format_with_feasibility(entry: dict[str, Any], key: str) -> str:
     """Format a score, followed by the percentage of feasible slots if that is below 100%.
 
     Args:

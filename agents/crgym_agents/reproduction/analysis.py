@@ -15,7 +15,7 @@ from crgym.kernels.arrays import Bools, Floats
 from crgym.model.radio import ENERGY
 from crgym_agents.front import COST_SIGN
 from crgym_agents.intervals import interval, resampled_means
-from crgym_agents.moea.solver import MEMORY
+from crgym_agents.moea.solver import MEMORY_SLOTS
 from crgym_agents.output.files import Arrays
 from crgym_agents.reproduction import methods
 
@@ -100,8 +100,8 @@ def compare_initial_populations(recordings: Recordings, names: Sequence[str]) ->
     """Compare how well and how soon variants of the paper's algorithm converge.
 
     Only slots in which the population prediction (Algorithm 1 of the paper) takes effect count:
-    those after the first `MEMORY` slots in which the first method ran a search. A slot's target is
-    `TARGET_FRACTION` of the lowest final hypervolume among the methods, so all of them reach it.
+    those after the first `MEMORY_SLOTS` slots in which the first method ran a search. A slot's
+    target is `TARGET_FRACTION` of the lowest final hypervolume among the methods, so all reach it.
 
     Args:
         recordings: The methods' recordings.
@@ -118,7 +118,7 @@ def compare_initial_populations(recordings: Recordings, names: Sequence[str]) ->
     final_hypervolume = curves[..., -1]
     target = TARGET_FRACTION * final_hypervolume.min(axis=0)
     included = recordings[names[0]]["evolved"] & (target > 0)  # (seeds, slots)
-    included[:, :MEMORY] = False
+    included[:, :MEMORY_SLOTS] = False
     if not included.any():
         return {}
     generations_to_target = (curves >= target[..., np.newaxis]).argmax(axis=-1)

@@ -12,7 +12,7 @@ from crgym_agents.reproduction import analysis, methods
 from crgym_agents.reproduction.recording import record_episode
 from crgym_agents.runs.entries import build_rows
 from crgym_agents.runs.experiment import RESULTS_FORMAT, Condition, ConditionResults, Experiment
-from crgym_agents.runs.scenarios import with_episode_length
+from crgym_agents.runs.scenarios import load_checked_scenario
 from crgym_agents.runs.seeds import FIRST_EVALUATION_SEED, evaluation_seeds
 
 DEFAULT_SEEDS = 5
@@ -43,7 +43,7 @@ class Reproduction(Experiment):
             ValueError: If `slots` is invalid, or seeds × slots is more than `MAX_TOTAL_SLOTS`.
         """
         require_extra("pymoo", "The paper's experiment")
-        scenario = with_episode_length("paper", slots)
+        scenario = load_checked_scenario("paper", slots)
         if seeds * scenario.slots > MAX_TOTAL_SLOTS:
             raise ValueError(f"seeds × slots is limited to {MAX_TOTAL_SLOTS:,}; lower one of them")
         settings = {

@@ -9,7 +9,7 @@ from crgym import Problem, Scenario
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats
 from crgym.model.problem import ranked
-from crgym.model.reward import rewards_of
+from crgym.model.reward import feasible_rewards
 from crgym_agents.front import COST_SIGN, Front, knee_index, reward_hypervolume
 from crgym_agents.loading import load_solver
 from crgym_agents.moea.evolution import Trace, new_trace
@@ -92,4 +92,4 @@ def _knee(objectives: Floats) -> Floats:
 def _hypervolume(problem: Problem, objectives: Floats) -> float:
     """Return the hypervolume of the reward vectors that belong to some points' objectives."""
     link_count = len(problem.topology.links)
-    return reward_hypervolume(rewards_of(ranked(problem).radio, link_count, objectives))
+    return reward_hypervolume(feasible_rewards(ranked(problem).radio, link_count, objectives))

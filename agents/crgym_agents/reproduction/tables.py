@@ -5,7 +5,7 @@ Each `summary` is the contents of reproduction.json, which `analysis.analyse` de
 
 from typing import Any
 
-from crgym_agents.moea.solver import MEMORY
+from crgym_agents.moea.solver import MEMORY_SLOTS
 from crgym_agents.output.tables import Table, format_interval, format_percent
 from crgym_agents.reproduction import methods
 from crgym_agents.reproduction.analysis import TARGET_FRACTION
@@ -101,7 +101,7 @@ def start_ablation_table(summary: Summary) -> Table:
         ],
         note="moea-keep-last starts from the last population, with no prediction. Generations are "
         f"those needed for {TARGET_FRACTION:.0%} of the slot's lowest final hypervolume among "
-        f"these methods. Only slots after the first {MEMORY} count, if they were evolved.",
+        f"these methods. Only slots after the first {MEMORY_SLOTS} count, if they were evolved.",
     )
 
 

@@ -12,7 +12,7 @@ from crgym.envs.local.env import LocalEnv
 from crgym.envs.single import CRAllocEnv
 from crgym.kernels.arrays import Floats, Observation
 from crgym.model.topology import flows_per_link
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 from crgym_agents.interface import Agent, BatchedLocalAgent
 from crgym_agents.loading import AgentSpec, is_user_code, load_agent
 from crgym_agents.output.files import Arrays
@@ -25,7 +25,7 @@ SlotRecord: TypeAlias = dict[str, Any]
 _WARM_UP_SEED = 0  # not an evaluation seed
 
 
-def env_for(
+def make_env_for_agent(
     agent: Agent | BatchedLocalAgent,
     scenario: Scenario,
     preference: Floats,
@@ -49,14 +49,14 @@ def env_for(
     return CRAllocEnv(scenario, render_mode)
 
 
-def play(
+def play_episode(
     agent: Agent | BatchedLocalAgent, env: WorldEnv, preference: Floats, seed: int
 ) -> Iterator[SlotRecord]:
     """Reset the env and the agent, and play one episode.
 
     Args:
         agent: A centralised agent, or the agents of all links.
-        env: The env that `env_for` built for this agent.
+        env: The env that `make_env_for_agent` built for this agent.
         preference: The weights of shape (3,) that a centralised agent is given.
         seed: The episode's seed. The agent's own seeds are derived from it.
 
@@ -112,7 +112,7 @@ def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
     """
     if not is_user_code(spec):
         # If an action affects the next slot, the second decision may run code that the first skips.
-        decision_count = 2 if rules_of(scenario).has_action_history else 1
+        decision_count = 2 if get_rules(scenario).has_action_history else 1
         _play_first_decisions(spec, scenario, decision_count)
         return {}
     first = _play_first_decisions(spec, scenario, decision_count=2)
@@ -125,7 +125,9 @@ def _play_first_decisions(spec: AgentSpec, scenario: Scenario, decision_count: i
     agent = load_agent(spec)
     preference = PREFERENCES[0]
     objectives = []
-    for record in play(agent, env_for(agent, scenario, preference), preference, _WARM_UP_SEED):
+    for record in play_episode(
+        agent, make_env_for_agent(agent, scenario, preference), preference, _WARM_UP_SEED
+    ):
         objectives += [f"{value:.6g}" for value in record["objectives"]]
         if record["idle_channels"] > 0:
             decision_count -= 1
@@ -177,7 +179,7 @@ def _rate_measures(scenario: Scenario, rate_mbps: Floats) -> SlotRecord:
     sum_of_squares = rate_mbps @ rate_mbps
     jain_index = total_mbps**2 / (len(rate_mbps) * sum_of_squares) if sum_of_squares else 0.0
     # The flows on a link divide its rate evenly, and a flow is as fast as its slowest link.
-    rate_per_flow_mbps = rate_mbps / flows_per_link(rules_of(scenario).topology)
+    rate_per_flow_mbps = rate_mbps / flows_per_link(get_rules(scenario).topology)
     return {
         "sum_rate_mbps": total_mbps,
         "jain_index": jain_index,

@@ -6,11 +6,11 @@ import numpy as np
 
 from crgym import Scenario
 from crgym.envs.base import ScenarioLike
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 from crgym.world.worlds import Worlds
 
 
-def with_episode_length(scenario: ScenarioLike, slots: int | None) -> Scenario:
+def load_checked_scenario(scenario: ScenarioLike, slots: int | None) -> Scenario:
     """Load a scenario, set its episode length, and check that an env can be built for it.
 
     Args:
@@ -32,7 +32,7 @@ def with_episode_length(scenario: ScenarioLike, slots: int | None) -> Scenario:
 
 def longest_episode(scenario: Scenario) -> int:
     """Return the scenario's number of slots, or fewer if its spectrum recording is shorter."""
-    return int(min(scenario.slots, rules_of(scenario).spectrum.playable_slots))
+    return int(min(scenario.slots, get_rules(scenario).spectrum.playable_slots))
 
 
 def check_topologies(scenario: Scenario, seeds: Sequence[int]) -> None:
@@ -45,7 +45,7 @@ def check_topologies(scenario: Scenario, seeds: Sequence[int]) -> None:
     Raises:
         ValueError: If no valid topology is found for one of the seeds.
     """
-    if rules_of(scenario).layout:
+    if get_rules(scenario).layout:
         worlds = Worlds(scenario, 1)
         for seed in seeds:
             worlds.reset([np.random.default_rng(seed)])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from crgym_agents.output.page import Chart, Page
-from crgym_agents.output.plotting import add_legend, series_style, time_axis
+from crgym_agents.output.plotting import add_legend, format_time_axis, series_style
 from crgym_agents.output.tables import Table
 from crgym_agents.runs.experiment import Summary
 from crgym_agents.suite.tables import score_records, share_table, split_tables
@@ -68,7 +68,7 @@ def _draw_quality_against_time(scores_by_split: dict[str, dict[str, Any]], figur
             variants = [scores for label, scores in agents.items() if _series_name(label) == name]
             if variants:
                 _plot_series(axes, variants, series_style(index))
-        time_axis(axes)
+        format_time_axis(axes)
         axes.tick_params(labelsize=7)
         starts_row = panel % _PANELS_PER_ROW == 0
         axes.set(title=split, ylabel="Share of the best known" if starts_row else "")

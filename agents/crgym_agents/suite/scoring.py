@@ -18,7 +18,7 @@ from crgym_agents.loading import AgentSpec, load_agent
 from crgym_agents.output.files import Arrays
 from crgym_agents.runs.rollout import warm_up
 from crgym_agents.runs.seeds import agent_seed
-from crgym_agents.suite.slots import PREFERENCES, Slot, load_split
+from crgym_agents.suite.slots import PREFERENCES, SuiteSlot, load_split
 
 _HISTORY_SLOTS = 10  # a solver with `needs_past` first solves this many other slots
 # The indices of the preferences, starting with equal weights. The time of the first decision is
@@ -57,7 +57,7 @@ def check_not_local(label: str, spec: AgentSpec) -> None:
         )
 
 
-def _score_slot(spec: AgentSpec, slot: Slot) -> dict[str, Any]:
+def _score_slot(spec: AgentSpec, slot: SuiteSlot) -> dict[str, Any]:
     """Score an agent on one slot.
 
     Args:
@@ -139,7 +139,7 @@ def _better_points(rewards: Floats, known_rewards: Floats, best_known_utility: F
     return better[first_of_each]
 
 
-def _run_solver(agent: SolverAgent, slot: Slot) -> tuple[Allocation, float]:
+def _run_solver(agent: SolverAgent, slot: SuiteSlot) -> tuple[Allocation, float]:
     """Return a new solver's front as a batch, and the milliseconds to build it and to solve."""
     seed = agent_seed(slot.seed)
     start = time.perf_counter()
@@ -162,7 +162,7 @@ def _run_solver(agent: SolverAgent, slot: Slot) -> tuple[Allocation, float]:
     return Allocation(*np.atleast_2d(points.channels, points.power_mw)), ms
 
 
-def _run_agent(spec: AgentSpec, slot: Slot) -> tuple[Allocation, float]:
+def _run_agent(spec: AgentSpec, slot: SuiteSlot) -> tuple[Allocation, float]:
     """Return a fresh agent's allocation for each preference, and the milliseconds per decision."""
     _, observation, problem = slot.open()
     seed = agent_seed(slot.seed)

@@ -51,7 +51,7 @@ class OpenedSlot(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Slot:
+class SuiteSlot:
     """One instance of the suite: the first slot of an episode, with its best-known front.
 
     Attributes:
@@ -61,7 +61,7 @@ class Slot:
             the fewest that a point of the front uses.
         reward_sums: The sum of the front's reward vectors, of shape (3,). It serves as a checksum.
         channels: The channel of each link in each point, of shape (points, links).
-        power_codes: Their powers as 16-bit codes, in the same shape. See `codes_of`.
+        power_codes: Their powers as 16-bit codes, in the same shape. See `encode_powers`.
     """
 
     scenario: Scenario
@@ -79,7 +79,7 @@ class Slot:
 
     def front(self, problem: Problem) -> Allocation:
         """Return the best-known allocations as a batch. `problem` must be this slot's."""
-        return Allocation(self.channels, power_of(problem, self.power_codes))
+        return Allocation(self.channels, decode_powers(problem, self.power_codes))
 
     def best_known(self, problem: Problem) -> Floats:
         """Evaluate the best-known front.
@@ -102,14 +102,14 @@ class Slot:
         return rewards
 
 
-def codes_of(problem: Problem, power_mw: Floats) -> Ints:
+def encode_powers(problem: Problem, power_mw: Floats) -> Ints:
     """Quantise powers to codes from 0 (the problem's lowest power) to 65,535 (its highest)."""
     low_mw, high_mw = problem.power_range_mw
     return np.rint((power_mw - low_mw) / (high_mw - low_mw) * _MAX_POWER_CODE).astype(np.int64)
 
 
-def power_of(problem: Problem, codes: Ints) -> Floats:
-    """Return the powers in mW that the codes of `codes_of` stand for."""
+def decode_powers(problem: Problem, codes: Ints) -> Floats:
+    """Return the powers in mW that the codes of `encode_powers` stand for."""
     low_mw, high_mw = problem.power_range_mw
     return low_mw + (high_mw - low_mw) * (codes / _MAX_POWER_CODE)
 
@@ -120,7 +120,7 @@ def _split_file(split: str) -> Path:
 
 
 @cache
-def load_split(split: str) -> list[Slot]:
+def load_split(split: str) -> list[SuiteSlot]:
     """Return the slots of one of the `SPLITS`. The list is cached, so do not change it."""
     arrays = read_arrays(_split_file(split))
     metadata = json.loads(arrays["about"].tobytes())
@@ -132,7 +132,7 @@ def load_split(split: str) -> list[Slot]:
     for saved in metadata["slots"]:
         point_count, link_count = saved["shape"]
         end = start + point_count * link_count
-        slot = Slot(
+        slot = SuiteSlot(
             scenario=scenarios[saved["scenario"]],
             seed=saved["seed"],
             fewest=tuple(saved["fewest"]),
@@ -145,7 +145,7 @@ def load_split(split: str) -> list[Slot]:
     return slots
 
 
-def save_split(split: str, slots: Sequence[Slot]) -> None:
+def save_split(split: str, slots: Sequence[SuiteSlot]) -> None:
     """Write the slots of a split to its data file, replacing those of the current `VERSION`."""
     scenario_texts = [json.dumps(slot.scenario.to_dict()) for slot in slots]
     distinct_texts = list(dict.fromkeys(scenario_texts))

@@ -8,7 +8,7 @@ from crgym_agents.output.tables import (
     format_interval,
     format_percent,
     format_significant,
-    with_feasible,
+    format_with_feasibility,
 )
 from crgym_agents.runs.experiment import Summary
 
@@ -34,7 +34,7 @@ def share_table(summary: Summary) -> Table:
         row = [label]
         for split in summary["splits"].values():
             scores = split["agents"].get(label)
-            row.append("-" if scores is None else with_feasible(scores, "share"))
+            row.append("-" if scores is None else format_with_feasibility(scores, "share"))
         rows.append(row)
     return Table(
         title=f"Shares of the best known, in version {summary['settings']['suite_version']}",

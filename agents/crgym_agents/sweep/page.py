@@ -14,8 +14,8 @@ from crgym_agents.output.plotting import (
     OBJECTIVE_LABELS,
     add_legend,
     label_axes,
-    log_scale,
     series_style,
+    set_log_scale,
 )
 from crgym_agents.runs.experiment import Summary
 from crgym_agents.sweep.tables import paired_tables, score_records, utility_records, utility_table
@@ -97,7 +97,7 @@ def _scale_value_axis(axes: Axes, values: list[float]) -> None:
     """Make the x axis logarithmic if the ascending values span a wide range and crowd its start."""
     is_wide = values[0] > 0 and values[-1] >= _LOG_AXIS_RATIO * values[0]
     if is_wide and np.median(values) < np.mean(values):
-        log_scale(axes, "x")
+        set_log_scale(axes, "x")
     else:
         are_integers = all(isinstance(value, int) for value in values)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=are_integers))

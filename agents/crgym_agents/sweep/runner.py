@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from crgym import Scenario, ScenarioWarning
 from crgym.kernels.arrays import Floats
-from crgym.scenario.scenario import warnings_of
+from crgym.scenario.scenario import scenario_warnings
 from crgym_agents.benchmark.command import repeating_command
 from crgym_agents.benchmark.episodes import benchmark_condition
 from crgym_agents.benchmark.metrics import SLOT_COLUMNS, score_agent, slot_rows
@@ -19,7 +19,7 @@ from crgym_agents.output.files import write_csv, write_records
 from crgym_agents.runs.entries import Agents, build_rows
 from crgym_agents.runs.experiment import Condition, ConditionResults, Experiment
 from crgym_agents.runs.preferences import checked_preferences
-from crgym_agents.runs.scenarios import with_episode_length
+from crgym_agents.runs.scenarios import load_checked_scenario
 from crgym_agents.runs.seeds import evaluation_seeds
 from crgym_agents.sweep.scenarios import parse_variation, scenario_at
 from crgym_agents.sweep.tables import score_records
@@ -43,6 +43,7 @@ class Sweep(Experiment):
         base: Scenario,
         seeds: int,
         slots: int | None,
+        *,
         out: Path | None,
         preferences: ArrayLike | None,
         baseline: str | None,
@@ -80,7 +81,7 @@ class Sweep(Experiment):
         }
         sweep = cls(rows, conditions, settings, out)
         check_baseline(baseline, sweep.labels())
-        sweep.warnings += [*warnings_of(base), *value_warnings]
+        sweep.warnings += [*scenario_warnings(base), *value_warnings]
         return sweep
 
     def summarise(self, results: list[ConditionResults]) -> dict[str, Any]:
@@ -118,7 +119,7 @@ def _build_conditions(
     with warnings.catch_warnings(record=True, action="always", category=ScenarioWarning) as caught:
         for value in values:
             try:
-                scenario = with_episode_length(scenario_at(base, key, value), slots=None)
+                scenario = load_checked_scenario(scenario_at(base, key, value), slots=None)
                 condition = benchmark_condition(scenario, preferences, seed_count, f"at {value}")
             except ValueError as error:
                 raise ValueError(f"at {key}={value}: {error}") from None

@@ -6,9 +6,15 @@ import warnings
 from typing import Any
 
 from crgym import Scenario, ScenarioWarning
-from crgym.scenario.scenario import warnings_of
-from crgym.world.rules import rules_of
-from crgym_agents.overrides import Overrides, apply_overrides, is_number, read_value, split_override
+from crgym.scenario.scenario import scenario_warnings
+from crgym.world.rules import get_rules
+from crgym_agents.overrides import (
+    Overrides,
+    apply_overrides,
+    is_number,
+    parse_value,
+    split_override,
+)
 
 _MAX_VALUES = 100
 _SOLVABLE_CHANNELS = "topology.solvable_channels"
@@ -41,7 +47,7 @@ def parse_variation(text: str) -> tuple[str, list[float]]:
 def _parse_number(key: str, word: str) -> float:
     """Return one value of the field `key`, as an `int` if it is a whole number."""
     with_leading_zero = re.sub(r"^(-?)\.", r"\g<1>0.", word)  # TOML accepts 0.5, but not .5
-    value: Any = read_value(with_leading_zero)
+    value: Any = parse_value(with_leading_zero)
     if not is_number(value) or not math.isfinite(value):
         raise ValueError(f"--vary takes numbers, as in {key}=1,2.5,10; {word!r} is none")
     return int(value) if value == int(value) else value
@@ -65,7 +71,7 @@ def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
     controlled = apply_overrides(base, _control_overrides(base, key))
     scenario = apply_overrides(controlled, {key: value, **_scaled_idle_bounds(base, key, value)})
     _, _, field_name = key.partition(".")
-    for warning in warnings_of(scenario):
+    for warning in scenario_warnings(scenario):
         if warning.startswith(f"{field_name} has no effect"):
             raise ValueError(f"{warning}, so its curves would be flat")
     return _keep_link_density(base, scenario, key)
@@ -73,7 +79,7 @@ def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
 
 def _control_overrides(base: Scenario, key: str) -> Overrides:
     """Return overrides for the settings that would adapt to the swept field and hide its effect."""
-    rules = rules_of(base)
+    rules = get_rules(base)
     # By default the reward's scales follow the radio's settings, so fix them at the base's values.
     overrides: Overrides = {
         "reward.energy_scale_mbit_per_j": rules.radio.energy_scale,
@@ -102,9 +108,9 @@ def _keep_link_density(base: Scenario, scenario: Scenario, key: str) -> Scenario
     """Enlarge a random topology's area if it has more links than the base, unless it is set."""
     # Routes must keep their distance, so the default area holds only about twice the usual links.
     link_ratio = scenario.link_count / base.link_count
-    if link_ratio <= 1 or not rules_of(base).layout or base.topology.area_m:
+    if link_ratio <= 1 or not get_rules(base).layout or base.topology.area_m:
         return scenario
-    side_m = round(rules_of(base).area_m * math.sqrt(link_ratio))
+    side_m = round(get_rules(base).area_m * math.sqrt(link_ratio))
     message = (
         f"beyond {base.link_count} links, the area grows with {key} so that their density stays; "
         "to keep it fixed, --set area_m"

@@ -4,7 +4,12 @@ from typing import Any
 
 from crgym_agents.benchmark.metrics import AgentScores, flatten_scores
 from crgym_agents.benchmark.tables import choose_baseline, paired_table
-from crgym_agents.output.tables import FEASIBLE_NOTE, Table, format_interval, with_feasible
+from crgym_agents.output.tables import (
+    FEASIBLE_NOTE,
+    Table,
+    format_interval,
+    format_with_feasibility,
+)
 from crgym_agents.runs.experiment import Summary
 
 _UTILITY_COLUMNS = ("value", "agent", "utility", "utility_low", "utility_high", "feasible")
@@ -48,7 +53,7 @@ def _format_utility(scores: AgentScores | None, seed_count: int) -> str:
     """Return the utility with its interval on a second line, or "-" if there are no scores."""
     if scores is None:
         return "-"
-    text = with_feasible(scores, "utility")
+    text = format_with_feasibility(scores, "utility")
     if seed_count > 1:
         text += f"\n{format_interval(scores['utility_ci'], seed_count)}"
     return text

@@ -22,7 +22,13 @@ from threadpoolctl import threadpool_limits
 from crgym import Scenario
 from crgym.kernels.arrays import Floats, Floats32
 from crgym_agents.learned.model_file import ModelFile, read_model
-from crgym_agents.local.policy import SIZE, LocalPolicy, as_arrays, as_vector, initial_weights
+from crgym_agents.local.policy import (
+    WEIGHT_COUNT,
+    LocalPolicy,
+    as_arrays,
+    as_vector,
+    initial_weights,
+)
 from crgym_agents.output.files import Arrays, read_arrays, write_arrays
 from crgym_agents.runs.preferences import PREFERENCES
 from crgym_agents.runs.seeds import training_seed
@@ -30,13 +36,13 @@ from crgym_agents.training.loop import (
     CHECKPOINT_FORMAT,
     CURVE_COLUMNS,
     Curve,
-    Journal,
+    TrainingLog,
     read_checkpoint,
     steps_done,
 )
 from crgym_agents.training.population import FEASIBLE_ROW, UTILITY_ROW, PopulationEvaluator
 
-CHECKPOINT = "checkpoint.npz"
+EVOLUTION_CHECKPOINT = "checkpoint.npz"
 _TRAINING_PREFERENCES = (*PREFERENCES, "random")
 _EPISODES_PER_PREFERENCE = 16  # played at once; more would not fit in the processor's cache
 _PAIR_COUNT = _EPISODES_PER_PREFERENCE * len(_TRAINING_PREFERENCES) // 2
@@ -47,7 +53,7 @@ _LAST_LEARNING_RATE = 0.001
 _ADAM_BETAS = np.array([[0.9], [0.99]])  # the decay rates of the first and the second moment
 
 
-class Evolution:
+class EvolutionStrategies:
     """A `Learner` that runs evolution strategies. That protocol documents the methods' arguments.
 
     One step is one link's decision in one slot. An update's random numbers depend only on the seed
@@ -82,11 +88,11 @@ class Evolution:
     def start(self, seed: int, folder: Path) -> Curve:
         """Load the folder's checkpoint, or else the initial weights, and return the curve."""
         self._seed = seed
-        checkpoint = read_checkpoint(folder / CHECKPOINT, read_arrays)
+        checkpoint = read_checkpoint(folder / EVOLUTION_CHECKPOINT, read_arrays)
         curve: Curve = []
         if checkpoint is None:
             self._weights = self._starting_weights()
-            self._moments = np.zeros((len(_ADAM_BETAS), SIZE))
+            self._moments = np.zeros((len(_ADAM_BETAS), WEIGHT_COUNT))
         else:
             self._weights = checkpoint["weights"]
             self._moments = checkpoint["moments"]
@@ -94,7 +100,7 @@ class Evolution:
         self._steps = steps_done(curve)
         return curve
 
-    def learn(self, steps: int, log: Journal) -> None:
+    def learn(self, steps: int, log: TrainingLog) -> None:
         """Train until `steps` steps are done in total, or until the user presses Ctrl-C."""
         team = LocalPolicy(ModelFile(as_arrays(self._weights), {}))
         evaluators = [
@@ -120,7 +126,7 @@ class Evolution:
             "moments": self._moments,
             "curve": np.reshape(curve, (-1, len(CURVE_COLUMNS))),
         }
-        write_arrays(folder / CHECKPOINT, checkpoint)
+        write_arrays(folder / EVOLUTION_CHECKPOINT, checkpoint)
         return as_arrays(self._weights)
 
     def _starting_weights(self) -> Floats32:
@@ -143,8 +149,8 @@ class Evolution:
         """
         first_seed = training_seed(self._seed, self._steps)
         rng = np.random.default_rng([first_seed, _NOISE_STREAM])
-        noise = rng.standard_normal((_PAIR_COUNT, SIZE), np.float32)
-        mirrored_noise = np.stack([noise, -noise], axis=1).reshape(-1, SIZE)
+        noise = rng.standard_normal((_PAIR_COUNT, WEIGHT_COUNT), np.float32)
+        mirrored_noise = np.stack([noise, -noise], axis=1).reshape(-1, WEIGHT_COUNT)
         candidates = self._weights + _NOISE_STD * mirrored_noise
         seeds = (first_seed + np.arange(_PAIR_COUNT)).repeat(2)  # a pair plays the same episode
         leader = self._weights[np.newaxis] if self._myopic else None

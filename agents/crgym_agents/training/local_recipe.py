@@ -22,18 +22,25 @@ from crgym import Scenario
 from crgym.kernels.arrays import Floats32, Ints
 from crgym.kernels.compiled import kernel
 from crgym.kernels.streams import Stream, new_stream
-from crgym_agents.local.choices import NONE, Choices, Constants, constants_of, new_choices, survey
+from crgym_agents.local.choices import (
+    NO_CHOICE,
+    Choices,
+    LinkConstants,
+    link_constants,
+    list_choices,
+    new_choices,
+)
 from crgym_agents.local.features import (
     CHOICE_FEATURES,
     LINK_FEATURES,
-    MEMORY,
-    SINCE_MOVE,
-    describe,
+    MEMORY_SIZE,
+    SLOTS_SINCE_MOVE,
+    fill_policy_inputs,
 )
 from crgym_agents.local.policy import (
     LEVELS,
     SHARPNESS,
-    SIZE,
+    WEIGHT_COUNT,
     as_arrays,
     initial_weights,
     starting_channel,
@@ -114,7 +121,7 @@ class _ChoiceBatch(NamedTuple):
 def _fill_choice_batch(
     stream: Stream,
     weights: Floats32,
-    constants: Constants,
+    constants: LinkConstants,
     scratch: Choices,
     memory: Floats32,
     vectors: Floats32,
@@ -134,12 +141,12 @@ def _fill_choice_batch(
     silence = len(scratch.used)  # the number of channels
     for link in range(len(vectors)):
         vector = vectors[link]
-        status = survey(vector, constants, scratch)
-        out.current[link] = NONE
+        status = list_choices(vector, constants, scratch)
+        out.current[link] = NO_CHOICE
         if status.in_use:
             link_row = out.link_features[link]
             choice_rows = out.choice_features[link]
-            count = describe(
+            count = fill_policy_inputs(
                 vector, constants, status, scratch, memory[link], link_row, choice_rows
             )
             out.counts[link] = count
@@ -170,13 +177,15 @@ class _ChoiceWrapper(VecEnvWrapper):
     def __init__(self, envs: SB3VecEnv, seed: int) -> None:
         self._stream = new_stream(np.random.default_rng(seed))
         self._radio = envs.get_attr("radio")[0]
-        self._constants = constants_of(self._radio)
+        self._constants = link_constants(self._radio)
         self._scratch = new_choices(self._radio.channel_count)
-        self._zero_weights = np.zeros(SIZE, np.float32)  # these give the default starting channels
+        self._zero_weights = np.zeros(
+            WEIGHT_COUNT, np.float32
+        )  # these give the default starting channels
         sizes = {"link": LINK_FEATURES, "choices": _MAX_CHOICES * CHOICE_FEATURES, "count": 1}
         boxes = [(key, spaces.Box(-np.inf, np.inf, (size,))) for key, size in sizes.items()]
         super().__init__(envs, spaces.Dict(boxes), spaces.Discrete(_MAX_CHOICES * LEVELS))
-        self._memory = np.zeros((self.num_envs, MEMORY), np.float32)
+        self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
 
     def reset(self) -> Any:
         """Reset the envs, and return the first observations."""
@@ -186,7 +195,9 @@ class _ChoiceWrapper(VecEnvWrapper):
         """Translate each link's choice to the env's action, and pass it on."""
         choice_indices, levels = np.divmod(actions, LEVELS)
         stays = choice_indices == self._choices.current
-        self._memory[:, SINCE_MOVE] = np.where(stays, self._memory[:, SINCE_MOVE] + 1, 0)
+        self._memory[:, SLOTS_SINCE_MOVE] = np.where(
+            stays, self._memory[:, SLOTS_SINCE_MOVE] + 1, 0
+        )
         channels = self._choices.channels[np.arange(self.num_envs), choice_indices]
         env_actions = channels * LEVELS + levels
         self.venv.step_async(env_actions.clip(max=self._radio.silence))  # silence has no levels

@@ -28,7 +28,7 @@ _STEPS_COLUMN = CURVE_COLUMNS.index("steps")
 _SECONDS_COLUMN = CURVE_COLUMNS.index("seconds")
 
 
-class Journal:
+class TrainingLog:
     """The object through which a learner reports its progress, saves, and learns of Ctrl-C.
 
     Args:
@@ -97,7 +97,7 @@ class Learner(Protocol):
             The checkpoint's learning curve, or an empty list.
         """
 
-    def learn(self, steps: int, log: Journal) -> None:
+    def learn(self, steps: int, log: TrainingLog) -> None:
         """Train until a number of steps is reached, or until the user presses Ctrl-C.
 
         Args:
@@ -180,7 +180,7 @@ def train(
             progress_bar(f"Training {learner.kind}", steps, first_step, progress) as advance,
         ):
             if first_step < steps:
-                learner.learn(steps, Journal(curve, save, advance, interrupted))
+                learner.learn(steps, TrainingLog(curve, save, advance, interrupted))
             save()
             from crgym_agents.training.curve import write_curve  # matplotlib is slow to import
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crgym import Scenario
-from crgym.envs.local.core import POWER_LEVELS, LinkBatch
+from crgym.envs.local.link_batch import POWER_LEVELS, LinkBatch
 from crgym.envs.preferences import Preference
 from crgym.kernels.arrays import Floats, Floats32
 from crgym.model import scoring
@@ -64,7 +64,7 @@ class PopulationEvaluator:
             # An observation has measurements of this slot, and the idle channels of the next.
             observations = self._links.measure(outcome.rows)
             self._worlds.advance()
-            self._links.announce(observations)
+            self._links.add_coming_slot(observations)
         return totals / self._scenario.slots
 
     def _start_episodes(self, seeds: Sequence[int]) -> Floats32:

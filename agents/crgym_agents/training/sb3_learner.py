@@ -15,7 +15,7 @@ from crgym_agents.runs.seeds import training_seed
 from crgym_agents.training.loop import (
     CHECKPOINT_FORMAT,
     Curve,
-    Journal,
+    TrainingLog,
     read_checkpoint,
     steps_done,
 )
@@ -93,7 +93,7 @@ class SB3Learner:
         self._model.num_timesteps = checkpoint["steps"]
         return checkpoint["curve"]
 
-    def learn(self, steps: int, log: Journal) -> None:
+    def learn(self, steps: int, log: TrainingLog) -> None:
         """Train until `steps` env steps are done in total, or until the user presses Ctrl-C."""
         model = self._model
         if self._tensorboard:
@@ -125,7 +125,7 @@ class _ProgressCallback(BaseCallback):
     Its methods are the documented hooks of stable-baselines3's callbacks.
     """
 
-    def __init__(self, log: Journal) -> None:
+    def __init__(self, log: TrainingLog) -> None:
         super().__init__()
         self._log = log
         self._slot_scores: list[tuple[float, bool]] = []  # each slot's utility and feasibility

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from crgym.envs import spaces
 from crgym.envs.base import RESET_NEEDED, ScenarioLike, WorldEnv
-from crgym.envs.local.core import POWER_LEVELS, LinkBatch, LocalObsType, RewardKind, is_flat
+from crgym.envs.local.link_batch import POWER_LEVELS, LinkBatch, LocalObsType, RewardKind, is_flat
 from crgym.envs.preferences import Preference
 from crgym.envs.vector_base import WorldVectorEnv
 from crgym.kernels.arrays import Bools, Floats, Floats32, Observation
@@ -96,7 +96,7 @@ class LocalEnv(WorldEnv):
         vectors = self.links.measure(scores.rows)
         vector_reward, truncated, info = self._end_slot(scores.rows)
         info |= {"vector_reward": vector_reward, "utility": scores.utility.item()}
-        observation = _with_masks(self.links, self.links.announce(vectors))
+        observation = _with_masks(self.links, self.links.add_coming_slot(vectors))
         return observation, scores.rewards[0], False, truncated, info
 
     def central_observation(self) -> Observation:
@@ -174,7 +174,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         [-1.0, -1.0, -1.0]
     """
 
-    def __init__(
+    def __init__(  # noqa: PLR0917 - programs may pass these by position
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = "paper",
@@ -183,7 +183,6 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         preference: Preference = (1, 1, 1),
         scalarization: Scalarization = "chebyshev",
         power_levels: int = POWER_LEVELS,
-        *,
         max_episode_steps: int | None = None,
         obs_type: LocalObsType = "default",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -220,7 +219,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
             for key, values in network_info.items()
             if values.ndim == 1
         }
-        observation, mask_info = self._format_observations(self._links.announce(vectors))
+        observation, mask_info = self._format_observations(self._links.add_coming_slot(vectors))
         return observation, scores.rewards.reshape(-1, *self.reward_shape), info | mask_info
 
     def _format_observations(

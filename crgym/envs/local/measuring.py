@@ -24,7 +24,7 @@ from crgym.envs.local.observation import (
     INTERFERENCE,
     MAX_SCALED_DB,
     MAX_SCALED_RATE,
-    OWN,
+    OWN_CHANNEL,
     POWER,
     RATE,
     SINR,
@@ -32,11 +32,11 @@ from crgym.envs.local.observation import (
     WEIGHTS,
 )
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point, inlined
-from crgym.kernels.simd_math import DB_PER_OCTAVE, log2
+from crgym.kernels.compiled import fixed_type_kernel, inlined
+from crgym.kernels.simd_math import DB_PER_DOUBLING, log2
 from crgym.model import scoring
 from crgym.model.radio import NO_CHANNEL, Network
-from crgym.world.state import SlotArrays, network_of_world
+from crgym.world.state import SlotArrays, world_network
 
 # The second axis of `ChannelMeasurements.received`.
 _AT_RECEIVER = 0  # the interference that a link's receiver gets from the other links' senders
@@ -64,7 +64,7 @@ def new_channel_measurements(link_count: int, channel_count: int) -> ChannelMeas
     )
 
 
-@entry_point
+@fixed_type_kernel
 def write_measurements(
     shared: Network,
     slots: SlotArrays,
@@ -90,22 +90,22 @@ def write_measurements(
     channel_count = len(scratch.load)
     units_per_mbps = 1 / (BITS_PER_UNIT * radio.bandwidth_mhz)
     for world, row in enumerate(rows):
-        gain = network_of_world(shared, slots, world).gain
+        gain = world_network(shared, slots, world).gain
         channels = slots.channels[world]
         power_mw = slots.power_mw[world]
         out = observations[world]
         _sum_received_power(gain, channels, power_mw, radio.min_power_mw, scratch)
         _write_received_power(radio.noise_mw, scratch, out)
 
-        sinr_db = row[scoring.PER_LINK :]
-        rate_mbps = row[scoring.PER_LINK + link_count :]
+        sinr_db = row[scoring.FIRST_LINK_COLUMN :]
+        rate_mbps = row[scoring.FIRST_LINK_COLUMN + link_count :]
         fill_mean_rates(shared, rate_mbps, flows)
         for link in range(link_count):
             scalars = out[link, CHANNEL_BLOCK_COUNT * channel_count :]
             flow_mean_mbps = flows.mean_rate_mbps[flows.flow[link]]
             scalars[FLOW_RATE] = min(flow_mean_mbps * units_per_mbps, MAX_SCALED_RATE)
             if channels[link] != NO_CHANNEL:
-                out[link, OWN * channel_count + channels[link]] = 1.0
+                out[link, OWN_CHANNEL * channel_count + channels[link]] = 1.0
                 scalars[POWER] = power_mw[link] / top_level_mw
                 scalars[SINR] = min(max(sinr_db[link] / DB_PER_UNIT, -MAX_SCALED_DB), MAX_SCALED_DB)
                 scalars[RATE] = min(rate_mbps[link] * units_per_mbps, MAX_SCALED_RATE)
@@ -158,7 +158,7 @@ def _write_received_power(noise_mw: float, scratch: ChannelMeasurements, out: Fl
         values = scratch.received[channel].reshape(-1)
         for index in range(len(values)):
             octaves_over_noise = log2(1.0 + values[index] * inverse_noise)
-            values[index] = min(octaves_over_noise * (DB_PER_OCTAVE / DB_PER_UNIT), MAX_SCALED_DB)
+            values[index] = min(octaves_over_noise * (DB_PER_DOUBLING / DB_PER_UNIT), MAX_SCALED_DB)
         at_receiver = scratch.received[channel, _AT_RECEIVER]
         at_sender = scratch.received[channel, _AT_SENDER]
         # Unsigned indices are faster, because numba need not test whether they are negative.
@@ -169,7 +169,7 @@ def _write_received_power(noise_mw: float, scratch: ChannelMeasurements, out: Fl
             out[link, acknowledged_column] = at_sender[link]
 
 
-@entry_point
+@fixed_type_kernel
 def write_coming_slot(
     shared: Network,
     idle: Bools,

@@ -22,7 +22,7 @@ from crgym.world.rules import WorldRules
 IDLE = 0  # 1 where a channel seems idle in this slot
 INTERFERENCE = 1  # the power that the link's receiver got from other senders in the last slot
 ACKNOWLEDGED = 2  # the power that the link's sender got from other receivers in the last slot
-OWN = 3  # 1 for the channel on which the link sent in the last slot
+OWN_CHANNEL = 3  # 1 for the channel on which the link sent in the last slot
 CHANNEL_BLOCK_COUNT = 4
 
 # The scalars, counted from the end of the last block.
@@ -266,7 +266,7 @@ class LocalRadio:
         scalars = vector[-SCALAR_COUNT:].tolist()
         db_over_noise = blocks[[INTERFERENCE, ACKNOWLEDGED]] * DB_PER_UNIT
         received_mw = self.noise_mw * np.expm1(db_over_noise / 10 * np.log(10))
-        has_sent = blocks[OWN].any()
+        has_sent = blocks[OWN_CHANNEL].any()
         mbps_per_unit = BITS_PER_UNIT * self.bandwidth_mhz
         return LinkView(
             idle=blocks[IDLE] > 0,
@@ -274,7 +274,7 @@ class LocalRadio:
             time=scalars[TIME],
             heard_mw=received_mw[0],
             acknowledged_mw=received_mw[1],
-            channel=int(blocks[OWN].argmax()) if has_sent else NO_CHANNEL,
+            channel=int(blocks[OWN_CHANNEL].argmax()) if has_sent else NO_CHANNEL,
             power_mw=scalars[POWER] * float(self.power_levels_mw[-1]),
             sinr_db=scalars[SINR] * DB_PER_UNIT if has_sent else -np.inf,
             rate_mbps=scalars[RATE] * mbps_per_unit,

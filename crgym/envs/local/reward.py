@@ -18,8 +18,8 @@ import numpy as np
 
 from crgym.envs.local.flows import LinkFlows, fill_mean_rates
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import entry_point, inlined
-from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2, log2
+from crgym.kernels.compiled import fixed_type_kernel, inlined
+from crgym.kernels.simd_math import DB_PER_DOUBLING, exp2, log2
 from crgym.model import scoring
 from crgym.model.radio import (
     ENERGY,
@@ -30,7 +30,7 @@ from crgym.model.radio import (
     effective_bandwidth_mhz,
 )
 from crgym.model.reward import feasible_reward
-from crgym.world.state import SlotArrays, network_of_world
+from crgym.world.state import SlotArrays, world_network
 
 _OUTAGE_UTILITY = -1.0
 
@@ -47,7 +47,7 @@ class RewardScratch(NamedTuple):
     planned_mbps: Floats
 
 
-@entry_point
+@fixed_type_kernel
 def fill_local_rewards(
     shared: Network,
     slots: SlotArrays,
@@ -71,13 +71,13 @@ def fill_local_rewards(
     radio = shared.radio
     link_count = rewards.shape[1]
     flows, planned_mbps = scratch
-    threshold_db = DB_PER_OCTAVE * log2(radio.min_sinr)
+    threshold_db = DB_PER_DOUBLING * log2(radio.min_sinr)
     for world, row in enumerate(rows):
-        network = network_of_world(shared, slots, world)
+        network = world_network(shared, slots, world)
         channels = slots.channels[world]
         power_mw = slots.power_mw[world]
-        sinr_db = row[scoring.PER_LINK :]
-        rate_mbps = row[scoring.PER_LINK + link_count :]
+        sinr_db = row[scoring.FIRST_LINK_COLUMN :]
+        rate_mbps = row[scoring.FIRST_LINK_COLUMN + link_count :]
         out = rewards[world]
 
         _fill_planned_rates(network, channels, sinr_db, rate_mbps, planned_mbps)
@@ -102,7 +102,7 @@ def _fill_planned_rates(
     for link, channel in enumerate(channels):
         planned_mbps[link] = rate_mbps[link]
         if channel != NO_CHANNEL and rate_mbps[link] == 0:
-            sinr = exp2(sinr_db[link] / DB_PER_OCTAVE)
+            sinr = exp2(sinr_db[link] / DB_PER_DOUBLING)
             planned_mbps[link] = effective_bandwidth_mhz(network, link, channel) * log2(1.0 + sinr)
 
 
@@ -134,7 +134,7 @@ def _subtract_penalties(
         if channel == NO_CHANNEL or sinr_db[victim] >= threshold_db:
             continue
         signal_mw = gain[victim, victim] * power_mw[victim]
-        interference_mw = signal_mw * exp2(-sinr_db[victim] / DB_PER_OCTAVE)  # noise included
+        interference_mw = signal_mw * exp2(-sinr_db[victim] / DB_PER_DOUBLING)  # noise included
         for link in range(len(channels)):
             if channels[link] == channel and link != victim:
                 rewards[link] -= gain[link, victim] * power_mw[link] / interference_mw

@@ -258,7 +258,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         ((2, 24), [0.0, 0.0])
     """
 
-    def __init__(
+    def __init__(  # noqa: PLR0917 - programs may pass these by position
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = "paper",
@@ -267,7 +267,6 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         scalarization: Scalarization = "chebyshev",
         power_levels: int = 4,
         passes: int = 1,
-        *,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:

@@ -29,11 +29,11 @@ from crgym.envs.sequential.placement import (
     prepare_slot,
 )
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization
-from crgym.world.state import SlotArrays, network_of_world
+from crgym.world.state import SlotArrays, world_network
 from crgym.world.worlds import Worlds, check_memory
 
 
@@ -100,8 +100,10 @@ class SequentialBatch:
         # The interference table, the features with their bounds and copies, and two masks.
         bytes_per_channel = 8 * link_count + 20 * CHANNEL_FEATURES + 2 * level_count
         check_memory(worlds.rules, worlds.count, channel_count * bytes_per_channel)
-        retuning = "stay_idle" in worlds.shown
-        stay_idle = worlds.shown["stay_idle"][0].copy() if retuning else np.empty(0, np.float32)
+        retuning = "stay_idle" in worlds.observation
+        stay_idle = (
+            worlds.observation["stay_idle"][0].copy() if retuning else np.empty(0, np.float32)
+        )
         self._arrays = _TurnArrays(
             placements=new_placements(worlds.count, link_count, channel_count),
             observations=new_turn_observations(worlds.count, channel_count, level_count),
@@ -192,7 +194,7 @@ def _select_world(
         levels_mw=arrays.levels_mw,
         passes=arrays.passes,
     )
-    return network_of_world(shared, slots, world), task, placement_at(arrays.placements, world)
+    return world_network(shared, slots, world), task, placement_at(arrays.placements, world)
 
 
 @kernel
@@ -208,7 +210,7 @@ def _begin_slot(shared: Network, slots: SlotArrays, arrays: _TurnArrays) -> None
         observe_turn(network, task, placement, first_step, arrays.scratch, view)  # type: ignore[arg-type]
 
 
-@entry_point
+@fixed_type_kernel
 def _take_step(
     shared: Network, slots: SlotArrays, arrays: _TurnArrays, step: int, actions: Ints
 ) -> None:

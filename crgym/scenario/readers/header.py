@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes
+from crgym.scenario.errors import FileNotes
 from crgym.scenario.readers.cells import (
     has_digit,
     is_label_name,
@@ -87,7 +87,7 @@ def _is_measurement(cell: str) -> bool:
 
 
 def split_header(
-    notes: Notes,
+    notes: FileNotes,
     rows: Iterable[Row],
     is_header: Callable[[Row], bool] | None = None,
     is_value: Callable[[str], bool] = _is_measurement,
@@ -155,7 +155,7 @@ def _rows_above(top: list[Row], sample: list[Row]) -> list[Row]:
     return [row for row in top if not sample or row.line < sample[0].line]
 
 
-def _note_titles(notes: Notes, skipped: list[Row], header: Row) -> None:
+def _note_titles(notes: FileNotes, skipped: list[Row], header: Row) -> None:
     """Note the skipped rows, other than the header, as ignored."""
     notes.ignore("the title in line", [str(row.line) for row in skipped if row.line != header.line])
 

@@ -18,11 +18,11 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats
 from crgym.model.path_loss import NO_SIGNAL_LOSS_DB
-from crgym.scenario.errors import Notes, error_at, format_names, quoted
+from crgym.scenario.errors import FileNotes, error_at, format_names, quoted
 from crgym.scenario.limits import MAX_MEASURED_NODES, MAX_PATH_LOSS_MB
 from crgym.scenario.readers.cells import to_float
 from crgym.scenario.readers.header import MAX_TITLE_ROWS, is_numbered, split_header
-from crgym.scenario.readers.nodes.entries import Speller
+from crgym.scenario.readers.nodes.entries import IdMatcher
 from crgym.scenario.readers.table import SPACES, Row, read_table
 
 _GAP_MARKS = ("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none")
@@ -42,7 +42,7 @@ class _LossLayout(NamedTuple):
     first_column: int
 
 
-def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> Floats:
+def read_path_loss(notes: FileNotes, ids: Sequence[str], all_ids: Sequence[str]) -> Floats:
     """Read the path loss between the nodes of a network.
 
     Args:
@@ -61,7 +61,7 @@ def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> 
     """
     path = notes.path
     known_ids = all_ids or ids
-    matcher = Speller(known_ids)
+    matcher = IdMatcher(known_ids)
 
     separator, rows = _read_rows(path, len(ids))
     rows = _without_node_count(notes, rows, len(known_ids))
@@ -77,7 +77,7 @@ def read_path_loss(notes: Notes, ids: Sequence[str], all_ids: Sequence[str]) -> 
     measured = [index_by_id[name] for name in column_ids if name in index_by_id]
     _check_plausible(path, loss_db[np.ix_(measured, measured)])
     notes.ignore("nodes", [quoted(name) for name in column_ids if name not in index_by_id])
-    notes.how.append(", in the nodes' order" if header is None else ", by its labels")
+    notes.interpretation.append(", in the nodes' order" if header is None else ", by its labels")
     return loss_db
 
 
@@ -92,7 +92,7 @@ def _read_rows(path: Path, node_count: int) -> tuple[str, list[Row]]:
     return table.separator, rows
 
 
-def _without_node_count(notes: Notes, rows: list[Row], node_count: int) -> list[Row]:
+def _without_node_count(notes: FileNotes, rows: list[Row], node_count: int) -> list[Row]:
     """Drop a first line that holds only the number of nodes, such as "3" above three rows."""
     if len(rows) > node_count and rows[0].cells == [str(node_count)]:
         notes.ignore("the title in line", [str(rows[0].line)])
@@ -101,7 +101,7 @@ def _without_node_count(notes: Notes, rows: list[Row], node_count: int) -> list[
 
 
 def _split_off_header(
-    notes: Notes, rows: list[Row], matcher: Speller
+    notes: FileNotes, rows: list[Row], matcher: IdMatcher
 ) -> tuple[Row | None, list[Row]]:
     """Return the header without its corner cell, or None if there is none, and the rows of data."""
 
@@ -115,7 +115,7 @@ def _split_off_header(
     return Row(table.header.line, table.header.cells[-len(data) :]), data
 
 
-def _is_header(row: Row, rows: list[Row], matcher: Speller) -> bool:
+def _is_header(row: Row, rows: list[Row], matcher: IdMatcher) -> bool:
     """Return whether a row names one node for each row below it, perhaps after a corner cell.
 
     Above three rows, "a,b,c" and "from,a,b,c" qualify, and so do the numberings "0,1,2" and
@@ -140,7 +140,9 @@ def _are_distinct_names(names: list[str]) -> bool:
     return len(names) >= 2 and len(set(names)) == len(names) and all(names)
 
 
-def _is_corner_plausible(names: list[str], first_cells_below: list[str], matcher: Speller) -> bool:
+def _is_corner_plausible(
+    names: list[str], first_cells_below: list[str], matcher: IdMatcher
+) -> bool:
     """Return whether the cell before `names` is the corner of a header.
 
     Where the ids are numbers, "0,60,90" may instead be the first row of a table without labels,
@@ -151,7 +153,7 @@ def _is_corner_plausible(names: list[str], first_cells_below: list[str], matcher
     return has_word or _are_mostly_ids(first_cells_below, matcher)
 
 
-def _are_mostly_ids(names: list[str], matcher: Speller) -> bool:
+def _are_mostly_ids(names: list[str], matcher: IdMatcher) -> bool:
     """Return whether more than half of the names are ids of nodes."""
     matched = [name for name in names if matcher(name) is not None]
     return len(matched) > len(names) / 2
@@ -162,7 +164,7 @@ def _is_loss_or_gap(cell: str) -> bool:
     return to_float(cell) is not None or (cell != "" and cell.lower() in _GAP_MARKS)
 
 
-def _ids_in_header(path: Path, header: Row, ids: Sequence[str], matcher: Speller) -> list[str]:
+def _ids_in_header(path: Path, header: Row, ids: Sequence[str], matcher: IdMatcher) -> list[str]:
     """Return the node of each column, as the header names it."""
     column_ids = [matcher(name) or name for name in header.cells]
     named = set(column_ids)
@@ -191,7 +193,7 @@ def _ids_in_file_order(
 
 
 def _find_layout(
-    path: Path, data: list[Row], column_ids: list[str], matcher: Speller, has_header: bool
+    path: Path, data: list[Row], column_ids: list[str], matcher: IdMatcher, has_header: bool
 ) -> _LossLayout:
     """Decide whether the rows begin with labels, and so which node each row belongs to."""
     labels = [matcher(row.cells[0]) or row.cells[0] for row in data]

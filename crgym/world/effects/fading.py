@@ -19,13 +19,13 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
-from crgym.kernels.simd_math import DB_PER_OCTAVE, exp2
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
+from crgym.kernels.simd_math import DB_PER_DOUBLING, exp2
 from crgym.kernels.streams import Stream, fill_normal
 from crgym.model.topology import RECEIVER, SENDER
 from crgym.world.base_rules import BaseRules
-from crgym.world.effect import Effect, Stage
-from crgym.world.fields import CONFIG, Number, Share
+from crgym.world.effect import Effect, EffectStage
+from crgym.world.fields import CONFIG, Number, UnitInterval
 from crgym.world.state import WorldState
 
 # The three normal variables of a pair of nodes: s, a and b in the formula above.
@@ -47,9 +47,9 @@ class FadingSection:
     """
 
     shadowing_db: Annotated[Number, Field(ge=0, le=20)] = 4.0
-    shadowing_correlation: Share = 0.95
+    shadowing_correlation: UnitInterval = 0.95
     rician_k_db: Annotated[Number, Field(ge=-100, le=100)] = 10.0
-    fast_correlation: Share = 0.5
+    fast_correlation: UnitInterval = 0.5
 
 
 class FadingRules(NamedTuple):
@@ -95,7 +95,7 @@ class Fading(Effect):
         rules: The scenario's constants.
     """
 
-    stage = Stage.GAINS
+    stage = EffectStage.GAINS
 
     def __init__(self, section: FadingSection, rules: BaseRules) -> None:
         k_factor = 10 ** (section.rician_k_db / 10)
@@ -109,7 +109,7 @@ class Fading(Effect):
             pair_count=pair_count,
         )
 
-    def new_memory(self, world_count: int) -> FadingMemory:
+    def allocate_memory(self, world_count: int) -> FadingMemory:
         """Allocate the normal variables of each world, and the scratch space."""
         pair_count = self._rules.pair_count
         draw_count = _VARIABLE_COUNT * pair_count
@@ -137,7 +137,7 @@ def _number_node_pairs(links: Ints) -> tuple[Ints, int]:
     return np.where(is_same_node, pair_count, np.searchsorted(pair_keys, keys)), pair_count
 
 
-@entry_point
+@fixed_type_kernel
 def _fade_all(
     streams: Stream, rules: FadingRules, memory: FadingMemory, is_first_slot: bool, gain: Floats
 ) -> None:
@@ -196,7 +196,7 @@ def _fill_fading_factors(rules: FadingRules, normals: Floats, factors: Floats) -
     """Compute each pair's factor on the gain from its normal variables, which are (3, P)."""
     line_of_sight = np.sqrt(rules.line_of_sight_fraction)
     scattered = np.sqrt((1 - rules.line_of_sight_fraction) / 2)
-    shadowing_log2 = rules.shadowing_db / DB_PER_OCTAVE
+    shadowing_log2 = rules.shadowing_db / DB_PER_DOUBLING
     for pair in range(rules.pair_count):
         real = line_of_sight + scattered * normals[_IN_PHASE, pair]
         imaginary = scattered * normals[_QUADRATURE, pair]

@@ -18,11 +18,11 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import entry_point, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.kernels.streams import Stream, uniform_between
 from crgym.model.topology import Topology
 from crgym.world.base_rules import BaseRules
-from crgym.world.effect import Effect, Stage
+from crgym.world.effect import Effect, EffectStage
 from crgym.world.fields import CONFIG, Metres, Number, check_order
 from crgym.world.state import WorldState
 
@@ -107,7 +107,7 @@ class Mobility(Effect):
         rules: The scenario's constants.
     """
 
-    stage = Stage.POSITIONS
+    stage = EffectStage.POSITIONS
 
     def __init__(self, section: MobilitySection, rules: BaseRules) -> None:
         self._rules = MobilityRules(
@@ -121,7 +121,7 @@ class Mobility(Effect):
             area_max_m=rules.origin_m + rules.area_m,
         )
 
-    def new_memory(self, world_count: int) -> MobilityMemory:
+    def allocate_memory(self, world_count: int) -> MobilityMemory:
         """Allocate the state of each world's nodes and groups."""
         node_shape = (world_count, len(self._rules.group), 2)
         group_shape = (world_count, self._rules.group.max() + 1, 2)
@@ -199,7 +199,7 @@ def _start_movement(
                 max_offset_m[group, axis] = min(max_offset_m[group, axis], to_high_edge_m)
 
 
-@entry_point
+@fixed_type_kernel
 def _move_all(
     streams: Stream, rules: MobilityRules, memory: MobilityMemory, positions: Floats
 ) -> None:

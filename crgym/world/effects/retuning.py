@@ -16,11 +16,11 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Floats, Floats32, Observation
-from crgym.kernels.compiled import entry_point
+from crgym.kernels.compiled import fixed_type_kernel
 from crgym.kernels.streams import Stream
 from crgym.model.radio import NO_CHANNEL
 from crgym.world.base_rules import BaseRules
-from crgym.world.effect import Effect, Stage
+from crgym.world.effect import Effect, EffectStage
 from crgym.world.fields import CONFIG, Number
 from crgym.world.spectrum import MarkovSpectrum
 from crgym.world.state import SlotArrays, WorldState
@@ -53,7 +53,7 @@ class Retuning(Effect):
         rules: The scenario's constants.
     """
 
-    stage = Stage.HISTORY
+    stage = EffectStage.HISTORY
 
     def __init__(self, section: RetuningSection, rules: BaseRules) -> None:
         self._rate_factor = 1 - section.rate_loss
@@ -63,26 +63,26 @@ class Retuning(Effect):
         if isinstance(self._spectrum, MarkovSpectrum):
             factors = _switching_factors(rules.channel_count, section.channel_rate_spread)
             self._spectrum = self._spectrum.with_scaled_rates(factors)
-        self._stay_idle = self._spectrum.stay_idle_chance().astype(np.float32)
+        self._stay_idle = self._spectrum.stay_idle_probability().astype(np.float32)
 
-    def amend(self, rules: BaseRules) -> BaseRules:
+    def adjust_rules(self, rules: BaseRules) -> BaseRules:
         """Return the constants with the retuning cost, and with channels that differ."""
-        radio = rules.radio._replace(retuning_keep=self._rate_factor)
+        radio = rules.radio._replace(retuning_rate_factor=self._rate_factor)
         return replace(rules, radio=radio, spectrum=self._spectrum)
 
-    def shown(self) -> dict[str, Floats32]:
+    def observation_keys(self) -> dict[str, Floats32]:
         """Return the initial values of the keys `stay_idle` and `last_channel`."""
         no_last_channel = np.zeros(self._link_count, np.float32)
         return {"stay_idle": self._stay_idle, "last_channel": no_last_channel}
 
-    def read(self, observation: Observation) -> dict[str, Any]:
+    def decode_observation(self, observation: Observation) -> dict[str, Any]:
         """Decode the key `last_channel` to the argument `last_channels` of `Problem`."""
         ids_plus_one = np.rint(observation["last_channel"] * self._channel_count)
         return {"last_channels": ids_plus_one.astype(np.int64) - 1}
 
     def step(self, streams: Stream, memory: Any, state: WorldState) -> None:
         """Record the channels of the previous action, or clear them in an episode's first slot."""
-        observed = state.shown["last_channel"]
+        observed = state.observation["last_channel"]
         if state.slot == 0:
             state.slots.last_channel[:] = NO_CHANNEL
             observed[:] = 0
@@ -98,7 +98,7 @@ def _switching_factors(channel_count: int, spread: float) -> Floats:
     return spread ** (2 * fractions - 1)
 
 
-@entry_point
+@fixed_type_kernel
 def _record_last_channels(slots: SlotArrays, observed: Floats32) -> None:
     """Copy the latest channels to `slots.last_channel`, and encode them in `observed`, (B, L)."""
     channel_count = slots.idle.shape[1]

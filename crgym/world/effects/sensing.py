@@ -9,10 +9,10 @@ from typing import Any
 from pydantic.dataclasses import dataclass
 
 from crgym.kernels.arrays import Bools
-from crgym.kernels.compiled import entry_point
+from crgym.kernels.compiled import fixed_type_kernel
 from crgym.kernels.streams import Stream, uniform
-from crgym.world.effect import Effect, Stage
-from crgym.world.fields import CONFIG, Share
+from crgym.world.effect import Effect, EffectStage
+from crgym.world.fields import CONFIG, UnitInterval
 from crgym.world.state import WorldState
 
 
@@ -25,14 +25,14 @@ class SensingSection:
         missed_detection: The probability that a busy channel is sensed as idle in a slot.
     """
 
-    false_alarm: Share = 0.1
-    missed_detection: Share = 0.05
+    false_alarm: UnitInterval = 0.1
+    missed_detection: UnitInterval = 0.05
 
 
 class Sensing(Effect):
     """The effect that adds random errors to the sensed state of the channels."""
 
-    stage = Stage.SENSING
+    stage = EffectStage.SENSING
     section: SensingSection
 
     def step(self, streams: Stream, memory: Any, state: WorldState) -> None:
@@ -43,7 +43,7 @@ class Sensing(Effect):
         )
 
 
-@entry_point
+@fixed_type_kernel
 def _add_sensing_errors(
     streams: Stream, false_alarm: float, missed_detection: float, idle: Bools
 ) -> None:

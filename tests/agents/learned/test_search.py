@@ -10,7 +10,7 @@ from crgym import Scenario, utility
 from crgym_agents import make_agent, make_solver
 from crgym_agents.benchmark import run_benchmark
 from crgym_agents.runs.preferences import PREFERENCES
-from crgym_agents.runs.rollout import env_for, play
+from crgym_agents.runs.rollout import make_env_for_agent, play_episode
 from crgym_agents.suite.slots import SPLITS, load_split
 from crgym_agents.training.scenario_distribution import draw_scenario
 from support import PAPER
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 def utilities(agent, scenario, preference, seed=0):
     weights = np.array(preference, float)
-    records = play(agent, env_for(agent, scenario, weights), weights, seed)
+    records = play_episode(agent, make_env_for_agent(agent, scenario, weights), weights, seed)
     return np.array([utility(record["reward"], weights) for record in records])
 
 

@@ -20,11 +20,11 @@ from crgym_agents.learned.model_file import SHIPPED, ModelFile, read_model
 from crgym_agents.loading import load_agent
 from crgym_agents.local import choices
 from crgym_agents.local.policy import LocalPolicy, as_arrays
-from crgym_agents.runs.rollout import env_for, play
+from crgym_agents.runs.rollout import make_env_for_agent, play_episode
 from crgym_agents.runs.seeds import link_seeds
 from crgym_agents.sb3 import SB3VecEnv
 from crgym_agents.training.local_recipe import LocalRecipe
-from crgym_agents.training.loop import Journal
+from crgym_agents.training.loop import TrainingLog
 from crgym_agents.training.population import PopulationEvaluator
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -34,7 +34,9 @@ EVEN = np.ones(3)
 
 
 def records(agent, scenario, seed=0, preference=EVEN):
-    return list(play(agent, env_for(agent, scenario, preference), preference, seed))
+    return list(
+        play_episode(agent, make_env_for_agent(agent, scenario, preference), preference, seed)
+    )
 
 
 def rewards(*arguments):
@@ -69,11 +71,11 @@ def test_the_kernels_carry_links_over_as_link_view_does():
     env, agent = LocalEnv("sensing"), make_agent("local-random")
     radio, observations = env.links.radio, env.reset(seed=0)[0]
     agent.reset_all(radio, range(55))
-    constants, listed = choices.constants_of(radio), choices.new_choices(34)
+    constants, listed = choices.link_constants(radio), choices.new_choices(34)
     for _ in range(6):
         observations = env.step(np.minimum(agent.decide_all(observations), 60))[0]
         for vector in observations["observation"][::9]:
-            status = choices.survey(vector, constants, listed)
+            status = choices.list_choices(vector, constants, listed)
             view = radio.read({"observation": vector}).carried_over()
             channels = listed.channel[: status.idle]
             assert sorted(channels) == np.flatnonzero(view.idle).tolist()
@@ -212,14 +214,14 @@ def test_a_myopic_trial_cannot_shape_later_slots():
 def test_training_learns_and_resumes_where_it_stopped(crgym_command, tmp_path, monkeypatch):
     command = "train", "local-policy", "--scenario", "small", "--steps", 1_500_000
     assert crgym_command(*command, "--method", "evolution", "--out", "whole")[0] == 0
-    record = Journal.record
+    record = TrainingLog.record
 
     def interrupt(journal, *figures):
         record(journal, *figures)
         signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Journal, "record", interrupt)
+        patch.setattr(TrainingLog, "record", interrupt)
         assert crgym_command(*command, "--method", "evolution", "--out", "parts")[0] == 130
     assert crgym_command(*command, "--method", "evolution", "--out", "parts")[0] == 0
     np.testing.assert_equal(*(dict(np.load(f"{out}/model.npz")) for out in ("whole", "parts")))

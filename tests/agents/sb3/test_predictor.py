@@ -11,7 +11,7 @@ from crgym import Scenario
 from crgym.multiagent import parallel_env
 from crgym_agents import SB3Agent
 from crgym_agents.loading import load_agent
-from crgym_agents.runs.rollout import env_for, play
+from crgym_agents.runs.rollout import make_env_for_agent, play_episode
 from crgym_agents.sb3 import SB3VecEnv
 
 SHORT = Scenario.load("small").replace(slots=2)
@@ -29,7 +29,7 @@ def untrained_model(algorithm, env_id, policy="MultiInputPolicy", **options):
 
 def played_objectives(spec, scenario=SHORT):
     agent = load_agent(spec)
-    records = play(agent, env_for(agent, scenario, EVEN), EVEN, 0)
+    records = play_episode(agent, make_env_for_agent(agent, scenario, EVEN), EVEN, 0)
     return [record["objectives"].tolist() for record in records]
 
 

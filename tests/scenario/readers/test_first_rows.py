@@ -3,7 +3,7 @@
 import pytest
 
 from crgym import ScenarioError
-from crgym.scenario.recording import unpack_loss
+from crgym.scenario.base64_arrays import unpack_loss
 from reading import network, spectrum
 
 TABLE = "1,2.5,3\n2,40,7.5\n3,80,60\n"

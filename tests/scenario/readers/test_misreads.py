@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
+from crgym.scenario.base64_arrays import unpack_loss
 from crgym.scenario.readers.nodes import entries, json_nodes
-from crgym.scenario.recording import unpack_loss
-from crgym.world.rules import rules_of
+from crgym.world.rules import get_rules
 from crgym_agents.inspection import scenario_check
 from reading import network, spectrum
 
@@ -230,9 +230,11 @@ class TestWhatWasIgnored:
         )
 
     def test_is_shown_by_check(self, scenario, monkeypatch):
-        monkeypatch.setattr(scenario_check, "_feasibility", lambda _: [])
-        topology = rules_of(scenario).topology
-        findings = scenario_check.Findings(scenario, SimpleNamespace(topology=topology), np.eye(2))
+        monkeypatch.setattr(scenario_check, "_feasibility_lines", lambda _: [])
+        topology = get_rules(scenario).topology
+        findings = scenario_check.ScenarioSample(
+            scenario, SimpleNamespace(topology=topology), np.eye(2)
+        )
         assert ("Ignored", "f.csv: columns or fields 'room'") in scenario_check.describe(findings)
 
     def test_is_not_saved(self, scenario):

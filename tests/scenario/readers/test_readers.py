@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from crgym import ScenarioError
-from crgym.scenario import recording
+from crgym.scenario import base64_arrays
 from crgym.scenario.limits import MAX_OCCUPANCY_MB
 from crgym.scenario.readers.spectrum import channels
 from reading import network, spectrum
@@ -164,7 +164,9 @@ def test_any_occupancy_table_round_trips(file, idle, label, name, idle_value):
         rows.insert(0, ["Time", *header] if label else header)
     found = read_occupancy(file("\n".join(map(",".join, rows))), idle_value)
     assert np.array_equal(found, idle)
-    assert np.array_equal(recording.unpack(recording.pack(found), idle.shape[1]), idle)
+    assert np.array_equal(
+        base64_arrays.unpack_idle(base64_arrays.pack_idle(found), idle.shape[1]), idle
+    )
 
 
 @pytest.mark.parametrize(

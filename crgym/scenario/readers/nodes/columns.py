@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.cells import is_integer, to_float, to_floats
 from crgym.scenario.readers.nodes.decimals import MISSING_MARKS, begins_like_number
-from crgym.scenario.readers.nodes.entries import Coordinates, Speller
+from crgym.scenario.readers.nodes.entries import Coordinates, IdMatcher
 from crgym.scenario.readers.nodes.names import find_id_column, is_antenna_height, parse_axis
 from crgym.scenario.readers.table import Row
 
@@ -87,7 +87,7 @@ def parse_header(path: Path, header: Row) -> NodeColumns | None:
 
 
 def guess_columns(
-    notes: Notes, data: list[Row], separator: str, routed: Collection[str]
+    notes: FileNotes, data: list[Row], separator: str, routed: Collection[str]
 ) -> NodeColumns:
     """Find the id and the coordinates in a table that does not name its columns.
 
@@ -112,7 +112,7 @@ def guess_columns(
         return NodeColumns(id=None, axes=(0, 1, 2), width=width)
     fourth_cells = [row.cells[3] for row in data if len(row.cells) > 3]
     if width > 3 and all(to_float(cell) is not None for cell in fourth_cells):
-        notes.doubt(f"column 4 is left out; if it is the height, {HEADER_FIX}")
+        notes.warn(f"column 4 is left out; if it is the height, {HEADER_FIX}")
     return NodeColumns(id=0, axes=(1, 2), width=width)
 
 
@@ -180,7 +180,7 @@ def _check_commas_separate_cells(path: Path, data: list[Row], separator: str) ->
         raise error_at(path, data[0].line, message + HEADER_FIX)
 
 
-def _is_first_column_x(notes: Notes, data: list[Row], routed: Collection[str]) -> bool:
+def _is_first_column_x(notes: FileNotes, data: list[Row], routed: Collection[str]) -> bool:
     """Return whether rows of three or more cells begin with x, and not with an id.
 
     "12.5 40 1.5" is x, y and z, because ids rarely have decimals. "1 40 7" above "2 80 9" is id, x
@@ -208,10 +208,10 @@ def _do_flows_name(first_cells: list[str], routed: Collection[str]) -> bool:
     row_numbers = {str(index) for index in range(len(first_cells))}
     if row_numbers.issuperset(routed):
         return False
-    return all(map(Speller(first_cells), routed))
+    return all(map(IdMatcher(first_cells), routed))
 
 
-def _accept_as_ids_or_refuse(notes: Notes, data: list[Row], numbers: Floats) -> None:
+def _accept_as_ids_or_refuse(notes: FileNotes, data: list[Row], numbers: Floats) -> None:
     """Accept scattered integers such as 101, 205, 330 as ids with a warning, and refuse others."""
     problem = f"column 1 may hold ids or x; {HEADER_FIX}"
     may_be_ids = all(numbers == numbers.round()) and len(set(numbers)) == len(numbers)
@@ -219,4 +219,4 @@ def _accept_as_ids_or_refuse(notes: Notes, data: list[Row], numbers: Floats) -> 
     third_column = to_floats(row.cell(2) for row in data)
     if not may_be_ids or np.ptp(third_column) <= np.ptp(numbers) / 10:
         raise error_at(notes.path, data[0].line, problem)
-    notes.doubt(f"it is read as id, x and y, but {problem}")
+    notes.warn(f"it is read as id, x and y, but {problem}")

@@ -87,7 +87,7 @@ def undo_float_format(name: str) -> str:
     return name
 
 
-class Speller:
+class IdMatcher:
     """Finds the node id that a name in another file stands for.
 
     Letter case, leading zeros and a trailing ".0" are ignored, unless they tell two ids apart.
@@ -96,7 +96,7 @@ class Speller:
         ids: The ids as the node file spells them.
 
     Example:
-        >>> matcher = Speller(["Gateway", "007"])
+        >>> matcher = IdMatcher(["Gateway", "007"])
         >>> matcher("gateway"), matcher("7.0"), matcher("8")
         ('Gateway', '007', None)
     """

@@ -9,11 +9,11 @@ from statistics import mode
 
 import numpy as np
 
-from crgym.scenario.errors import Notes, quoted
+from crgym.scenario.errors import FileNotes, quoted
 from crgym.scenario.readers.cells import has_digit, is_integer, to_floats
 from crgym.scenario.readers.header import is_numbered
 from crgym.scenario.readers.nodes.decimals import begins_like_number, count_numbers
-from crgym.scenario.readers.nodes.entries import Speller
+from crgym.scenario.readers.nodes.entries import IdMatcher
 from crgym.scenario.readers.nodes.names import parse_axis
 from crgym.scenario.readers.table import SPACES, Row
 
@@ -45,7 +45,7 @@ def is_pandas_header_with_index(row: Row) -> bool:
 
 
 def drop_numeric_title(
-    notes: Notes, data: list[Row], separator: str, routed: Collection[str]
+    notes: FileNotes, data: list[Row], separator: str, routed: Collection[str]
 ) -> list[Row]:
     """Deal with a first row that may be a title or a node, such as "Range,470,490,80".
 
@@ -72,13 +72,13 @@ def drop_numeric_title(
     width = mode(len(row.cells) for row in rest)
     if _cannot_be_node(first, width, separator):
         fix = 'begin it with "# " if it is one, or else give it as many cells as the other rows'
-        notes.doubt(f"line {first.line} is left out as a title; {fix}")
+        notes.warn(f"line {first.line} is left out as a title; {fix}")
         return rest
     if _is_unusually_wide(first, rest, width) or _is_word_far_from_nodes(first, rest):
         name = quoted(first.cells[0])
         message = f"line {first.line} is read as the node {name}, but is unlike the rest"
         fix = 'begin it with "# " if it is a title, or else put a header above it'
-        notes.doubt(f"{message}; {fix}")
+        notes.warn(f"{message}; {fix}")
     return data
 
 
@@ -109,7 +109,7 @@ def _has_column_without_integers(rows: list[list[str]]) -> bool:
 def _is_routed(first: Row, rest: list[Row], routed: Collection[str]) -> bool:
     """Return whether a flow names the row's first cell, and no other row begins with that."""
     name = first.cells[0]
-    matcher = Speller([name])
+    matcher = IdMatcher([name])
     return any(map(matcher, routed)) and all(row.cells[0] != name for row in rest)
 
 

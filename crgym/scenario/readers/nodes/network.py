@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at, format_names, quoted
+from crgym.scenario.errors import FileNotes, error_at, format_names, quoted
 from crgym.scenario.limits import MAX_NODES, MAX_NODES_MB
 from crgym.scenario.readers.cells import SUMMARY_WORDS
 from crgym.scenario.readers.nodes import geography
@@ -48,7 +48,7 @@ class NodeFile(NamedTuple):
 
 
 def read_nodes(
-    notes: Notes,
+    notes: FileNotes,
     columns: Sequence[str] | None = None,
     coordinates: Coordinates | None = None,
     routed: Collection[str] = (),
@@ -79,7 +79,7 @@ def read_nodes(
     heights_m = _usable_heights_m(notes, located)
     if heights_m is not None:
         positions_m = np.column_stack([positions_m, heights_m])
-        notes.how.append(", with heights")
+        notes.interpretation.append(", with heights")
 
     _note_unused_names(notes, listing.unused_names)
     if listing.is_numbered:
@@ -92,7 +92,7 @@ def read_nodes(
 
 
 def _read_listing(
-    notes: Notes, columns: Sequence[str] | None, routed: Collection[str]
+    notes: FileNotes, columns: Sequence[str] | None, routed: Collection[str]
 ) -> NodeListing:
     """Pass the file to the reader for its format."""
     path = notes.path
@@ -137,7 +137,7 @@ def _check_ids(path: Path, entries: list[NodeEntry]) -> None:
 
 
 def _to_plane_metres(
-    notes: Notes,
+    notes: FileNotes,
     entries: list[NodeEntry],
     from_scenario: Coordinates | None,
     from_file: Coordinates | None,
@@ -151,14 +151,14 @@ def _to_plane_metres(
     if coordinates is None:
         _check_not_degrees(notes, entries[0], positions)
     if coordinates in (None, "metres"):
-        notes.how.append(", as x and y")
+        notes.interpretation.append(", as x and y")
         return positions
     positions_m = _project_degrees(notes.path, entries, positions)
-    notes.how.append(", as latitude and longitude, projected to metres")
+    notes.interpretation.append(", as latitude and longitude, projected to metres")
     return positions_m
 
 
-def _check_not_degrees(notes: Notes, first: NodeEntry, positions: Floats) -> None:
+def _check_not_degrees(notes: FileNotes, first: NodeEntry, positions: Floats) -> None:
     """Refuse coordinates without a unit that look like degrees, and warn if they may be degrees.
 
     People put the origin of metres near their nodes, while that of degrees is in the Atlantic. So
@@ -175,7 +175,7 @@ def _check_not_degrees(notes: Notes, first: NodeEntry, positions: Floats) -> Non
     # A map of the world surrounds the origin, but is wide and reaches far to the west or south.
     spans_world = extents.max() > max(150, 1.5 * extents.min()) and positions.min() < -30
     if offset > extents.max() / 2 or spans_world:
-        notes.doubt(f"the coordinates are read as metres, but may be degrees; {_COORDINATES_FIX}")
+        notes.warn(f"the coordinates are read as metres, but may be degrees; {_COORDINATES_FIX}")
 
 
 def _fit_range_of_degrees(positions: Floats) -> bool:
@@ -208,36 +208,36 @@ def _project_degrees(path: Path, entries: list[NodeEntry], degrees: Floats) -> F
     return positions_m
 
 
-def _usable_heights_m(notes: Notes, entries: list[NodeEntry]) -> list[float] | None:
+def _usable_heights_m(notes: FileNotes, entries: list[NodeEntry]) -> list[float] | None:
     """Return each node's height, or None if some nodes lack one or all heights are equal."""
     heights_m = [entry.position[2] for entry in entries if len(entry.position) > 2]
     if len(heights_m) < len(entries):
         if any(heights_m):
             count = f"{len(heights_m):,} of {len(entries):,} nodes"
-            notes.doubt(f"only {count} have a height, so none is used")
+            notes.warn(f"only {count} have a height, so none is used")
         return None
     return heights_m if len(set(heights_m)) > 1 else None
 
 
-def _note_unused_names(notes: Notes, names: Sequence[str]) -> None:
+def _note_unused_names(notes: FileNotes, names: Sequence[str]) -> None:
     """Note the unused columns or fields, and warn of any that may be a height."""
     notes.ignore("columns or fields", [quoted(name) for name in names])
     heights = [quoted(name) for name in names if may_be_height(name)]
     if heights and "width" not in names:  # a height beside a width is the size of a drawn box
         fix = "give each node one height, as z or as its point's third number"
-        notes.doubt(f"{format_names(heights)} may be a height, but is not used; {fix}")
+        notes.warn(f"{format_names(heights)} may be a height, but is not used; {fix}")
 
 
-def _note_numbering(notes: Notes, routed: Collection[str]) -> None:
+def _note_numbering(notes: FileNotes, routed: Collection[str]) -> None:
     """Note that the nodes were numbered from 0, and warn if the flows may count from 1."""
-    notes.how.append(", numbered from 0")
+    notes.interpretation.append(", numbered from 0")
     if routed and "0" not in routed:
-        notes.doubt("it has no ids, so its first node is 0; add ids if the flows count from 1")
+        notes.warn("it has no ids, so its first node is 0; add ids if the flows count from 1")
 
 
-def _warn_of_missing_positions(notes: Notes, entries: list[NodeEntry]) -> None:
+def _warn_of_missing_positions(notes: FileNotes, entries: list[NodeEntry]) -> None:
     """Warn of the nodes that are left out because they have no position."""
     left_out = [quoted(entry.id) for entry in entries if not entry.position]
     if left_out:
         count = f"{len(left_out):,} of {len(entries):,} nodes"
-        notes.doubt(f"{count} without a place are left out: {format_names(left_out)}")
+        notes.warn(f"{count} without a place are left out: {format_names(left_out)}")

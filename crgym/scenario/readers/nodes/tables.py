@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import dropwhile
 from pathlib import Path
 
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.limits import MAX_NODE_COLUMNS, MAX_NODES_MB
 from crgym.scenario.readers.cells import to_float
 from crgym.scenario.readers.header import is_numbered, split_header
@@ -37,7 +37,7 @@ from crgym.scenario.readers.table import SPACES, Row, read_table
 
 
 def read_node_table(
-    notes: Notes, names: Sequence[str] | None, routed: Collection[str]
+    notes: FileNotes, names: Sequence[str] | None, routed: Collection[str]
 ) -> NodeListing:
     """Read the nodes in a text table or a .npy array.
 
@@ -61,7 +61,7 @@ def read_node_table(
         columns, data = _detect_columns(notes, rows, separator, routed)
     if data and is_numbered(data[0].cells) and not columns.names:
         message = f"line {data[0].line} is read as a node; if it is the header that pandas writes"
-        notes.doubt(f"{message}, remove it")
+        notes.warn(f"{message}, remove it")
     return NodeListing(
         entries=_parse_entries(notes.path, data, columns, separator),
         coordinates=columns.coordinates,
@@ -80,7 +80,7 @@ def _refuse_wide_rows(path: Path, rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def _apply_given_names(
-    notes: Notes, names: Sequence[str], rows: list[Row], separator: str, routed: Collection[str]
+    notes: FileNotes, names: Sequence[str], rows: list[Row], separator: str, routed: Collection[str]
 ) -> tuple[NodeColumns, list[Row]]:
     """Return the columns as the scenario names them, and the rows of the nodes."""
     columns = parse_header(notes.path, Row(line=0, cells=list(names)))
@@ -106,7 +106,7 @@ def _apply_given_names(
 
 
 def _detect_columns(
-    notes: Notes, rows: list[Row], separator: str, routed: Collection[str]
+    notes: FileNotes, rows: list[Row], separator: str, routed: Collection[str]
 ) -> tuple[NodeColumns, list[Row]]:
     """Return the columns as the header or else the values show them, and the rows of the nodes."""
 

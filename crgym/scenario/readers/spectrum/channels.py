@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Floats32, Ints
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.limits import MAX_CHANNELS, MAX_TRACE_CELLS
 from crgym.scenario.readers.spectrum.hops import FrequencyRange, Hop, SpectrumScan, measured_ranges
 from crgym.scenario.readers.spectrum.slots import NO_SLOT, assign_slots
@@ -50,7 +50,7 @@ class _BinMap(NamedTuple):
 
 
 def channel_levels(
-    notes: Notes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
+    notes: FileNotes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
 ) -> ChannelLevels:
     """Compute the level of each channel in each slot.
 
@@ -76,7 +76,7 @@ def channel_levels(
 
 
 def _plan_channels(
-    notes: Notes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
+    notes: FileNotes, scan: SpectrumScan, width_hz: float, band_hz: tuple[float, float] | None
 ) -> Floats:
     """Return the lower edge of each channel, in ascending order."""
     measured = measured_ranges(scan.hops)
@@ -93,7 +93,7 @@ def _plan_channels(
         band.low_hz + width_hz * np.arange(count) for band, count in zip(bands, counts, strict=True)
     ]
     if scan.has_frequencies:
-        notes.how.append(_describe_channels(grids_hz, width_hz))
+        notes.interpretation.append(_describe_channels(grids_hz, width_hz))
     return _keep_measured(notes, np.concatenate(grids_hz), width_hz, measured, step_hz)
 
 
@@ -151,7 +151,11 @@ def _describe_channels(grids_hz: list[Floats], width_hz: float) -> str:
 
 
 def _keep_measured(
-    notes: Notes, lows_hz: Floats, width_hz: float, measured: list[FrequencyRange], step_hz: float
+    notes: FileNotes,
+    lows_hz: Floats,
+    width_hz: float,
+    measured: list[FrequencyRange],
+    step_hz: float,
 ) -> Floats:
     """Return the lower edges of the channels that lie in a measured range, and warn of others."""
     overhang_hz = _OVERHANG_BINS * step_hz
@@ -162,7 +166,7 @@ def _keep_measured(
         raise error_at(notes.path, None, "nothing within band_hz was measured; move or widen it")
     missing_count = np.count_nonzero(~is_measured)
     if missing_count:
-        notes.doubt(f"{missing_count:,} channels of band_hz were never measured, and are left out")
+        notes.warn(f"{missing_count:,} channels of band_hz were never measured, and are left out")
     return lows_hz[is_measured]
 
 

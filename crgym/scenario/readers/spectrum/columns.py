@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.cells import (
     is_date_or_time,
     is_label_name,
@@ -43,7 +43,7 @@ _ONE_READING_PER_ROW = (
 
 
 def find_label_columns(
-    notes: Notes,
+    notes: FileNotes,
     table: SplitTable,
     counts_up: Callable[[Floats], bool],
     is_column_name: Callable[[str], object],
@@ -118,7 +118,7 @@ def _check_no_empty_column(
             raise error_at(path, table.header.line, message)
 
 
-def _check_table_shape(notes: Notes, table: SplitTable, column: int, name: str) -> None:
+def _check_table_shape(notes: FileNotes, table: SplitTable, column: int, name: str) -> None:
     """Refuse the table if this column holds frequencies or channel numbers."""
     numbers = to_floats(table.column(column))
     if len(numbers) < 2 or not (numbers.min() >= 0 and 1 < numbers.max() < np.inf):
@@ -128,7 +128,7 @@ def _check_table_shape(notes: Notes, table: SplitTable, column: int, name: str) 
         message = f"column {column + 1} {_TRANSPOSED}"
         if not _may_be_times(table, name, numbers):
             raise error_at(notes.path, line, message)
-        notes.doubt(message)
+        notes.warn(message)
     elif _are_channel_numbers(table, name, numbers):
         raise error_at(notes.path, line, f"column {column + 1} {_ONE_READING_PER_ROW}")
 

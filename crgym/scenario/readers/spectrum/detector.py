@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Floats32, Ints
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.spectrum.channels import ChannelLevels
 from crgym.scenario.readers.spectrum.hops import LevelKeys
 
@@ -30,7 +30,7 @@ _FAR_BELOW_FRACTION = 0.02
 _FAR_BELOW_DB = 10
 
 
-def detect_idle(notes: Notes, levels: ChannelLevels, keys: LevelKeys) -> Bools:
+def detect_idle(notes: FileNotes, levels: ChannelLevels, keys: LevelKeys) -> Bools:
     """Compare the level of each channel in each slot with a threshold.
 
     Args:
@@ -48,12 +48,12 @@ def detect_idle(notes: Notes, levels: ChannelLevels, keys: LevelKeys) -> Bools:
     mean_db = levels.mean_db
     unknown_count = np.count_nonzero(np.isnan(mean_db))
     if unknown_count:
-        notes.doubt(
+        notes.warn(
             f"{unknown_count:,} of {mean_db.size:,} cells (slots × channels) were not measured, "
             "and count as busy"
         )
     if keys.threshold_db is not None:
-        notes.how.append(f", busy above {keys.threshold_db:g} dB")
+        notes.interpretation.append(f", busy above {keys.threshold_db:g} dB")
         return mean_db <= keys.threshold_db
 
     sample_slots = np.arange(0, len(mean_db), max(1, mean_db.size // _SAMPLE_CELLS))
@@ -67,7 +67,9 @@ def detect_idle(notes: Notes, levels: ChannelLevels, keys: LevelKeys) -> Bools:
     if keys.threshold_above_floor_db is None:
         # The mean of a wide channel would hide a narrow carrier, so one strong bin is enough.
         idle &= levels.peak_db <= floor_db + _MAX_MARGIN_DB
-    notes.how.append(f", busy above {threshold_db:.1f} dB ({margin_db:g} dB over the noise floor)")
+    notes.interpretation.append(
+        f", busy above {threshold_db:.1f} dB ({margin_db:g} dB over the noise floor)"
+    )
 
     is_ever_busy = np.count_nonzero(idle) + unknown_count < idle.size
     _warn_if_floor_may_be_signal(notes, sample_db, floor_db, margin_db, bool(is_ever_busy))
@@ -84,7 +86,7 @@ def _finite_levels(path: Path, levels_db: Floats32) -> Floats32:
 
 
 def _warn_if_floor_may_be_signal(
-    notes: Notes, sample_db: Floats32, floor_db: float, margin_db: float, is_ever_busy: bool
+    notes: FileNotes, sample_db: Floats32, floor_db: float, margin_db: float, is_ever_busy: bool
 ) -> None:
     """Warn of signs that the band is nearly always busy, so that the percentile is not noise."""
     is_far_below = sample_db < floor_db - max(margin_db, _FAR_BELOW_DB)
@@ -94,7 +96,7 @@ def _warn_if_floor_may_be_signal(
         reason = "many levels lie far below it"
     else:
         return
-    notes.doubt(
+    notes.warn(
         f"the noise floor of {floor_db:.1f} dB may be a signal, as {reason}; "
         "set threshold_db, in the file's own decibels"
     )

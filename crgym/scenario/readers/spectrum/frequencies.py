@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.cells import to_float
 from crgym.scenario.readers.spectrum.hops import LevelKeys
 from crgym.scenario.readers.table import Row
@@ -48,7 +48,9 @@ def find_stated_hz(titles: list[Row], name: str) -> float | None:
     return (to_float(number) or 0.0) * _HZ_PER_UNIT[_UNIT_BY_LOWER_CASE[unit]]
 
 
-def hz_per_unit(notes: Notes, values: Floats, stated_unit: str | None, keys: LevelKeys) -> float:
+def hz_per_unit(
+    notes: FileNotes, values: Floats, stated_unit: str | None, keys: LevelKeys
+) -> float:
     """Find the factor that converts a file's frequencies to Hz.
 
     The scenario's `frequency_unit` decides, or else the file's header. Failing both, the unit is
@@ -69,7 +71,7 @@ def hz_per_unit(notes: Notes, values: Floats, stated_unit: str | None, keys: Lev
     """
     given_unit = keys.frequency_unit or stated_unit
     unit = _UNIT_BY_LOWER_CASE[given_unit] if given_unit else _infer_unit(notes.path, values, keys)
-    notes.how.append(f", with frequencies in {unit}")
+    notes.interpretation.append(f", with frequencies in {unit}")
     return _HZ_PER_UNIT[unit]
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.cells import to_float, to_level
 from crgym.scenario.readers.spectrum.hops import Hop, LevelKeys, SpectrumScan, parse_numbers
 from crgym.scenario.readers.table import Row
@@ -49,7 +49,7 @@ def is_hop_row(row: Row) -> bool:
     return low_hz >= 0 and high_hz > 1000 and 0 < step_hz <= 1.01 * (high_hz - low_hz)
 
 
-def read_hop_rows(notes: Notes, rows: Iterator[Row], keys: LevelKeys) -> SpectrumScan:
+def read_hop_rows(notes: FileNotes, rows: Iterator[Row], keys: LevelKeys) -> SpectrumScan:
     """Read rows that each hold one hop.
 
     Args:
@@ -205,12 +205,12 @@ def _place_rtl_power_bins(row: Row, hop: _HopFormat) -> Hop:
     return Hop(centres_hz, step_hz, low_hz=hop.low_hz, high_hz=hop.high_hz)
 
 
-def _note_tool(notes: Notes, scan: SpectrumScan, keys: LevelKeys) -> None:
+def _note_tool(notes: FileNotes, scan: SpectrumScan, keys: LevelKeys) -> None:
     """Note the tool. If it is unknown, warn where an error of half a bin would matter."""
     if scan.tool:
-        notes.how.append(f", from {scan.tool}")
+        notes.interpretation.append(f", from {scan.tool}")
     elif scan.hops[0].step_hz > (keys.channel_width_hz or 0) / 4:
-        notes.doubt(
+        notes.warn(
             "its rows do not tell which tool wrote them, so each first bin is taken to begin at "
             'hz_low; set sweep_tool = "hackrf_sweep" if so, or "soapy_power" if it is centred there'
         )

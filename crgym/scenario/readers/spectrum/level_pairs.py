@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at, quoted
+from crgym.scenario.errors import FileNotes, error_at, quoted
 from crgym.scenario.readers.cells import is_date_or_time, name_words, to_float, to_floats, to_level
 from crgym.scenario.readers.header import SplitTable
 from crgym.scenario.readers.spectrum.frequencies import find_stated_unit, hz_per_unit
@@ -63,7 +63,7 @@ def is_pair_table(table: SplitTable) -> bool:
     return abs(rising - 0.5) >= _MIN_TREND
 
 
-def read_pairs(notes: Notes, table: SplitTable, keys: LevelKeys) -> SpectrumScan:
+def read_pairs(notes: FileNotes, table: SplitTable, keys: LevelKeys) -> SpectrumScan:
     """Read rows of a frequency and a level.
 
     Args:
@@ -83,7 +83,7 @@ def read_pairs(notes: Notes, table: SplitTable, keys: LevelKeys) -> SpectrumScan
     if _begins_in_mid_pass(scan, grids):
         _drop_first_row(scan, level_count=len(grids[0]))
         grids = grids[1:]
-        notes.how.append(", without its partial first sweep")
+        notes.interpretation.append(", without its partial first sweep")
     _check_sorted(notes.path, grids)
     stated_unit = find_stated_unit(" ".join(table.above[-1].cells)) if table.above else None
     scale_hz = hz_per_unit(notes, np.unique(np.concatenate(grids)), stated_unit, keys)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Floats
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.cells import SUMMARY_WORDS, to_float, to_floats
 from crgym.scenario.readers.header import SplitTable
 from crgym.scenario.readers.spectrum.columns import check_width, find_label_columns
@@ -39,7 +39,7 @@ _MAX_RISES_OF_LEVELS = 8  # a column that rises more often in a row is taken not
 
 
 def read_level_table(
-    notes: Notes, table: SplitTable, keys: LevelKeys, each_column_a_channel: bool
+    notes: FileNotes, table: SplitTable, keys: LevelKeys, each_column_a_channel: bool
 ) -> SpectrumScan:
     """Read a table with a row of levels for each slot.
 
@@ -66,10 +66,10 @@ def read_level_table(
         scan.has_frequencies = False
     else:
         scan.hops = [Hop.from_centres(centres_hz)]
-    notes.how.insert(0, f" from line {table.sample[0].line}")
+    notes.interpretation.insert(0, f" from line {table.sample[0].line}")
     if label_count:
         noun = "column" if label_count == 1 else "columns"
-        notes.how.append(f", without its first {label_count} {noun}")
+        notes.interpretation.append(f", without its first {label_count} {noun}")
     return scan
 
 
@@ -85,14 +85,14 @@ def _hop_without_frequencies(bin_count: int) -> Hop:
     return Hop(centres_hz, step_hz=1.0, low_hz=0.0, high_hz=bin_count)
 
 
-def _count_label_columns(notes: Notes, table: SplitTable) -> int:
+def _count_label_columns(notes: FileNotes, table: SplitTable) -> int:
     """Return how many columns at the left hold an index or a time."""
     labels = find_label_columns(notes, table, _counts_up, _FREQUENCY_NAME.fullmatch)
     count = min(set(range(table.width)) - labels, default=table.width - 1)
     _check_column_order(notes.path, table, [column for column in labels if column > count])
     first_cell = table.sample[0].cells[0]
     if count and not table.header.cells and (to_float(first_cell) or 0) > 1:
-        notes.doubt("column 1 counts up, so it is taken as the time; each row must be a slot")
+        notes.warn("column 1 counts up, so it is taken as the time; each row must be a slot")
     return count
 
 
@@ -141,7 +141,7 @@ def _read_rows(path: Path, table: SplitTable, label_count: int) -> SpectrumScan:
 
 
 def _find_centres_hz(
-    notes: Notes, table: SplitTable, label_count: int, keys: LevelKeys
+    notes: FileNotes, table: SplitTable, label_count: int, keys: LevelKeys
 ) -> Floats | None:
     """Return the frequency of each column of levels, or None if the file gives no frequencies."""
     bin_count = table.width - label_count

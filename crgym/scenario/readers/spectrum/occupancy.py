@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crgym.kernels.arrays import Bools, Floats
-from crgym.scenario.errors import Notes, error_at, quoted
+from crgym.scenario.errors import FileNotes, error_at, quoted
 from crgym.scenario.limits import MAX_CHANNELS, MAX_OCCUPANCY_MB, MAX_TRACE_CELLS
 from crgym.scenario.readers.cells import to_bit, to_float
 from crgym.scenario.readers.header import SplitTable, split_header
@@ -23,7 +23,7 @@ from crgym.scenario.readers.table import SPACES, Row, read_table
 _LEVELS_FIX = "for levels in dB, set threshold_db or threshold_above_floor_db, and no idle_value"
 
 
-def read_occupancy(notes: Notes, idle_value: int) -> Bools:
+def read_occupancy(notes: FileNotes, idle_value: int) -> Bools:
     """Read which channels are idle in each slot from a table of 0s and 1s.
 
     Args:
@@ -45,10 +45,10 @@ def read_occupancy(notes: Notes, idle_value: int) -> Bools:
     channels = [column for column in range(table.width) if column not in labels]
     _check_channel_count(path, table, len(channels))
     bits = _read_bits(path, table, channels)
-    notes.how.append(f" from line {table.sample[0].line}, {idle_value} meaning idle")
+    notes.interpretation.append(f" from line {table.sample[0].line}, {idle_value} meaning idle")
     if labels:
         skipped = ", ".join(str(column + 1) for column in sorted(labels))
-        notes.how.append(f", without column {skipped} (an index or time)")
+        notes.interpretation.append(f", without column {skipped} (an index or time)")
     return bits == idle_value
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Ints
-from crgym.scenario.errors import Notes, error_at
+from crgym.scenario.errors import FileNotes, error_at
 from crgym.scenario.readers.spectrum.hops import Hop, SpectrumScan, measured_ranges
 
 NO_SLOT = -1
@@ -29,7 +29,7 @@ class _FirstPass(NamedTuple):
     has_fixed_order: bool
 
 
-def assign_slots(notes: Notes, scan: SpectrumScan, is_hop_in_band: Bools) -> Ints:
+def assign_slots(notes: FileNotes, scan: SpectrumScan, is_hop_in_band: Bools) -> Ints:
     """Find the slot of each row of a scan.
 
     Args:
@@ -58,9 +58,9 @@ def assign_slots(notes: Notes, scan: SpectrumScan, is_hop_in_band: Bools) -> Int
         row_slot[rows[starts[-1] :]] = NO_SLOT
 
     if first_pass.row > 0:
-        notes.how.append(", without its partial first sweep")
+        notes.interpretation.append(", without its partial first sweep")
     if is_last_pass_partial or scan.is_cut_short:
-        notes.how.append(", without its partial last sweep")
+        notes.interpretation.append(", without its partial last sweep")
     return row_slot
 
 
@@ -80,7 +80,7 @@ def _find_pass_starts(hop_indices: Ints, has_fixed_order: bool) -> list[int]:
     return starts
 
 
-def _find_first_pass(notes: Notes, scan: SpectrumScan) -> _FirstPass:
+def _find_first_pass(notes: FileNotes, scan: SpectrumScan) -> _FirstPass:
     """Return where the first whole pass begins, given that tools begin a band at its lowest hop.
 
     A file whose hops are at 92, 94, 90, 92, 94, 90 MHz begins in the middle of a pass, so its first
@@ -97,7 +97,7 @@ def _find_first_pass(notes: Notes, scan: SpectrumScan) -> _FirstPass:
         return _FirstPass(row=0, has_fixed_order=is_same_order)
     if not second_cycle:
         if any(scan.row_has_new_time[1:]):
-            notes.doubt("its one slot does not begin at the lowest hop, so it may join two sweeps")
+            notes.warn("its one slot does not begin at the lowest hop, so it may join two sweeps")
         return _FirstPass(row=0, has_fixed_order=False)
     if second_cycle != first_cycle[: len(second_cycle)]:
         return _FirstPass(row=0, has_fixed_order=False)

@@ -17,7 +17,7 @@ from crgym.envs.local.observation import new_local_radio, observation_space, vec
 from crgym.envs.local.reward import RewardScratch, fill_local_rewards
 from crgym.envs.preferences import Preference, Preferences
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import entry_point
+from crgym.kernels.compiled import fixed_type_kernel
 from crgym.model import scoring
 from crgym.model.radio import NO_CHANNEL
 from crgym.model.reward import Scalarization
@@ -67,7 +67,7 @@ class LinkBatch:
     """The L links of each of B worlds, which all act at once.
 
     The caller resets the worlds and calls `begin_episode`. In each slot, it calls `score` and
-    `measure`, advances the worlds, and calls `announce`.
+    `measure`, advances the worlds, and calls `add_coming_slot`.
 
     Args:
         worlds: the B worlds.
@@ -123,7 +123,7 @@ class LinkBatch:
     def begin_episode(self) -> Floats32:
         """Draw any random preferences, and return the first observations, of shape (B, L, size)."""
         self.preferences.begin_episode(self._worlds)
-        return self.announce(np.zeros(self._observation_shape, np.float32))
+        return self.add_coming_slot(np.zeros(self._observation_shape, np.float32))
 
     def validate_actions(self, actions: ArrayLike) -> Ints:
         """Check a user's actions, and convert them for `score`.
@@ -188,7 +188,7 @@ class LinkBatch:
             rows: the `rows` of the last call of `score`. The worlds must not have advanced since.
 
         Returns:
-            New observations of shape (B, L, size), which `announce` completes.
+            New observations of shape (B, L, size), which `add_coming_slot` completes.
         """
         observations = np.zeros(self._observation_shape, np.float32)
         write_measurements(
@@ -202,7 +202,7 @@ class LinkBatch:
         )
         return observations
 
-    def announce(self, observations: Floats32) -> Floats32:
+    def add_coming_slot(self, observations: Floats32) -> Floats32:
         """Add the slot to be played to (B, L, size) observations, in place, and return them."""
         worlds = self._worlds
         weights = self.preferences.weights
@@ -219,7 +219,7 @@ class LinkBatch:
         return allowed.repeat(self._link_count, axis=0)
 
 
-@entry_point
+@fixed_type_kernel
 def _decode_actions(
     actions: Ints, idle: Bools, levels_mw: Floats, channels: Ints, power_mw: Floats
 ) -> None:

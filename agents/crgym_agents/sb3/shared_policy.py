@@ -17,7 +17,7 @@ from crgym_agents.sb3.compatibility import spaces_match
 from crgym_agents.sb3.predictor import Predictor
 
 
-def is_local(policy: Any) -> bool:
+def is_multi_agent_policy(policy: Any) -> bool:
     """Tell whether a policy was trained on the multi-agent env.
 
     Args:

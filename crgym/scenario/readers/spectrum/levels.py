@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from crgym.kernels.arrays import Bools, Floats32
-from crgym.scenario.errors import Notes, error_at
-from crgym.scenario.limits import MAX_SWEEP_MB
+from crgym.scenario.errors import FileNotes, error_at
+from crgym.scenario.limits import MAX_SCAN_MB
 from crgym.scenario.readers.header import split_header
 from crgym.scenario.readers.spectrum.channels import ChannelLevels, channel_levels
 from crgym.scenario.readers.spectrum.detector import detect_idle
@@ -19,7 +19,7 @@ from crgym.scenario.readers.table import read_table
 _SAMPLE_LEVELS = 1_000_000
 
 
-def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = False) -> Bools:
+def read_levels(notes: FileNotes, keys: LevelKeys, each_column_a_channel: bool = False) -> Bools:
     """Read a spectrum scan, and detect the idle channels in each pass over the band.
 
     The file may be the output of rtl_power, hackrf_sweep or soapy_power, rows of a frequency and a
@@ -43,9 +43,9 @@ def read_levels(notes: Notes, keys: LevelKeys, each_column_a_channel: bool = Fal
     return detect_idle(notes, _to_channels(notes, scan, keys), keys)
 
 
-def _read_scan(notes: Notes, keys: LevelKeys, each_column_a_channel: bool) -> SpectrumScan:
+def _read_scan(notes: FileNotes, keys: LevelKeys, each_column_a_channel: bool) -> SpectrumScan:
     """Pass the file to the reader for its form."""
-    table = split_header(notes, read_table(notes.path, MAX_SWEEP_MB).rows)
+    table = split_header(notes, read_table(notes.path, MAX_SCAN_MB).rows)
     if any(map(is_hop_row, table.sample)):
         if each_column_a_channel:
             raise error_at(notes.path, None, "this is a sweep; name it as sweep, not as trace")
@@ -55,17 +55,17 @@ def _read_scan(notes: Notes, keys: LevelKeys, each_column_a_channel: bool) -> Sp
     return read_level_table(notes, table, keys, each_column_a_channel)
 
 
-def _to_channels(notes: Notes, scan: SpectrumScan, keys: LevelKeys) -> ChannelLevels:
+def _to_channels(notes: FileNotes, scan: SpectrumScan, keys: LevelKeys) -> ChannelLevels:
     """Return the level of each channel in each slot."""
     if scan.has_frequencies:
         return channel_levels(notes, scan, keys.channel_width_hz or 0.0, keys.band_hz)
     if keys.band_hz:
         raise error_at(notes.path, None, "it names no frequencies; add them, or remove band_hz")
-    notes.how.append(", each column a channel")
+    notes.interpretation.append(", each column a channel")
     return channel_levels(notes, scan, width_hz=1.0, band_hz=None)  # such bins are 1 Hz wide
 
 
-def _convert_to_decibels(notes: Notes, scan: SpectrumScan, keys: LevelKeys) -> None:
+def _convert_to_decibels(notes: FileNotes, scan: SpectrumScan, keys: LevelKeys) -> None:
     """Check the scan's levels, and convert them in place if they are linear powers."""
     levels = np.asarray(scan.levels)  # a view, not a copy
     unit = keys.level_unit or _detect_level_unit(notes.path, levels, scan.tool)
@@ -82,7 +82,7 @@ def _convert_to_decibels(notes: Notes, scan: SpectrumScan, keys: LevelKeys) -> N
     with np.errstate(divide="ignore"):
         np.log10(levels, out=levels)
     levels *= 10
-    notes.how.append(", as linear powers")
+    notes.interpretation.append(", as linear powers")
 
 
 def _detect_level_unit(path: Path, levels: Floats32, tool: str) -> str:

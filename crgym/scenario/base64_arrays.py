@@ -19,7 +19,7 @@ _LOSS_DTYPE = "<i4"  # little-endian 32-bit integers
 _MICRO_DB_PER_DB = 1e6
 
 
-def pack(idle: Bools) -> str:
+def pack_idle(idle: Bools) -> str:
     """Encode a recording of the spectrum as the field `idle_bits`.
 
     Args:
@@ -32,11 +32,11 @@ def pack(idle: Bools) -> str:
     return base64.b64encode(np.packbits(idle, axis=1).tobytes()).decode()
 
 
-def unpack(text: str, channel_count: int) -> Bools:
+def unpack_idle(text: str, channel_count: int) -> Bools:
     """Decode the field `idle_bits`.
 
     Args:
-        text: What `pack` returned.
+        text: What `pack_idle` returned.
         channel_count: The number of channels in the recording.
 
     Returns:
