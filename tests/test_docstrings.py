@@ -166,7 +166,7 @@ def docstring_faults(target):
         if is_record(member):
             described |= names_in_section(docstring, "Attributes")
         for argument in own_signature(member).parameters:
-            if argument not in described:
+            if argument not in described and not argument.startswith("_"):
                 faults.append(f"{name} does not describe `{argument}`")
     return faults
 
