@@ -97,12 +97,16 @@ def slow_evaluation(topology, channels, power_mw, exponent=3, gain=None, rate_sh
             rate *= rate_share[index]
         sinr_db.append(10 * math.log10(sinr))
         rates.append(rate)
+    return sinr_db, rates, _slow_objectives(topology, channels, power_mw, rates)
 
+
+def _slow_objectives(topology, channels, power_mw, rates):
+    """Return energy efficiency, fairness and spectrum utilization, given the links' rates."""
     flow_links = [index for flow in topology.flows for index in flow]  # a shared link is repeated
     total_rate = sum(rates[index] for index in flow_links)
     total_power_w = sum(power_mw[index] / 1000 for index in flow_links)
     fairness = sum(len(flow) * np.var([rates[index] for index in flow]) for flow in topology.flows)
-    return sinr_db, rates, [total_rate / total_power_w, fairness, len(links) / len(set(channels))]
+    return [total_rate / total_power_w, fairness, len(topology.links) / len(set(channels))]
 
 
 @st.composite
