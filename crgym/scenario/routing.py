@@ -150,7 +150,7 @@ def random_pairs(graph: nx.Graph, count: int, seed: int) -> list[tuple[str, str]
     # A component of n nodes has n (n - 1) ordered pairs. All pairs are numbered, one component
     # after another, so that numbers can be drawn without listing the pairs.
     cumulative_pairs = np.cumsum([len(nodes) * (len(nodes) - 1) for nodes in components])
-    pair_count = cumulative_pairs[-1]
+    pair_count = cumulative_pairs[-1] if components else 0
     if count > pair_count:
         raise ValueError(
             f"{graph.graph['joined_by']} joins only {pair_count} pairs of nodes, "

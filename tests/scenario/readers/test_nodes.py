@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from crgym import Scenario, ScenarioError, ScenarioWarning
+from crgym.scenario.errors import FileNotes
+from crgym.scenario.readers.nodes.network import read_nodes
 from reading import network
 from support import problems
 
@@ -186,3 +188,24 @@ def test_a_link_of_no_length_is_warned_of_once_wherever_the_scenario_is_opened(
 def test_all_far_outliers_are_named_at_once(saved):
     with pytest.raises(ScenarioError, match=r"'y' \(line 5.*'z' \(line 6"):
         network(saved("id,lat,lon\na,48,11\nb,48,11.1\nc,48.1,11\ny,0,0\nz,11,48\n"))
+
+
+def json_nodes(*x_values):
+    return json.dumps([{"id": f"n{index}", "x": x, "y": 0} for index, x in enumerate(x_values)])
+
+
+@pytest.mark.parametrize("other", [20, 20.5, "3,500"])
+def test_a_comma_that_may_mark_thousands_is_refused_in_named_fields_too(saved, other):
+    with pytest.raises(ScenarioError, match="may mark decimals or thousands"):
+        read_nodes(FileNotes(saved(json_nodes("1,234", other), "f.json")))
+
+
+def test_other_fields_show_that_a_comma_marks_decimals(saved):
+    found = read_nodes(FileNotes(saved(json_nodes("1,234", "20,5"), "f.json")))
+    assert [node[1] for node in found.nodes] == [1.234, 20.5]
+
+
+def test_an_empty_list_of_nodes_is_an_error_of_the_scenario(saved):
+    path = saved("[topology]\nnodes = []\nflows = 3\nrange_m = 50\n", "empty.toml")
+    with pytest.raises(ScenarioError, match="joins only 0 pairs"):
+        Scenario.load(path)

@@ -24,6 +24,11 @@ def begins_like_number(cell: str) -> bool:
     return bool(re.match(r"[+-]?\.?\d", cell))
 
 
+def has_ambiguous_comma(cell: str) -> bool:
+    """Return whether a cell is a number such as "1,234", whose comma can be read in two ways."""
+    return "," in cell and bool(_AMBIGUOUS.fullmatch(cell))
+
+
 def count_numbers(row: Row, columns: tuple[int, ...]) -> int:
     """Return how many of these columns hold a cell that begins like a number."""
     return len([column for column in columns if begins_like_number(row.cell(column))])
@@ -63,7 +68,7 @@ def detect_decimal_mark(
     if not ambiguous_commas:
         return "."
     if not expect_decimal_comma:
-        _refuse_ambiguous_comma(path, *ambiguous_commas[0])
+        refuse_ambiguous_comma(path, *ambiguous_commas[0])
     return ","
 
 
@@ -95,7 +100,7 @@ def _only_decimal_mark(path: Path, first_uses: dict[str, tuple[Row, str]]) -> st
     return mark
 
 
-def _refuse_ambiguous_comma(path: Path, row: Row, cell: str) -> None:
+def refuse_ambiguous_comma(path: Path, row: Row, cell: str) -> None:
     """Refuse a number such as "1,234"."""
     message = f"the comma in {quoted(cell)} may mark decimals or thousands"
     raise error_at(path, row.line, f"{message}; use a decimal point, and no thousands separator")

@@ -14,6 +14,12 @@ from typing import Any, NamedTuple
 
 from crgym.scenario.errors import quoted
 from crgym.scenario.readers.cells import name_words, to_float
+from crgym.scenario.readers.nodes.decimals import (
+    begins_like_number,
+    detect_decimal_mark,
+    has_ambiguous_comma,
+    refuse_ambiguous_comma,
+)
 from crgym.scenario.readers.nodes.entries import (
     MAX_COORDINATE,
     Coordinates,
@@ -22,6 +28,7 @@ from crgym.scenario.readers.nodes.entries import (
     take_within_limit,
 )
 from crgym.scenario.readers.nodes.names import find_id_column, is_antenna_height, parse_axis
+from crgym.scenario.readers.table import Row
 
 _POINT_KEYS = ("pos", "position", "coordinates", "coords", "location", "xy", "xyz")
 _MEDIUM_KEY = re.compile("type|kind|medium|technology", re.IGNORECASE)
@@ -83,6 +90,8 @@ def list_records(path: Path, records: Iterable[NodeRecord]) -> NodeListing:
     node_axes = [_find_coordinate_fields(fields) for fields in flat_fields]
     coordinates = _detect_coordinates(node_axes)
     plane = ("lon", "lat") if coordinates == "lon-lat" else ("x", "y")
+    if coordinates != "lon-lat":  # degrees never reach a thousand
+        _check_decimal_marks(path, node_axes)
     ids, is_numbered = _assign_ids(records, flat_fields)
     entries = []
     for record, name, axes in zip(records, ids, node_axes, strict=True):
@@ -98,6 +107,7 @@ def find_wired_medium(fields: Any) -> str:
     """Return what a link's fields call it if it is a tunnel or a cable, or else "".
 
     Example:
+        >>> from crgym.scenario.readers.nodes.records import find_wired_medium
         >>> find_wired_medium({"type": "Ethernet"}), find_wired_medium({"vpn": True})
         ('Ethernet', 'vpn')
         >>> find_wired_medium({"type": "wifi"})
@@ -196,6 +206,15 @@ def _assign_ids(
     if all(name is None for name in ids):
         return [str(index) for index in range(len(ids))], True
     return [name or "" for name in ids], False
+
+
+def _check_decimal_marks(path: Path, node_axes: list[_FieldsByAxis]) -> None:
+    """Refuse a coordinate such as "1,234", unless others show that commas mark decimals."""
+    values = [str(field.value) for axes in node_axes for field in axes.values()]
+    rows = [Row(line=0, cells=[value]) for value in values if begins_like_number(value)]
+    ambiguous = [row for row in rows if has_ambiguous_comma(row.cells[0])]
+    if ambiguous and detect_decimal_mark(path, rows, (0,), expect_decimal_comma=False) == ".":
+        refuse_ambiguous_comma(path, ambiguous[0], ambiguous[0].cells[0])
 
 
 def _with_position(
