@@ -12,7 +12,7 @@ KERNELS = (
     "crgym_agents.moea.operators.crossover",
     "crgym_agents.moea.operators.mutate",
     "crgym_agents.moea.selection.select",
-    "crgym_agents.anneal.annealing.run_stage",
+    "crgym_agents.anneal.annealing.anneal.__wrapped__",
 )
 # An LLVM instruction such as `%3 = fmul contract <4 x double> %1, %2`. The group is the start of
 # its operands' type, which for a vector is "<4 x".
@@ -41,7 +41,8 @@ def main():
         operand_types = FLOAT_OPERATION.findall(llvm_code)
         vector_count = sum(operand_type.startswith("<") for operand_type in operand_types)
         scalar_count = len(operand_types) - vector_count
-        print(f"{path.rpartition('.')[-1]}: {vector_count} vector, {scalar_count} scalar")
+        name = path.removesuffix(".__wrapped__").rpartition(".")[-1]
+        print(f"{name}: {vector_count} vector, {scalar_count} scalar")
 
 
 if __name__ == "__main__":

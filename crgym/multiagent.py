@@ -207,12 +207,32 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         return self._env.problem
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
-        """Return an agent's observation space. An unknown name raises ValueError."""
+        """Return an agent's observation space.
+
+        Args:
+            agent: the agent's name.
+
+        Returns:
+            The same space on every call.
+
+        Raises:
+            ValueError: if there is no agent of that name.
+        """
         self._check_agent(agent)
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gymnasium.Space[Any]:
-        """Return an agent's action space. An unknown name raises ValueError."""
+        """Return an agent's action space.
+
+        Args:
+            agent: the agent's name.
+
+        Returns:
+            The same space on every call.
+
+        Raises:
+            ValueError: if there is no agent of that name.
+        """
         self._check_agent(agent)
         return self.action_spaces[agent]
 

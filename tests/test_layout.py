@@ -61,7 +61,7 @@ import numpy as np
 from crgym import Problem, Scenario
 
 with open("wet.toml", "w") as file:
-    file.write('base = "small"\\n[rain]\\nloss_db = 20\\nchance = 0.25')
+    file.write('base = "small"\\n[rain]\\nloss_db = 20\\nprobability = 0.25')
 dry = gym.make_vec("CRAlloc-v0", 400, scenario="small")
 wet = gym.make_vec("CRAlloc-v0", 400, scenario="wet.toml")
 dry_batch, _ = dry.reset(seed=0)

@@ -1,5 +1,7 @@
 """The base class of the single envs, and the parts that the vector envs share with it."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
 from typing import Any, TypeAlias

@@ -76,14 +76,15 @@ def fixed_type_kernel(function: F) -> F:
         function: A function that numba can compile in nopython mode.
 
     Returns:
-        A function that takes positional arguments only. Other kernels cannot call it.
+        A function that takes positional arguments only. Other kernels cannot call it. Its
+        `__wrapped__` is the ordinary kernel.
     """
     dispatcher = _compile(function)
     if _jit_is_disabled():
         return dispatcher
     compiled = None
 
-    @functools.wraps(function)
+    @functools.wraps(dispatcher, updated=())
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:

@@ -70,7 +70,15 @@ class ScalarizeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorAr
         return utility_space(self.env.get_wrapper_attr("reward_space"))
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Step the env, and return its results with the utility as the reward."""
+        """Step the env.
+
+        Args:
+            action: an action of the wrapped env.
+
+        Returns:
+            The env's results, with the utility as the reward, and the reward vector in
+            `info["vector_reward"]`.
+        """
         observation, reward, terminated, truncated, info = self.env.step(action)
         vector: Any = info.setdefault("vector_reward", reward)
         return observation, self._scalarizer.one(vector), terminated, truncated, info

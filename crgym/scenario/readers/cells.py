@@ -25,6 +25,7 @@ def to_float(cell: str) -> float | None:
     A decimal comma is accepted, and so are "nan" and "inf". Python's "1_000" is not.
 
     Example:
+        >>> from crgym.scenario.readers.cells import to_float
         >>> to_float("2,5"), to_float("roof")
         (2.5, None)
     """
@@ -76,6 +77,7 @@ def name_words(name: str) -> list[str]:
     """Return the words and numbers in the name of a column or field, in lower case.
 
     Example:
+        >>> from crgym.scenario.readers.cells import name_words
         >>> name_words("Node_ID"), name_words("nodeId"), name_words("ch3")
         (['node', 'id'], ['node', 'id'], ['ch', '3'])
     """

@@ -100,6 +100,7 @@ def detect_text_format(start: str) -> str | None:
         The format's name, or None if the text may be a table.
 
     Example:
+        >>> from crgym.scenario.readers.text import detect_text_format
         >>> detect_text_format('{"nodes": [')
         'JSON'
         >>> detect_text_format("id,x,y") is None

@@ -84,7 +84,7 @@ def check_allocation(problem, bounds):
 @pytest.mark.parametrize("seed", range(24))
 def test_the_bounds_meet_at_what_brute_force_finds(seed):
     problem = scattered(seed)
-    bounds = fewest_channels(problem, 30)
+    bounds = fewest_channels(problem, 300)  # it returns at once, unless it must compile
     assert bounds.lower == bounds.upper == brute_force(problem)
     if bounds.upper < math.inf:
         check_allocation(problem, bounds)

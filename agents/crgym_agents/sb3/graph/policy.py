@@ -230,7 +230,14 @@ class GraphPolicy(ActorCriticPolicy):
         return self._value(SlotBatch.from_observation(obs), self.features_extractor(obs))
 
     def get_distribution(self, obs: Any) -> NoReturn:
-        """Raise NotImplementedError: each link's distribution depends on the choices before it."""
+        """Refuse to give one distribution, as each link's depends on the choices before it.
+
+        Args:
+            obs: unused.
+
+        Raises:
+            NotImplementedError: always.
+        """
         raise NotImplementedError("GraphPolicy is autoregressive; use evaluate_actions or predict")
 
     def count_log_probs(self, slots: SlotBatch) -> Tensor:

@@ -96,6 +96,7 @@ class IdMatcher:
         ids: The ids as the node file spells them.
 
     Example:
+        >>> from crgym.scenario.readers.nodes.entries import IdMatcher
         >>> matcher = IdMatcher(["Gateway", "007"])
         >>> matcher("gateway"), matcher("7.0"), matcher("8")
         ('Gateway', '007', None)

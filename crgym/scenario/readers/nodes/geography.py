@@ -28,6 +28,8 @@ def project(latitude_deg: Floats, longitude_deg: Floats) -> tuple[Floats, Floats
         point, with shape (N,).
 
     Example:
+        >>> import numpy as np
+        >>> from crgym.scenario.readers.nodes.geography import project
         >>> positions_m, _ = project(np.array([60.0, 60.01]), np.array([10.0, 10.0]))
         >>> positions_m.round().tolist()
         [[0.0, 0.0], [0.0, 1114.0]]

@@ -62,6 +62,7 @@ def parse_axis(name: str) -> CoordinateAxis | None:
         The axis and its unit, or None if the name is not that of a coordinate.
 
     Example:
+        >>> from crgym.scenario.readers.nodes.names import parse_axis
         >>> parse_axis("X Position (km)")
         CoordinateAxis(name='x', metres_per_unit=1000.0)
         >>> parse_axis("gps_y")
@@ -114,6 +115,7 @@ def join_split_names(words: list[str]) -> list[str]:
     """Return the names in a header whose cells are separated by spaces, as its words may be too.
 
     Example:
+        >>> from crgym.scenario.readers.nodes.names import join_split_names
         >>> join_split_names(["Node", "ID", "X", "Position", "Y", "Position"])
         ['Node ID', 'X Position', 'Y Position']
     """

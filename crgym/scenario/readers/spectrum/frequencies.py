@@ -23,6 +23,7 @@ def find_stated_unit(header: str) -> str | None:
     """Return the unit of frequency in a header, in lower case, or None unless it has exactly one.
 
     Example:
+        >>> from crgym.scenario.readers.spectrum.frequencies import find_stated_unit
         >>> find_stated_unit("frequency [MHz] power spectral density [dB/Hz]")
         'mhz'
     """
