@@ -102,8 +102,8 @@ def _run_round(
 ) -> None:
     """Try all swaps, then all changes of channel, and then all changes of power.
 
-    Each kind of move goes through the links once, in order and from a random start, so that a
-    large network's gains are read from the processor's cache.
+    Each kind of move is spread evenly over one pass through the links, from a random start. So
+    consecutive moves tend to use the same link, whose gains are still in the processor's cache.
     """
     link_count = len(state.ranks)
     swaps_end = int(moves * _SWAP_FRACTION)
@@ -119,7 +119,8 @@ def _run_round(
             link = min(int(position), link_count - 1)
             draws = _draw(stream)
             max_rise = temperature * draws.exponential
-            fair_power_factor = 0.3 + 0.8 * draws.fraction
+            # The fair power is the one that would give the link its flow's mean rate.
+            fair_power_factor = 0.3 + 0.8 * draws.fraction  # from 0.3 to 1.1
             if move < swaps_end:
                 other = _choose(state.neighbours[link], draws)
                 try_swap(state, penalty, link, other, fair_power_factor, max_rise)
@@ -127,7 +128,8 @@ def _run_round(
                 target = _choose(channels, draws)
                 try_channel(state, penalty, link, target, fair_power_factor, max_rise)
             else:
-                try_power(state, penalty, link, 0.7 + 0.6 * draws.fraction, max_rise)
+                power_factor = 0.7 + 0.6 * draws.fraction  # from 0.7 to 1.3
+                try_power(state, penalty, link, power_factor, max_rise)
         first = end
 
 

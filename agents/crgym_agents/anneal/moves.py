@@ -1,13 +1,12 @@
 """The three moves: change a link's power, change its channel, or swap the channels of two links.
 
-Each function evaluates one move, and makes it if it raises the cost by less than `max_rise`. The
-caller draws that limit from the temperature, which gives the Metropolis criterion. Because the
-limit is known beforehand, a bad move can be rejected before all of its effects are summed.
+Each function evaluates one move, and rejects it if the cost rises by `max_rise` or more. The caller
+sets that to the temperature times an exponential random number, which is the Metropolis criterion.
+A move between channels is also given up once a partial sum is far above the limit. That saves time,
+and now and then rejects an acceptable move.
 """
 
 from typing import NamedTuple
-
-import numpy as np
 
 from crgym.kernels.compiled import inlined
 from crgym.model.radio import effective_bandwidth_mhz
@@ -65,13 +64,15 @@ def _others_change(
     terms = state.terms
     change = 0.0
     for index in range(state.members.load[channel]):
-        link = np.uint64(state.members.links[channel, index])
+        link = state.members.links[channel, index]
+        if link == leaving.link:
+            continue
         interference_mw = state.interference_mw[channel, link]
         interference_mw += state.cross_gain[joining.link, link] * joining.power_mw
         interference_mw -= state.cross_gain[leaving.link, link] * leaving.power_mw
         bandwidth_mhz, signal_mw = terms[link, BANDWIDTH_MHZ], terms[link, SIGNAL_MW]
         cost = rate_cost(state, penalty, link, bandwidth_mhz, signal_mw, interference_mw)
-        change += cost - terms[link, RATE_COST] if link != np.uint64(leaving.link) else 0.0
+        change += cost - terms[link, RATE_COST]
     return change
 
 

@@ -1,8 +1,8 @@
 """The `anneal` solver: where its runs start, and how it divides its budget among them.
 
 It approximates the Pareto front by decomposition. The number of channels fixes the spectrum reward,
-so for each number it anneals seven weighted products of the other two rewards. One solve has three
-phases:
+so for each number it anneals up to seven weighted products of the other two rewards. One solve has
+three phases:
 
 1. Fill the archive with greedy allocations, and with those of earlier slots.
 2. Find an allocation on as few channels as possible, by ejection search.
@@ -71,10 +71,11 @@ class Anneal:
     Args:
         seed: the seed of its random numbers.
         moves: the budget of one solve, by default 8,000 for each link. It is a count and not a
-            time, so results repeat. A larger budget gives a better front.
+            time, so results repeat. A larger budget gives a better front. With fewer than 24 moves
+            for each link, it only searches if no starting allocation is feasible.
 
     Raises:
-        ValueError: if `moves` is not a positive whole number.
+        ValueError: if `moves` is not a whole number from 1 to 10**12.
     """
 
     def __init__(self, seed: int = 0, moves: int | None = None) -> None:
@@ -108,8 +109,8 @@ class Anneal:
 class _SlotSearch:
     """The search of one slot. Its archive starts with a greedy allocation on each channel count.
 
-    Those are needed because no move ever opens an empty channel: a link that has a channel to
-    itself is far too fast to be fair.
+    A run uses only the channels that it is given, so each count needs an allocation to start from.
+    Moves could hardly open a channel: a link alone on one has a rate far above its flow's mean.
 
     Attributes:
         archive: the feasible allocations found.
@@ -149,7 +150,7 @@ class _SlotSearch:
             self._anneal_fallback(moves_left)
 
     def _minimise_channels(self, steps: int) -> int:
-        """Remove one channel after another by ejection search, and return the steps spent."""
+        """Pack into ever fewer channels, minimise the power on the last, and return the steps."""
         constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
         packing = new_packing(self._link_count, self._max_channels)
         power_mw = np.empty(self._link_count)
@@ -176,7 +177,8 @@ class _SlotSearch:
             reached_count = count
         if reached_count is not None:
             load_packing(constraints, packing, ranks, reached_count)
-            minimise_total_power(self._stream, constraints, packing, np.empty(reached_count), steps)
+            totals_mw = np.empty(reached_count)
+            minimise_total_power(self._stream, constraints, packing, totals_mw, steps)
             offer_packing(reached_count)
         return int(packing.steps[0])
 
@@ -187,6 +189,7 @@ class _SlotSearch:
         plan_fractions = [plan.budget_fraction for plan in _RUN_PLANS]
         fractions = np.outer(_hypervolume_fractions(counts), plan_fractions)
         fewest = counts[0]
+        # The fewest channels are tight if the greedy allocation fails there, and with one more too.
         fewest_is_tight = not self._greedy_is_feasible[fewest : fewest + 2].any()
         if fewest_is_tight:
             fractions[0] *= _TIGHT_BUDGET_FACTOR
@@ -219,7 +222,7 @@ class _SlotSearch:
 
 
 def _drop_short_runs(fractions: Floats, moves_per_link: float) -> Floats:
-    """Keep as many of the largest fractions as then get enough moves, and scale them to sum 1."""
+    """Drop the smallest runs until the others are long enough. The result sums to 1."""
     largest_first = np.argsort(-fractions, axis=None, kind="stable")
     sizes = fractions.flat[largest_first]
     is_long_enough = sizes / sizes.cumsum() * moves_per_link >= _MIN_MOVES_PER_LINK
@@ -230,7 +233,7 @@ def _drop_short_runs(fractions: Floats, moves_per_link: float) -> Floats:
 
 
 def _channel_counts(max_channels: int) -> list[int]:
-    """Return every number up to 40, and above that steps of 5%, up to `max_channels`."""
+    """Return every number up to 41, and above that steps of 5%, up to `max_channels`."""
     counts = [1]
     while counts[-1] < max_channels:
         step = max(1, (counts[-1] - 1) // 20)

@@ -135,7 +135,7 @@ def _table_log2(x: float) -> float:
 def rate_cost(
     state: AnnealingState,
     penalty: OutagePenalty,
-    link: int | np.uint64,
+    link: int,
     bandwidth_mhz: float,
     signal_mw: float,
     interference_mw: float,
@@ -153,12 +153,11 @@ def rate_cost(
     Returns:
         The cost of missing its target rate, plus any outage penalty.
     """
-    row = np.uint64(link)  # an unsigned index spares the check for a negative one
     bits = _table_log2(signal_mw + interference_mw) - _table_log2(interference_mw)
-    deviation_mbps = bandwidth_mhz * bits - state.terms[row, TARGET_MBPS]
+    deviation_mbps = bandwidth_mhz * bits - state.terms[link, TARGET_MBPS]
     lacking_bits = penalty.min_bits - bits
     outage_cost = penalty.price * (1.0 + lacking_bits) if lacking_bits > 0 else 0.0
-    return state.terms[row, CURVATURE] * deviation_mbps * deviation_mbps + outage_cost
+    return state.terms[link, CURVATURE] * deviation_mbps * deviation_mbps + outage_cost
 
 
 @inlined
@@ -166,7 +165,7 @@ def update_costs(state: AnnealingState, penalty: OutagePenalty, channel: int) ->
     """Recompute the `RATE_COST` of the links on a channel."""
     terms = state.terms
     for index in range(state.members.load[channel]):
-        link = np.uint64(state.members.links[channel, index])
+        link = state.members.links[channel, index]
         terms[link, RATE_COST] = rate_cost(
             state,
             penalty,
@@ -221,6 +220,11 @@ def linearise(
     state: AnnealingState, rate_mbps: Floats, fairness: float, energy_weight: float
 ) -> None:
     """Renew the terms of the costs, so that their sum follows -L times the run's objective.
+
+    Let R and P be the total rate and power, F the fairness objective, and s its scale. Up to a
+    constant, the objective is w ln(R / P) - (1 - w) ln(1 + F / (s L)). Times -L, its derivatives
+    are (1 - w) L / (s L + F) by F, which is the curvature, and w L / P by P, which is the power
+    price. The derivative by R is -w L / R, and completing the square moves it into the target rate.
 
     Args:
         state: the state, whose `terms` are updated. `update_costs` must follow.

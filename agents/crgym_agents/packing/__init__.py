@@ -8,6 +8,4 @@ The solvers `anneal` and `policy` and the function `fewest_channels` are built f
 - `column_generation` and `pricing` prove that fewer channels cannot be enough.
 
 Throughout, L is the number of links, and a channel is named by its rank among the idle channels.
-Many kernels cast an index to `np.uint64`. That spares numba's check for a negative index, which
-measurably slows these inner loops.
 """

@@ -29,14 +29,14 @@ def _start_trial(
     trial.required_mw[_NEW_LINK] = required_mw[link]
     count = 1
     for index in range(packing.members.load[channel]):
-        member = np.uint64(packing.members.links[channel, index])
+        member = packing.members.links[channel, index]
         trial.links[count] = member
         trial.required_mw[count] = required_mw[member] + coupling[member] * constraints.min_mw
         if not constraints.conflict[link, member]:
             count += 1
     for ejected in packing.ejected[:ejected_count]:
         for index in range(count):
-            member = np.uint64(trial.links[index])
+            member = trial.links[index]
             trial.required_mw[index] -= constraints.coupling[ejected, member] * constraints.min_mw
     return count
 
@@ -46,10 +46,10 @@ def _copy_without(
     constraints: PowerConstraints, trial: LinkSet, count: int, dropped: int, rest: LinkSet
 ) -> None:
     """Copy the trial set into `rest`, which may be `trial`, without its entry at `dropped`."""
-    coupling = constraints.coupling[np.uint64(trial.links[dropped])]
+    coupling = constraints.coupling[trial.links[dropped]]
     for index in range(count):
         link = trial.links[index]
-        relief_mw = coupling[np.uint64(link)] * constraints.min_mw
+        relief_mw = coupling[link] * constraints.min_mw
         rest.links[index] = link
         rest.required_mw[index] = trial.required_mw[index] - relief_mw
         rest.power_mw[index] = constraints.min_mw
@@ -82,17 +82,19 @@ def _choose_ejection(
 
     Returns:
         Its index in the trial set, and whether the rest then fit. The index is `_NEW_LINK` if
-        every ejection would raise `cost` to `limit` or more.
+        no link is left whose ejection could help, and would keep the cost below `limit`.
     """
     trial, coupling = packing.trial, constraints.coupling
     link = trial.links[_NEW_LINK]
     sufficient = most_harmful = _NEW_LINK
     most_harm_per_penalty = 0.0
     for index in range(1, count):
-        other = np.uint64(trial.links[index])
+        other = trial.links[index]
         penalty = packing.penalty[other]
         if cost + penalty >= limit:
             continue
+        # The harm is the link's coupling with the new one, and into the failing one. The failing
+        # link has no coupling into itself, but ejecting it surely helps, so it gets 1 instead.
         harm = coupling[other, link] + coupling[link, other] + coupling[other, failing]
         if trial.links[index] == failing:
             harm += 1
@@ -121,18 +123,17 @@ def insertion_cost(
         limit: the search gives up once the cost reaches this.
 
     Returns:
-        The sum of the ejected links' penalties, and their number. If the search gave up, the
-        result is (infinity, 0).
+        The sum of the ejected links' penalties, and their number. The result is (infinity, 0) if
+        the cost reaches `limit`, or if the link fails even on an empty channel.
     """
     cost = 0.0
     ejected_count = 0
     for index in range(packing.members.load[channel]):
-        member = np.uint64(packing.members.links[channel, index])
-        # Conflicts are unpredictable, so this arithmetic is measurably faster than a branch.
-        conflicts = constraints.conflict[link, member]
-        packing.ejected[ejected_count] = member
-        ejected_count += conflicts
-        cost += packing.penalty[member] * conflicts
+        member = packing.members.links[channel, index]
+        if constraints.conflict[link, member]:
+            packing.ejected[ejected_count] = member
+            ejected_count += 1
+            cost += packing.penalty[member]
     if cost >= limit:
         return np.inf, 0
     trial_size = _start_trial(constraints, packing, link, channel, ejected_count)

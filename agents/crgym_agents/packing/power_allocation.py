@@ -122,11 +122,11 @@ def _reach_threshold(
     required_mw = powers.required_mw[first:end]
     power_mw = powers.power_mw[first:end]
     for index in range(len(links)):
-        required_mw[index] = constraints.solo_mw[np.uint64(links[index])]
+        required_mw[index] = constraints.solo_mw[links[index]]
     for sender in range(len(links)):
-        coupling = constraints.coupling[np.uint64(links[sender])]
+        coupling = constraints.coupling[links[sender]]
         for index in range(len(links)):
-            required_mw[index] += coupling[np.uint64(links[index])] * power_mw[sender]
+            required_mw[index] += coupling[links[index]] * power_mw[sender]
     return run_power_control(constraints, links, len(links), required_mw, power_mw) == FITS
 
 
@@ -213,10 +213,10 @@ def _newton_step(
         link = current.links[sender]
         power_mw = current.power_mw[sender]
         required_mw = current.required_mw[sender]
-        coupling_row = constraints.coupling[np.uint64(link)]
+        coupling_row = constraints.coupling[link]
         others_slope = others_curvature = 0.0
         for position in range(first, end):
-            coupling = coupling_row[np.uint64(current.links[position])]
+            coupling = coupling_row[current.links[position]]
             others_slope += scratch.slope[position] * coupling
             others_curvature += scratch.curvature[position] * coupling * coupling
         power_cost = power_price * scratch.flow_count[link] * power_mw

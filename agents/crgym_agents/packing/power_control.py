@@ -155,9 +155,9 @@ def run_power_control(
                 any_raised = True
                 rise_mw = required_mw[index] - power_mw[index]
                 power_mw[index] = required_mw[index]
-                coupling = constraints.coupling[np.uint64(links[index])]
+                coupling = constraints.coupling[links[index]]
                 for other in range(count):
-                    required_mw[other] += coupling[np.uint64(links[other])] * rise_mw
+                    required_mw[other] += coupling[links[other]] * rise_mw
     return FITS
 
 
@@ -179,7 +179,7 @@ def try_adding(
     """
     required_mw = constraints.solo_mw[link]
     for index in range(count):
-        member = np.uint64(members.links[index])
+        member = members.links[index]
         if constraints.conflict[link, member]:
             return False
         required_mw += constraints.coupling[member, link] * members.power_mw[index]
@@ -188,7 +188,7 @@ def try_adding(
     power_mw = max(required_mw, constraints.min_mw)
     coupling = constraints.coupling[link]
     for index in range(count):
-        rise_mw = coupling[np.uint64(members.links[index])] * power_mw
+        rise_mw = coupling[members.links[index]] * power_mw
         enlarged.links[index] = members.links[index]
         enlarged.required_mw[index] = members.required_mw[index] + rise_mw
         enlarged.power_mw[index] = members.power_mw[index]

@@ -105,7 +105,8 @@ class Experiment(ABC):
         settings: The settings.
         folder: The output folder.
         warnings: The warnings so far.
-        failures: The "message" and "traceback" of each failure, by label and condition name.
+        failures: The "message" and "traceback" of each failure. A key is the agent's label and the
+            condition's name, in one string.
     """
 
     kind: ClassVar[str]
@@ -192,11 +193,12 @@ class Experiment(ABC):
         return write_page(build_page, folder / cls.results_file, RESULTS_FORMAT, summary)
 
     def _default_folder(self) -> Path:
-        """Return the folder in runs/ that the same settings and agents always get."""
+        """Return a folder in runs/ that is named after the settings and the agents."""
         agents = []
         for label, row in self.rows.items():
             for entry in row:
                 # A run with Python objects gets a new folder each time, so that it overwrites none.
+                # Only an agent that was given as text or as a path has its spec as its key.
                 is_object = entry.key != entry.spec_text
                 version = uuid.uuid4().hex if is_object else entry.fingerprint
                 agents.append([label, entry.key, version])
@@ -218,8 +220,9 @@ class Experiment(ABC):
         for label, row in all_rows.items():
             if label in named_rows:
                 self._collect_row(label, row, finished_result, results)
-            elif self._was_ever_played(row[0], store):
+            elif self._was_ever_played(row[0], store):  # else it is left out without a warning
                 self._collect_row(label, row, store.load, results)
+            # An earlier run's row stays only if it is complete in some condition.
             if label in named_rows or any(label in by_label for by_label in results):
                 self.rows[label] = row
         return results
@@ -236,7 +239,7 @@ class Experiment(ABC):
         return all_rows
 
     def _jobs(self, rows: AgentRows) -> list[Job]:
-        """Return all jobs, ordered seed by seed so that an agent that fails does so early."""
+        """Return all jobs, by condition, then seed, then agent. So a broken agent fails early."""
         # An agent that is in several rows plays only once.
         entries = {entry.key: entry for row in rows.values() for entry in row}
         jobs: list[Job] = []

@@ -98,6 +98,7 @@ def split_header(
         notes: Receives the line numbers of the titles, which are ignored.
         rows: The table's rows. Only the first few hundred are read here.
         is_header: Recognises the header, in a table whose rows may begin with a node's name.
+            If it accepts no row, the header is guessed from the last rows above the data.
             Without it the table is taken to hold measurements, and a row of frequencies or
             channel numbers is recognised as its header.
         is_value: Tells whether a cell is a value, as opposed to a word of a title.

@@ -25,6 +25,7 @@ from crgym.scenario.readers.header import MAX_TITLE_ROWS, is_numbered, split_hea
 from crgym.scenario.readers.nodes.entries import IdMatcher
 from crgym.scenario.readers.table import SPACES, Row, read_table
 
+# "nan" and "inf" are gaps too, but they are parsed as numbers.
 _GAP_MARKS = ("", "-", "–", "—", "x", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -56,8 +57,8 @@ def read_path_loss(notes: FileNotes, ids: Sequence[str], all_ids: Sequence[str])
         infinite on the diagonal, for a gap, and for a node that the table lacks.
 
     Raises:
-        ScenarioError: If the table does not match the nodes, a cell is not a loss, or the values
-            look linear.
+        ScenarioError: If the table is too large or does not match the nodes, if a cell is not a
+            loss, if the values look linear, or if a whole triangle of the table is empty.
     """
     path = notes.path
     known_ids = all_ids or ids
@@ -110,16 +111,16 @@ def _split_off_header(
 
     table = split_header(notes, rows, is_header, _is_loss_or_gap)
     data = list(table.rows)
-    if not is_header(table.header):
+    if not is_header(table.header):  # `split_header` may have guessed one
         return None, data
     return Row(table.header.line, table.header.cells[-len(data) :]), data
 
 
 def _is_header(row: Row, rows: list[Row], matcher: IdMatcher) -> bool:
-    """Return whether a row names one node for each row below it, perhaps after a corner cell.
+    """Return whether a row has one name for each row below it, perhaps after a corner cell.
 
     Above three rows, "a,b,c" and "from,a,b,c" qualify, and so do the numberings "0,1,2" and
-    "1,2,3".
+    "1,2,3". Of other names, more than half must be node ids. The rest are checked later.
     """
     first_cells_below = [other.cells[0] for other in rows if other.line > row.line]
     corner_cells = len(row.cells) - len(first_cells_below)
@@ -258,7 +259,8 @@ def _check_row_length(path: Path, row: Row, layout: _LossLayout, separator: str)
     """Refuse a row with too many losses, or with too few where that makes it ambiguous."""
     count = len(row.cells) - layout.first_column
     node_count = len(layout.column_ids)
-    # A short row ends in gaps. Between spaces, however, its gaps could be anywhere.
+    # Cells that are missing at the end of a row count as gaps. If spaces separate the cells, an
+    # empty one is invisible, so a short row is ambiguous.
     if count > node_count or (separator == SPACES and count < node_count):
         message = f"the row has {count:,} values for {node_count:,} nodes"
         raise error_at(path, row.line, f"{message}; check its label, and write nan for a gap")
