@@ -75,15 +75,15 @@ def sort_weakest_first(gain: Floats, order: Ints) -> None:
 
 @kernel
 def construct(
-    gain: Floats, power_mw: float, noise_mw: float, channel_count: int, state: Construction
+    gain: Floats, power_mw: float, noise_mw: Floats, channel_count: int, state: Construction
 ) -> float:
     """Assign the links to channels greedily, in the order `state.order`.
 
     Args:
         gain: (L, L) linear gain from each link's sender to each link's receiver.
         power_mw: The transmit power of every link.
-        noise_mw: The noise power at every receiver.
-        channel_count: The number of channels that may be used.
+        noise_mw: (C, L) the noise at each receiver on each channel, as in `Network`.
+        channel_count: The number of channels that may be used, which are the first ones.
         state: The order and scratch space. The result is written to `state.channels`.
 
     Returns:
@@ -92,7 +92,7 @@ def construct(
     link_count = len(state.order)
     for channel in range(channel_count):
         for link in range(link_count):
-            state.channel_interference_mw[channel, link] = noise_mw
+            state.channel_interference_mw[channel, link] = noise_mw[channel, link]
     lowest_sinr = np.inf
     for assigned_count in range(link_count):
         link = state.order[assigned_count]

@@ -146,7 +146,17 @@ def fill_path_gain(
         return
     # `gain` first holds the squared distances, and each is then replaced by its gain.
     _fill_squared_distances(positions, heights_m, links, loss.min_distance_m, scratch, gain)
-    values = gain.reshape(-1)
+    convert_to_gains(loss, gain.reshape(-1))
+
+
+@inlined
+def convert_to_gains(loss: PathLoss, values: Floats) -> None:
+    """Replace squared distances by their gains, under the loss curve or the power law.
+
+    Args:
+        loss: The propagation model. Its measured loss is ignored.
+        values: (n,) squared distances in m², none below the minimum distance. They are overwritten.
+    """
     if len(loss.curve) > 0:
         for pair in range(len(values)):
             values[pair] = loss.antenna_gain * _interpolate_gain(loss.curve, values[pair])

@@ -43,6 +43,10 @@ class ScenarioLike(Protocol):
     def _path_loss(self) -> PathLoss:
         """The propagation model."""
 
+    @property
+    def channel_count(self) -> int:
+        """The number of licensed channels."""
+
     def _read_slot(self, observation: Observation) -> dict[str, Any]:
         """Return the keyword arguments of the `Problem` that an observation describes."""
 
@@ -110,10 +114,10 @@ class Evaluation:
             parts. If the allocation is feasible, they are the rescaled objectives, and positive.
             Otherwise, each part is `-outage`.
         feasible: Whether no link is in outage.
-        outage: The fraction of links in outage, from 0 to 1. A link is in outage if its channel is
-            not idle, or if its SINR is below the threshold.
+        outage: The fraction of links in outage, from 0 to 1. A link is in outage if it may not use
+            its channel, or if its SINR is below the threshold.
         sinr_db: (L,) each link's signal-to-interference-plus-noise ratio in dB. It is minus
-            infinity for a link whose channel is not idle.
+            infinity for a link that may not use its channel.
         rate_mbps: (L,) each link's rate in Mbit/s: airtime * bandwidth * log2(1 + SINR), which is
             equation 9 of the paper, less any cost of retuning.
 
@@ -158,11 +162,15 @@ class Problem:
         gain: (L, L) linear power gains to use in place of the scenario's propagation model.
         last_channels: (L,) the id of the channel that each link used last, or -1 for none. By
             default, all are -1.
+        noise_mw: (channels, L) the noise plus primary interference, as the attribute describes it.
+            By default, it is the scenario's thermal noise on every idle channel.
 
     Attributes:
         topology: The nodes, links and flows.
-        idle: The ids of the idle channels, in ascending order. If the scenario has sensing errors,
-            these are the channels that were sensed as idle.
+        idle: The ids of the channels that at least one link may use, in ascending order. If the
+            scenario has sensing errors, these are the channels that were sensed as idle.
+        noise_mw: (channels, L) the noise plus primary interference at each link's receiver, on each
+            licensed channel. It is infinite where the link may not use the channel.
         gain: (L, L) linear power gains. `gain[i, j]` is from the sender of link i to the receiver
             of link j.
         last_channels: (L,) the id of the channel that each link used last, or -1 for none. If the
@@ -170,7 +178,8 @@ class Problem:
 
     Raises:
         ValueError: If `idle` holds a negative, repeated or fractional id, if `last_channels` does
-            not hold an id or -1 for each link, or if `gain` is not a positive, finite (L, L) array.
+            not hold an id or -1 for each link, if `gain` is not a positive, finite (L, L) array, or
+            if `noise_mw` is not a positive array with a row for each channel.
 
     Example:
         One flow runs over the nodes 0, 1 and 2, and another from node 3 to node 4.
@@ -196,6 +205,8 @@ class Problem:
     last_channels: Ints
     _radio: Radio
     _path_loss: PathLoss
+    _channel_count: int
+    _idle_noise_mw: Floats | None  # the rows of `noise_mw` for `idle`, unless they are the default
 
     def __init__(
         self,
@@ -205,14 +216,27 @@ class Problem:
         *,
         gain: ArrayLike | None = None,
         last_channels: ArrayLike | None = None,
+        noise_mw: ArrayLike | None = None,
     ) -> None:
         link_count = len(topology.links)
+        idle_ids = _validated_idle(idle)
+        channel_count = scenario.channel_count
+        if len(idle_ids) > 0:  # a problem of the user's own may have further channels
+            channel_count = max(channel_count, idle_ids.item(-1) + 1)
+        idle_noise_mw = None
+        if noise_mw is not None:
+            all_noise_mw = _validated_noise(noise_mw, (channel_count, link_count))
+            is_usable = np.isfinite(all_noise_mw[idle_ids]).any(axis=1)
+            idle_ids = read_only(idle_ids[is_usable], np.int64)
+            idle_noise_mw = all_noise_mw[idle_ids]
         vars(self).update(  # a frozen dataclass forbids assignment
             topology=topology,
-            idle=_validated_idle(idle),
+            idle=idle_ids,
             last_channels=_validated_last_channels(last_channels, link_count),
             _radio=scenario._radio,
             _path_loss=scenario._path_loss,
+            _channel_count=channel_count,
+            _idle_noise_mw=idle_noise_mw,
         )
         if gain is not None:
             # This fills the cached property `_gain`, which then never computes the path gains.
@@ -256,6 +280,30 @@ class Problem:
         return read_only(self._gain, np.float64)
 
     @property
+    def noise_mw(self) -> Floats:
+        """(channels, L) the noise plus primary interference at each link's receiver, in mW.
+
+        It is infinite where the link may not use the channel: everywhere on a busy channel, and in
+        the protected area of a primary transmitter that is on. Each access makes a read-only copy.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import numpy as np
+            >>> env = gym.make("crgym:CRAlloc-v0", scenario="primary")
+            >>> observation, info = env.reset(seed=0)
+            >>> may_use = np.isfinite(env.unwrapped.problem.noise_mw)
+            >>> may_use.shape
+            (34, 55)
+        """
+        noise_mw = np.full((self._channel_count, len(self.topology.links)), np.inf)
+        if self._idle_noise_mw is None:
+            noise_mw[self.idle] = self._radio.noise_mw
+        else:
+            noise_mw[self.idle] = self._idle_noise_mw
+        noise_mw.flags.writeable = False
+        return noise_mw
+
+    @property
     def power_range_mw(self) -> tuple[float, float]:
         """The lowest and the highest transmit power that a link may use, in mW."""
         return self._radio.min_power_mw, self._radio.max_power_mw
@@ -268,7 +316,7 @@ class Problem:
     def evaluate(self, allocation: Allocation) -> Evaluation:
         """Compute the objectives, reward, SINRs and rates of an allocation.
 
-        A link whose channel is not idle does not transmit, and is in outage. If the scenario has
+        A link that may not use its channel does not transmit, and is in outage. If the scenario has
         sensing errors, the environment's reward can be lower than this one, because a problem does
         not know which channels are really busy.
 
@@ -350,8 +398,9 @@ class Problem:
         on the channel where the lowest SINR is then highest. The result may be infeasible.
 
         Args:
-            channel_count: How many channels to use at most. The first ones of `idle` are taken.
-                An array of counts gives a batch, with one allocation for each count.
+            channel_count: How many channels to use at most. The first ones of `idle` are taken, or,
+                if primary users make them differ, those that together serve the links best. An
+                array of counts gives a batch, with one allocation for each count.
 
         Returns:
             An allocation of shape (L,), or (..., L) for an array of counts. If no channel is idle,
@@ -364,15 +413,17 @@ class Problem:
         if counts.min(initial=1) < 1:
             raise ValueError("channel_count must be at least 1")
         usable_counts = counts.ravel().clip(max=max(len(self.idle), 1))
-        ranks = self._ranked.construct(usable_counts)
-        channels = self._ranked.channel_ids(ranks).reshape(*counts.shape, len(self.topology.links))
+        slot = self._ranked.best_first()
+        ranks = slot.construct(usable_counts)
+        channels = slot.channel_ids(ranks).reshape(*counts.shape, len(self.topology.links))
         return Allocation(channels, self._radio.min_power_mw)
 
     def keep_tuning(self, allocation: Allocation) -> Allocation:
         """Permute the idle channels of an allocation, so that many links keep their last channel.
 
-        Links that share a channel still share one afterwards, so no SINR changes. This is useful
-        if the scenario has a retuning cost. The permutation is greedy, and not always the best.
+        Links that share a channel still share one afterwards, and only channels with the same
+        `noise_mw` are exchanged, so no SINR changes. This is useful if the scenario has a retuning
+        cost. The permutation is greedy, and not always the best.
 
         Args:
             allocation: One allocation of shape (L,), or a batch of shape (..., L).
@@ -410,7 +461,11 @@ class Problem:
         is_tuned = last_ranks >= 0
         if is_tuned.any():
             last_ranks[is_tuned] = channel_ranks(self.idle, last_ranks[is_tuned], LOST_CHANNEL)
-        network = build_network(self.topology, self._gain, last_ranks, self._radio)
+        noise_mw = self._idle_noise_mw
+        if noise_mw is None or len(self.idle) == 0:
+            # `construct` reads one row even if no channel is idle.
+            noise_mw = np.full((max(len(self.idle), 1), len(last_ranks)), self._radio.noise_mw)
+        network = build_network(self.topology, self._gain, noise_mw, last_ranks, self._radio)
         return RankedSlot(network, self.idle)
 
     def _validated_ranks(self, allocation: Allocation) -> Ints:
@@ -453,6 +508,17 @@ def _validated_gain(gain: ArrayLike, link_count: int) -> Floats:
     if array.shape != shape or not 0 < array.min() <= array.max() < np.inf:
         raise ValueError(f"gain must be positive and finite, with shape {shape}")
     return array
+
+
+def _validated_noise(noise_mw: ArrayLike, shape: tuple[int, int]) -> Floats:
+    """Check a user's noise, and return it as an array."""
+    array = np.asarray(noise_mw, np.float64)
+    if array.shape != shape or not array.min() > 0:
+        raise ValueError(
+            f"noise_mw must be positive, with a row for each channel and the shape {shape}; "
+            "use infinity where a link may not use a channel"
+        )
+    return np.ascontiguousarray(array)
 
 
 def ranked(problem: Problem) -> RankedSlot:

@@ -3,8 +3,8 @@
 Every environment and every solver evaluates an allocation with these kernels. Call `fill_sinr`
 first, and then `fill_objectives`.
 
-The kernels only compare channel numbers with each other. So a channel number may be a licensed
-channel's id, as in the environments, or its rank among the idle channels, as in the solvers.
+A channel number is the index of a row of `Network.noise_mw`. It is a licensed channel's id in the
+environments, and the channel's rank among the idle ones in the solvers.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class Radio(NamedTuple):
     Attributes:
         min_power_mw: The lowest transmit power.
         max_power_mw: The highest transmit power.
-        noise_mw: The noise power at each receiver.
+        noise_mw: The thermal noise power at each receiver.
         min_sinr: The SINR threshold, as a ratio and not in dB.
         bandwidth_mhz: The bandwidth of one channel.
         retuning_rate_factor: The fraction of its rate that a link keeps in a slot in which it
@@ -69,6 +69,10 @@ class Network(NamedTuple):
 
     Attributes:
         gain: (L, L) linear power gain from the row's sender to the column's receiver.
+        noise_mw: (C, L) the noise plus primary interference at each link's receiver, on each
+            channel. It is infinite where a primary user's protected area bars the link.
+        channels_alike: Whether all of `noise_mw` is the thermal noise, so that the SINRs depend
+            only on which links share a channel. False is never wrong, but may be slower.
         airtime: (L,) the fraction of the time in which each link may transmit.
         flow_start: (F + 1,) offsets. Flow f has the links
             `flow_links[flow_start[f] : flow_start[f + 1]]`.
@@ -79,6 +83,8 @@ class Network(NamedTuple):
     """
 
     gain: Floats
+    noise_mw: Floats
+    channels_alike: bool
     airtime: Floats
     flow_start: Ints
     flow_links: Ints
@@ -122,27 +128,38 @@ def new_workspace(link_count: int, channel_count: int) -> Workspace:
     )
 
 
-def build_network(topology: Topology, gain: Floats, last_channel: Ints, radio: Radio) -> Network:
+def build_network(
+    topology: Topology, gain: Floats, noise_mw: Floats, last_channel: Ints, radio: Radio
+) -> Network:
     """Collect the arrays that describe one slot.
 
     Args:
         topology: Supplies the airtimes and the flows.
         gain: (L, L) linear power gains.
+        noise_mw: (C, L) as in `Network`.
         last_channel: (L,) as in `Network`.
         radio: The radio's constants.
 
     Returns:
-        A network that refers to `gain` and `last_channel`, and does not copy them.
+        A network that refers to the given arrays, and does not copy them.
     """
     flow_start, flow_links = topology._flow_arrays
     return Network(
         gain=gain,
+        noise_mw=noise_mw,
+        channels_alike=bool((noise_mw == radio.noise_mw).all()),
         airtime=topology.airtime.copy(),  # to numba, a read-only array would be another type
         flow_start=flow_start,
         flow_links=flow_links,
         last_channel=last_channel,
         radio=radio,
     )
+
+
+@inlined
+def may_use(network: Network, link: int, channel: int) -> bool:
+    """Return whether a link is outside all protected areas of an idle channel."""
+    return network.noise_mw[channel, link] < np.inf
 
 
 @inlined
@@ -154,7 +171,8 @@ def fill_sinr(network: Network, channels: Ints, power_mw: Floats, work: Workspac
 
     Args:
         network: The slot.
-        channels: (L,) each link's channel, or NO_CHANNEL, which gives an SINR of 0.
+        channels: (L,) each link's channel, or NO_CHANNEL. A link without a channel, or on one that
+            it may not use, is silent and has an SINR of 0.
         power_mw: (L,) transmit powers.
         work: Receives the linear SINRs in `work.sinr`.
 
@@ -168,7 +186,7 @@ def fill_sinr(network: Network, channels: Ints, power_mw: Floats, work: Workspac
     channels_used = 0
     for link in range(len(channels)):
         channel = channels[link]
-        if channel == NO_CHANNEL:
+        if channel == NO_CHANNEL or not may_use(network, link, channel):
             interference_mw[link] = np.inf
             continue
         # Add the link to the list of its channel.
@@ -178,7 +196,7 @@ def fill_sinr(network: Network, channels: Ints, power_mw: Floats, work: Workspac
         if other < 0:
             channels_used += 1
         # Add the interference between this link and each earlier one, in both directions.
-        total_mw = network.radio.noise_mw
+        total_mw = network.noise_mw[channel, link]
         while other >= 0:
             total_mw += gain[other, link] * power_mw[other]
             interference_mw[other] += gain[link, other] * power_mw[link]

@@ -2,7 +2,7 @@
 
 The "rank" of a channel is its index among the idle channels, in ascending order of id. If the
 channels 4, 9 and 20 are idle, channel 9 has the rank 1. A solver that works with ranks does not
-need to know which channels are busy.
+need to know which channels are busy. `RankedSlot.best_first` numbers them by quality instead.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
 from crgym.model import scoring
+from crgym.model.channel_order import best_channels_first
 from crgym.model.constructive import construct, new_construction, sort_weakest_first
 from crgym.model.radio import NO_CHANNEL, Network, Radio, new_workspace
 from crgym.model.relabelling import keep_tuning
@@ -39,8 +40,9 @@ class RankedSlot(NamedTuple):
     The methods do not check their arguments.
 
     Attributes:
-        network: The gains, flows and constants. Its `last_channel` holds ranks.
-        idle: The ids of the idle channels, in ascending order.
+        network: The gains, flows and constants. Its `last_channel` holds ranks, and its `noise_mw`
+            has a row for each rank.
+        idle: The id of the channel that has each rank.
     """
 
     network: Network
@@ -64,6 +66,22 @@ class RankedSlot(NamedTuple):
             return np.full_like(ranks, NO_CHANNEL)
         return self.idle[ranks]
 
+    def best_first(self) -> "RankedSlot":
+        """Renumber the channels, so that the first k ranks are a good choice of k channels.
+
+        Returns:
+            The same slot with other ranks, or this one if its channels are alike.
+        """
+        network = self.network
+        if network.channels_alike:
+            return self
+        order = best_channels_first(network)
+        last_channel = network.last_channel.copy()
+        is_tuned = last_channel >= 0
+        last_channel[is_tuned] = np.argsort(order)[last_channel[is_tuned]]
+        network = network._replace(noise_mw=network.noise_mw[order], last_channel=last_channel)
+        return RankedSlot(network, self.idle[order])
+
     def same_up_to_channel_names(self, other: "RankedSlot") -> bool:
         """Check whether two slots pose the same problem in terms of ranks.
 
@@ -84,7 +102,7 @@ class RankedSlot(NamedTuple):
         """Build the constructive allocation at the lowest power, for several numbers of channels.
 
         Args:
-            channel_counts: (n,) numbers of channels, each at least 1.
+            channel_counts: (n,) numbers of channels, each at least 1. The first ranks are used.
 
         Returns:
             (n, L) ranks, with one row for each number of channels.
@@ -95,7 +113,7 @@ class RankedSlot(NamedTuple):
         sort_weakest_first(gain, state.order)
         ranks = np.empty((len(channel_counts), link_count), np.int64)
         for index, channel_count in enumerate(channel_counts.tolist()):
-            construct(gain, self.radio.min_power_mw, self.radio.noise_mw, channel_count, state)
+            construct(gain, self.radio.min_power_mw, self.network.noise_mw, channel_count, state)
             ranks[index] = state.channels
         return ranks
 
@@ -108,7 +126,7 @@ class RankedSlot(NamedTuple):
         Returns:
             A new array of the same shape, which gives each link the same SINR.
         """
-        return keep_tuning(self.network.last_channel, len(self.idle), ranks)
+        return keep_tuning(self.network, ranks)
 
     def score(self, ranks: Ints, power_mw: Floats) -> Floats:
         """Evaluate one allocation, or a batch of them.

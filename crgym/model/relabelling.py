@@ -1,9 +1,9 @@
 """Relabelling the channels of an allocation, so that few links have to retune.
 
-An allocation divides the links into groups that share a channel. The SINRs depend only on those
-groups. But if retuning has a cost, it also matters which channel each group takes.
+An allocation divides the links into groups that share a channel. A group can move to any channel
+with the same noise, and no SINR changes. If retuning has a cost, some such moves raise the rates.
 
-That is a maximum-weight bipartite matching between groups and channels. The weight of a pair is the
+Choosing them is a maximum-weight matching between groups and channels. The weight of a pair is the
 number of the group's links that used the channel last. This module uses the greedy heuristic, which
 always matches the heaviest remaining pair, and so may miss the best matching.
 """
@@ -12,35 +12,42 @@ import numpy as np
 
 from crgym.kernels.arrays import Ints
 from crgym.kernels.compiled import inlined, kernel
+from crgym.model.radio import Network
 
-_MATCHED = -1
-"""The weight of a pair whose group or channel is already matched. All other weights are higher."""
+_EXCLUDED = -1
+"""The weight of a pair whose noise differs, or of which one side is matched. Others are higher."""
 
 
-def keep_tuning(last: Ints, count: int, ranks: Ints) -> Ints:
+def keep_tuning(network: Network, ranks: Ints) -> Ints:
     """Permute the channels of each allocation, so that many links keep their last channel.
 
     Args:
-        last: (L,) the rank of each link's last channel, or a negative number if it has none.
-        count: The number of idle channels.
+        network: The slot, with ranks for channels.
         ranks: (..., L) the rank of each link's channel. Negative values are left as they are.
 
     Returns:
-        A new array with the shape of `ranks`, in which the same links share a channel.
+        A new array with the shape of `ranks`, in which every link has the same SINR.
     """
     relabelled = ranks.copy()
+    last = network.last_channel
     if (last >= 0).any():
+        count = len(network.noise_mw)
+        noise_class = np.zeros(count, np.int64)  # equal for channels with equal noise
+        if not network.channels_alike:
+            noise_class[:] = np.unique(network.noise_mw, axis=0, return_inverse=True)[1].ravel()
         weights = np.empty((count, count), np.int64)
         matching = np.empty(count, np.int64)
-        _relabel_all(last, weights, matching, relabelled.reshape(-1, len(last)))
+        _relabel_all(last, noise_class, weights, matching, relabelled.reshape(-1, len(last)))
     return relabelled
 
 
 @kernel
-def _relabel_all(last: Ints, weights: Ints, matching: Ints, allocations: Ints) -> None:
+def _relabel_all(
+    last: Ints, noise_class: Ints, weights: Ints, matching: Ints, allocations: Ints
+) -> None:
     """Relabel each row of `allocations` in place. `weights` and `matching` are scratch space."""
     for ranks in allocations:
-        _fill_weights(last, ranks, weights)
+        _fill_weights(last, noise_class, ranks, weights)
         _match_greedily(weights, matching)
         for link in range(len(ranks)):
             if ranks[link] >= 0:
@@ -48,13 +55,13 @@ def _relabel_all(last: Ints, weights: Ints, matching: Ints, allocations: Ints) -
 
 
 @inlined
-def _fill_weights(last: Ints, ranks: Ints, weights: Ints) -> None:
+def _fill_weights(last: Ints, noise_class: Ints, ranks: Ints, weights: Ints) -> None:
     """Set `weights[group, channel]` to the number of the group's links that used the channel."""
-    flat = weights.reshape(-1)
-    for pair in range(len(flat)):
-        flat[pair] = 0
+    for group in range(len(weights)):
+        for channel in range(len(weights)):
+            weights[group, channel] = 0 if noise_class[group] == noise_class[channel] else _EXCLUDED
     for link in range(len(ranks)):
-        if last[link] >= 0 and ranks[link] >= 0:
+        if last[link] >= 0 and ranks[link] >= 0 and weights[ranks[link], last[link]] != _EXCLUDED:
             weights[ranks[link], last[link]] += 1
 
 
@@ -71,5 +78,5 @@ def _match_greedily(weights: Ints, matching: Ints) -> None:
         group, channel = divmod(heaviest, count)
         matching[group] = channel
         for other in range(count):
-            weights[group, other] = _MATCHED
-            weights[other, channel] = _MATCHED
+            weights[group, other] = _EXCLUDED
+            weights[other, channel] = _EXCLUDED

@@ -55,6 +55,11 @@ def build_rules(scenario: Sections) -> WorldRules:
     Raises:
         ValueError: If fields contradict each other, or an encoded array is invalid.
     """
+    if scenario.primary_users is not None and scenario.sensing is not None:
+        raise ValueError(
+            "primary_users cannot be combined with sensing, whose errors concern a whole channel "
+            "and not one link's view of it; remove one of them"
+        )
     rules = _build_base_rules(scenario)
     effects = {}
     for index, (name, effect_class) in enumerate(EFFECTS.items()):
@@ -89,7 +94,7 @@ def _build_base_rules(scenario: Sections) -> BaseRules:
         area_m=area_m,
         channel_count=scenario.spectrum.channels,
         slots=scenario.slots,
-        spectrum=_build_spectrum(scenario.spectrum),
+        spectrum=_build_spectrum(scenario),
     )
 
 
@@ -247,9 +252,12 @@ def _enclosing_square(positions: Floats, area_m: float | None) -> tuple[Floats, 
     return np.minimum(corner_m, low), area_m  # rounding must not leave a node outside
 
 
-def _build_spectrum(section: SpectrumSection) -> RecordedSpectrum | MarkovSpectrum:
+def _build_spectrum(scenario: Sections) -> RecordedSpectrum | MarkovSpectrum:
     """Build the primary users' model: the recording if there is one, or else Markov chains."""
+    section = scenario.spectrum
     if section.idle_bits is None:
+        if scenario.primary_users is not None:  # the bounds on the idle channels do not apply
+            section = replace(section, min_idle=0, max_idle=section.channels, idle_channels=None)
         return _build_markov_spectrum(section)
     idle = unpack_idle(section.idle_bits, section.channels)
     if section.start is not None and section.start >= len(idle):

@@ -33,6 +33,7 @@ PRESETS = (
     "retuning",
     "sensing",
     "realistic",
+    "primary",
 )
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 _RESOLVERS: dict[str, Any] = {"topology": resolve_topology, "spectrum": resolve_spectrum}

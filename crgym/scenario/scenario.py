@@ -52,6 +52,8 @@ class Scenario(Sections):
         fading: Shadowing and fast fading, or None for neither.
         sensing: Errors in sensing which channels are idle, or None for perfect sensing.
         retuning: The cost of changing channel, or None if changing is free.
+        primary_users: Primary transmitters with positions, or None if each channel is busy or idle
+            in the whole area at once.
 
     Example:
         >>> from crgym import Scenario
@@ -77,7 +79,7 @@ class Scenario(Sections):
             name_or_path: One of the following.
 
                 - A preset's name: "paper", "random", "small", "large", "mobile", "vehicular",
-                  "fading", "retuning", "sensing" or "realistic".
+                  "fading", "retuning", "sensing", "realistic" or "primary".
                 - The path of a TOML scenario file, as described in docs/own-data.md.
                 - The path of a JSON file: a run's run.json, or a saved result of `to_dict`.
                 - A `Scenario`, which is returned as it is.

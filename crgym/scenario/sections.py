@@ -22,6 +22,7 @@ from crgym.scenario.limits import MAX_CHANNELS, MAX_LINKS, MAX_NODES, MAX_SLOTS
 from crgym.world.effect import Effect
 from crgym.world.effects.fading import Fading, FadingSection
 from crgym.world.effects.mobility import Mobility, MobilitySection
+from crgym.world.effects.primary_users import PrimaryUsers, PrimaryUsersSection
 from crgym.world.effects.retuning import Retuning, RetuningSection
 from crgym.world.effects.sensing import Sensing, SensingSection
 from crgym.world.fields import CONFIG, Coordinate, Count, Metres, Number, Positive, check_order
@@ -359,6 +360,7 @@ class Sections:
     fading: Annotated[FadingSection | None, Fading] = None
     sensing: Annotated[SensingSection | None, Sensing] = None
     retuning: Annotated[RetuningSection | None, Retuning] = None
+    primary_users: Annotated[PrimaryUsersSection | None, PrimaryUsers] = None
 
 
 SECTIONS: dict[str, Any] = {

@@ -26,6 +26,12 @@ class EffectStage(Enum):
     The observation then has the key `gain`.
     """
 
+    SPECTRUM = auto()
+    """The effect writes `state.slots.noise_mw` and `state.slots.idle`, for each world.
+
+    It takes the place of the scenario's own model of the spectrum.
+    """
+
     SENSING = auto()
     """The effect changes `state.slots.idle`, which starts each slot as `state.truly_idle`.
 

@@ -81,6 +81,7 @@ def draw_layouts(streams: Stream, rules: LayoutRules, radio: Radio, geometry: Ge
         heights_m=geometry.heights_m,
         path_loss=geometry.path_loss,
         radio=radio,
+        noise_mw=np.full((rules.solvable_channels, len(geometry.links)), radio.noise_mw),
         scratch=geometry.scratch,
         construction=new_construction(len(geometry.links), rules.solvable_channels),
     )

@@ -54,6 +54,7 @@ class SolvabilityTest(NamedTuple):
         heights_m: (N,) the nodes' heights.
         path_loss: The propagation model.
         radio: The radio's constants.
+        noise_mw: (channels, L) the thermal noise. The test ignores primary users' positions.
         scratch: (3, L) scratch space for `fill_path_gain`.
         construction: Scratch space for `construct`.
     """
@@ -62,6 +63,7 @@ class SolvabilityTest(NamedTuple):
     heights_m: Floats
     path_loss: PathLoss
     radio: Radio
+    noise_mw: Floats
     scratch: Floats
     construction: Construction
 
@@ -103,7 +105,7 @@ def _is_solvable(gain: Floats, channel_count: int, test: SolvabilityTest) -> boo
     radio = test.radio
     sort_weakest_first(gain, test.construction.order)
     lowest_sinr = construct(
-        gain, radio.min_power_mw, radio.noise_mw, channel_count, test.construction
+        gain, radio.min_power_mw, test.noise_mw, channel_count, test.construction
     )
     return lowest_sinr >= radio.min_sinr * SAFETY_MARGIN
 

@@ -37,6 +37,11 @@ class WorldRules(BaseRules):
         return self.layout is not None or self.gains_change_per_slot
 
     @property
+    def has_primary_users(self) -> bool:
+        """Whether primary users have positions, so that the noise differs by channel and link."""
+        return EffectStage.SPECTRUM in self.stages
+
+    @property
     def can_collide(self) -> bool:
         """Whether sensing can be wrong, so that a link may collide with a primary user."""
         return EffectStage.SENSING in self.stages

@@ -14,7 +14,9 @@ class SlotArrays(NamedTuple):
     Attributes:
         gain: (B, L, L) linear power gain from the row's sender to the column's receiver. The shape
             is (1, L, L) if all worlds always have the same gains.
-        idle: (B, C) whether each channel is sensed as idle.
+        noise_mw: (B, C, L) as in `Network`. Unless primary users have positions, the shape is
+            (1, C, L), and all of it is the thermal noise, on busy channels too.
+        idle: (B, C) whether each channel is sensed as idle, for at least one link.
         last_channel: (B, L) the id of the channel that each link can use without a retuning cost.
             NO_CHANNEL means that every channel is free of that cost.
         channels: (B, L) each link's channel id in the latest allocation, or NO_CHANNEL.
@@ -22,6 +24,7 @@ class SlotArrays(NamedTuple):
     """
 
     gain: Floats
+    noise_mw: Floats
     idle: Bools
     last_channel: Ints
     channels: Ints
@@ -59,11 +62,14 @@ def world_network(shared: Network, slots: SlotArrays, world: int) -> Network:
         world: The world's index in the batch.
 
     Returns:
-        A network whose gains and last channels are views of `slots`.
+        A network whose gains, noise and last channels are views of `slots`.
     """
     gain_index = world if len(slots.gain) > 1 else 0
+    noise_index = world if len(slots.noise_mw) > 1 else 0
     return Network(
         gain=slots.gain[gain_index],
+        noise_mw=slots.noise_mw[noise_index],
+        channels_alike=shared.channels_alike,
         airtime=shared.airtime,
         flow_start=shared.flow_start,
         flow_links=shared.flow_links,

@@ -11,9 +11,10 @@ from crgym.kernels.streams import Stream, next_bits
 from crgym.model.genes import NOT_FINITE_MESSAGE, all_finite, decode, warn_if_physical_units
 from crgym.model.path_loss import gain_ceiling
 from crgym.model.problem import Problem
-from crgym.model.radio import NO_CHANNEL, Network, Workspace, build_network, new_workspace
+from crgym.model.radio import NO_CHANNEL, Network, Workspace, build_network, may_use, new_workspace
 from crgym.model.scoring import apply_collisions, row_width, score
 from crgym.world.effect import Effect, EffectStage
+from crgym.world.effects.primary_users import PrimaryUsers, Transmitters
 from crgym.world.geometry import draw_layouts, new_geometry, update_from_positions
 from crgym.world.observation import clip_and_encode_gains, initial_observation, observation_sizes
 from crgym.world.rules import ScenarioWithRules, WorldRules, get_rules
@@ -59,8 +60,8 @@ class Worlds(WorldState):
         scenario: The scenario.
         count: The number of worlds.
         rules: The scenario's constants and effects.
-        network: The airtimes, flows and constants that all worlds have in common. Its `gain` and
-            `last_channel` are empty, and `world_network` fills them in for one world.
+        network: The airtimes, flows and constants that all worlds have in common. Its `gain`,
+            `noise_mw` and `last_channel` are empty, and `world_network` fills in one world's.
 
     Raises:
         ValueError: If the batch would need too much memory, or if the scenario's recorded spectrum
@@ -78,13 +79,16 @@ class Worlds(WorldState):
         self.network = build_network(
             rules.topology,
             gain=np.empty((0, 0)),
+            noise_mw=np.empty((0, 0)),
             last_channel=np.empty(0, np.int64),
             radio=rules.radio,
-        )
+        )._replace(channels_alike=not rules.has_primary_users)
 
         self._geometry = new_geometry(rules, count if rules.gains_vary else 1)
+        noise_shape = count if rules.has_primary_users else 1, rules.channel_count, rules.link_count
         slots = SlotArrays(
             gain=self._geometry.gain,
+            noise_mw=np.full(noise_shape, rules.radio.noise_mw),
             idle=np.zeros((count, rules.channel_count), np.bool_),
             last_channel=np.full((count, rules.link_count), NO_CHANNEL, np.int64),
             channels=np.zeros((count, rules.link_count), np.int64),
@@ -101,6 +105,7 @@ class Worlds(WorldState):
 
         self._position_effects = self._activate_effects(EffectStage.POSITIONS)
         self._gain_effects = self._activate_effects(EffectStage.GAINS)
+        self._spectrum_effects = self._activate_effects(EffectStage.SPECTRUM)
         self._sensing_effects = self._activate_effects(EffectStage.SENSING)
         self._history_effects = self._activate_effects(EffectStage.HISTORY)
         streams_per_world = _FIRST_EFFECT_STREAM + max(rules.effects, default=-1) + 1
@@ -175,7 +180,7 @@ class Worlds(WorldState):
 
         Args:
             channels: (B, L) for each link, the id of a channel that is sensed as idle, or
-                NO_CHANNEL.
+                NO_CHANNEL. A link that may not use its channel is stored with NO_CHANNEL.
             power_mw: (B, L) transmit powers.
 
         Returns:
@@ -220,7 +225,15 @@ class Worlds(WorldState):
             scenario=self.scenario,
             gain=self.slots.gain[index] if self._gain_effects else None,
             last_channels=self.slots.last_channel[world],
+            noise_mw=self.slots.noise_mw[world] if self._spectrum_effects else None,
         )
+
+    def transmitters(self, world: int) -> Transmitters | None:
+        """Return one world's primary transmitters, or None unless they have positions."""
+        for effect, _, memory in self._spectrum_effects:
+            if isinstance(effect, PrimaryUsers):
+                return effect.transmitters(memory, world)
+        return None
 
     def _activate_effects(self, stage: EffectStage) -> list[_ActiveEffect]:
         """Return the scenario's effects of one stage, each with new memory for this batch."""
@@ -249,7 +262,9 @@ class Worlds(WorldState):
         spectrum = self.rules.spectrum
         streams = self._streams[_SPECTRUM_STREAM]
         is_first_slot = self.slot == 0
-        if isinstance(spectrum, MarkovSpectrum):
+        if self._spectrum_effects:
+            self._apply_effects(self._spectrum_effects)
+        elif isinstance(spectrum, MarkovSpectrum):
             step_chains(
                 streams, spectrum.transitions, is_first_slot, self._candidate_idle, self.truly_idle
             )
@@ -296,6 +311,8 @@ def _estimate_bytes_per_world(rules: WorldRules) -> int:
     total += _BYTES_PER_OBSERVED_VALUE * sum(observation_sizes(rules).values())
     if rules.gains_vary:  # each world has its own gains and positions
         total += _BYTES_PER_FLOAT64 * (rules.link_count**2 + rules.topology.positions.size)
+    if rules.has_primary_users:
+        total += _BYTES_PER_FLOAT64 * rules.channel_count * rules.link_count
     for effect in rules.effects.values():
         # The memory for no worlds is the scratch space, which the whole batch shares.
         total += sum(array.nbytes for array in effect.allocate_memory(1))
@@ -318,7 +335,13 @@ def _score_world(
 ) -> None:
     """Write the score row of the allocation that `slots` holds for one world."""
     network = world_network(shared, slots, world)
-    score(network, slots.channels[world], slots.power_mw[world], work, row)
+    channels = slots.channels[world]
+    if not network.channels_alike:
+        # A barred link is silent, so it keeps its tuning, and no other link measures it.
+        for link in range(len(channels)):
+            if channels[link] != NO_CHANNEL and not may_use(network, link, channels[link]):
+                channels[link] = NO_CHANNEL
+    score(network, channels, slots.power_mw[world], work, row)
 
 
 @kernel

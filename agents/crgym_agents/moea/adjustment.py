@@ -257,7 +257,7 @@ def seed_constructively(
             sort_weakest_first(network.gain, construction.order)
         else:
             shuffle(stream, construction.order)
-        construct(network.gain, radio.min_power_mw, radio.noise_mw, idle_count, construction)
+        construct(network.gain, radio.min_power_mw, network.noise_mw, idle_count, construction)
         for link in range(len(construction.order)):
             population.ranks[point, link] = construction.channels[link]
             population.power_mw[point, link] = radio.min_power_mw

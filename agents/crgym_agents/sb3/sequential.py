@@ -28,6 +28,7 @@ from crgym.envs.sequential.placement import (
 from crgym.kernels.arrays import Bools, Floats, Observation
 from crgym.model.problem import ranked
 from crgym.model.reward import scaled_preference
+from crgym.world.rules import get_rules
 
 ChooseAction = Callable[[Observation, Bools, int], int]
 """Takes the sequential env's observation, its action mask and a link, and returns an action."""
@@ -69,7 +70,11 @@ class SequentialAllocator:
         channel_count = scenario.channel_count
         level_count = len(self._env.power_levels_mw)
         # `ranked` numbers channels by their rank among the idle ones, but this env uses their ids.
-        network = ranked(problem).network._replace(last_channel=problem.last_channels.copy())
+        network = ranked(problem).network._replace(
+            noise_mw=problem.noise_mw.copy(),
+            channels_alike=not get_rules(scenario).has_primary_users,
+            last_channel=problem.last_channels.copy(),
+        )
         task = self._placement_task(observation)
 
         # The env's arrays are made for a batch of worlds. Make a batch of one, and drop that axis.

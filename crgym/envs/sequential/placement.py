@@ -11,10 +11,13 @@ import numpy as np
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
 from crgym.kernels.compiled import inlined, kernel
 from crgym.model.constructive import sort_weakest_first
-from crgym.model.radio import NO_CHANNEL, Network
+from crgym.model.radio import NO_CHANNEL, Network, may_use
 
 # `Placement.gain_cap` is this many times the gain that causes an outage whatever the powers are.
 _GAIN_CAP_FACTOR = 4
+
+# Stands in for infinite noise, which would turn some features into NaN. No link can overcome it.
+_BARRED_NOISE_MW = 1e100
 
 
 class PlacementTask(NamedTuple):
@@ -41,7 +44,7 @@ class Placement(NamedTuple):
 
     Attributes:
         order: (L,) the links, in the order of their turns.
-        channels: (L,) each link's channel, or NO_CHANNEL if it is not placed or chose a busy one.
+        channels: (L,) each link's channel, or NO_CHANNEL if it is not placed or is silent.
         power_mw: (L,) each link's power, or 0 before its first turn.
         interference_mw: (channels, L) the noise plus interference that each link would receive on
             each channel. It is updated whenever a link is added or removed.
@@ -138,7 +141,8 @@ def clear_placement(network: Network, placement: Placement) -> None:
     for channel in range(len(placement.load)):
         placement.load[channel] = 0
         for link in range(len(placement.channels)):
-            placement.interference_mw[channel, link] = network.radio.noise_mw
+            noise_mw = network.noise_mw[channel, link]
+            placement.interference_mw[channel, link] = min(noise_mw, _BARRED_NOISE_MW)
 
 
 @inlined
@@ -181,7 +185,7 @@ def remove_link(network: Network, placement: Placement, link: int) -> None:
 def apply_action(
     network: Network, task: PlacementTask, placement: Placement, step: int, action: int
 ) -> None:
-    """Place the current link as an action says. On a busy channel, the link stays silent.
+    """Place the current link as an action says. On a channel that it may not use, it is silent.
 
     Args:
         network: the slot's gains and constants.
@@ -193,5 +197,5 @@ def apply_action(
     link = current_link(placement, step)
     channel, level = divmod(action, len(task.levels_mw))
     placement.power_mw[link] = task.levels_mw[level]
-    if task.idle[channel]:
+    if task.idle[channel] and may_use(network, link, channel):
         assign_link(network, placement, link, channel, placement.power_mw[link])
