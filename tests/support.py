@@ -134,6 +134,19 @@ def problems(scenario="paper", seed=0, count=1):
     return slots
 
 
+def problem_with_primary_users(seed, channel_count):
+    """Return a slot with six links among primary transmitters, in which each link has a channel."""
+    scenario = Scenario.load("primary").replace(
+        topology={"flows": 2, "hops": 3, "area_m": 500, "solvable_channels": 3},
+        spectrum={"channels": channel_count, "min_idle": 0},
+        primary_users={"per_km2": 16, "protection_radius_m": 120, "power_mw": 3},
+    )
+    for problem in problems(scenario, seed, count=20):
+        if np.isfinite(problem.noise_mw).any(axis=0).all():
+            return problem
+    raise AssertionError("every slot bars some link from all channels")
+
+
 def dominates(first, second):
     """Return whether `first` Pareto-dominates `second`. Both are objectives, not rewards."""
     improvement = (np.asarray(first) - second) * [1, -1, 1]  # fairness is minimised

@@ -66,6 +66,21 @@ class RankedSlot(NamedTuple):
             return np.full_like(ranks, NO_CHANNEL)
         return self.idle[ranks]
 
+    def usable_ranks(self, channels: Ints) -> Ints:
+        """Convert the channel ids of allocations to ranks.
+
+        Args:
+            channels: (..., L) each link's channel id. At least one channel must be idle.
+
+        Returns:
+            The ranks, with NO_CHANNEL for each link that may not use its channel in this slot.
+        """
+        order = np.argsort(self.idle)
+        positions = channel_ranks(self.idle[order], channels)
+        ranks = order[positions]
+        noise_mw = self.network.noise_mw[ranks, np.arange(channels.shape[-1])]
+        return np.where((positions != NO_CHANNEL) & np.isfinite(noise_mw), ranks, NO_CHANNEL)
+
     def best_first(self) -> "RankedSlot":
         """Renumber the channels, so that the first k ranks are a good choice of k channels.
 

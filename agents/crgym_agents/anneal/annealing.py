@@ -11,10 +11,10 @@ import numpy as np
 
 from crgym.kernels.arrays import Ints
 from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
-from crgym.kernels.streams import Stream, next_bits, uniform
+from crgym.kernels.streams import Stream, next_bits, random_index, uniform
 from crgym.model.radio import FAIRNESS, Workspace
 from crgym_agents.anneal.archive import Archive, best_entry, offer
-from crgym_agents.anneal.moves import try_channel, try_power, try_swap
+from crgym_agents.anneal.moves import try_channel, try_group_swap, try_power, try_swap
 from crgym_agents.anneal.state import (
     AnnealingState,
     OutagePenalty,
@@ -34,6 +34,7 @@ _POWER_FRACTION = 0.15  # the remaining moves change one link's channel
 _LAST_TEMPERATURE = 0.01
 _FIRST_OUTAGE_PRICE = 1.0
 _LAST_OUTAGE_PRICE = 5.0
+_GROUP_SWAPS_PER_CHANNEL = 2  # in each round, if the channels differ
 
 # All of a move's random numbers are cut from one 64-bit word, which saves two further draws.
 _CHOICE_BITS = 24
@@ -133,6 +134,27 @@ def _run_round(
         first = end
 
 
+@inlined
+def _try_other_channels(
+    stream: Stream,
+    state: AnnealingState,
+    channels: Ints,
+    penalty: OutagePenalty,
+    temperature: float,
+) -> None:
+    """Offer the links of each channel some other channels. This changes which ones are used."""
+    for _ in range(_GROUP_SWAPS_PER_CHANNEL):
+        for index in range(len(channels)):
+            source = channels[index]
+            target = random_index(stream, len(state.members.load))
+            max_rise = temperature * _draw(stream).exponential
+            if source != target and try_group_swap(state, penalty, source, target, max_rise):
+                for other in range(len(channels)):
+                    if channels[other] == target:
+                        channels[other] = source
+                channels[index] = target
+
+
 @kernel
 def _keep_fullest_channels(state: AnnealingState, kept: Ints) -> None:
     """Fill `kept` with the fullest channels, and move each other link to its quietest of them."""
@@ -195,5 +217,7 @@ def anneal(
         linearise(state, work.rate_mbps, archive.objectives[FAIRNESS], run.energy_weight)
         for channel in run.channels:
             update_costs(state, penalty, channel)
+        if not network.channels_alike:
+            _try_other_channels(stream, state, run.channels, penalty, temperature)
         _run_round(stream, state, run.channels, penalty, temperature, run.moves // rounds)
         offer(archive, network, state.ranks, state.power_mw, work)

@@ -1,4 +1,4 @@
-"""The three moves: change a link's power, change its channel, or swap the channels of two links.
+"""The moves: change a link's power or channel, or swap the channels of two links or two groups.
 
 Each function evaluates one move, and rejects it if the cost rises by `max_rise` or more. The caller
 sets that to the temperature times an exponential random number, which is the Metropolis criterion.
@@ -8,7 +8,7 @@ and now and then rejects an acceptable move.
 
 from typing import NamedTuple
 
-from crgym.kernels.compiled import inlined
+from crgym.kernels.compiled import inlined, kernel
 from crgym.model.radio import effective_bandwidth_mhz
 from crgym_agents.anneal.state import (
     BANDWIDTH_MHZ,
@@ -185,3 +185,34 @@ def try_swap(
     assign(state, second, first_channel, new_second.power_mw)
     update_costs(state, penalty, first_channel)
     update_costs(state, penalty, second_channel)
+
+
+@inlined
+def _group_change(state: AnnealingState, penalty: OutagePenalty, source: int, target: int) -> float:
+    """Return the change in cost if the links on `source` had the channel `target` to themselves."""
+    change = 0.0
+    for link in state.members.links[source, : state.members.load[source]]:
+        from_group_mw = max(state.interference_mw[source, link] - state.noise_mw[source, link], 0.0)
+        interference_mw = from_group_mw + state.noise_mw[target, link]
+        sender = _Sender(link, state.power_mw[link])
+        change += _own_change(state, penalty, sender, target, interference_mw)
+    return change
+
+
+@kernel
+def try_group_swap(
+    state: AnnealingState, penalty: OutagePenalty, first: int, second: int, max_rise: float
+) -> bool:
+    """Try swapping all links of two channels, of which one may be empty. Return whether it did."""
+    change = _group_change(state, penalty, first, second)
+    change += _group_change(state, penalty, second, first)
+    if change >= max_rise:
+        return False
+    for link in range(len(state.ranks)):
+        source = state.ranks[link]
+        if source in (first, second):
+            unassign(state, link)
+            assign(state, link, second if source == first else first, state.power_mw[link])
+    update_costs(state, penalty, first)
+    update_costs(state, penalty, second)
+    return True

@@ -7,23 +7,27 @@ three phases:
 1. Fill the archive with greedy allocations, and with those of earlier slots.
 2. Find an allocation on as few channels as possible, by ejection search.
 3. Anneal. Each number of channels gets moves in proportion to its part of the hypervolume.
+
+If primary users make the channels differ, the greedy allocations take the channels that cover the
+links best, and both later phases have a move that replaces a channel by another.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from crgym import Problem
+from crgym import Allocation, Problem
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import Stream, new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
+from crgym.model.ranked import RankedSlot
 from crgym_agents.anneal.annealing import AnnealingRun, anneal
 from crgym_agents.anneal.archive import new_archive, offer_all
 from crgym_agents.anneal.state import TABLE_MARGIN, load_allocation, new_state
 from crgym_agents.anneal.warm_start import WarmStart
 from crgym_agents.checks import check_count
-from crgym_agents.front import Front, front_from_ranks, front_without_channels
+from crgym_agents.front import Front, front_without_channels
 from crgym_agents.packing.channels import fullest_first
 from crgym_agents.packing.ejection_search import load_packing, place_waiting_links
 from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
@@ -96,14 +100,15 @@ class Anneal:
         """
         if len(problem.idle) == 0:
             return front_without_channels(problem)
-        search = _SlotSearch(problem, new_stream(self._rng))
-        search.offer(*self._warm_start.take(problem))
+        slot = ranked(problem).best_first()
+        search = _SlotSearch(slot, new_stream(self._rng))
+        search.offer(*self._warm_start.take(slot))
         search.spend(self._moves or MOVES_PER_LINK * len(problem.topology.links))
         ranks, power_mw = search.archive.allocations()
-        self._warm_start.add(ranks, power_mw)
+        self._warm_start.add(slot.channel_ids(ranks), power_mw)
         if len(ranks) == 0:
-            return front_from_ranks(problem, *search.fallback)
-        return front_from_ranks(problem, ranks, power_mw)
+            ranks, power_mw = search.fallback
+        return Front.from_candidates(problem, Allocation(slot.channel_ids(ranks), power_mw))
 
 
 class _SlotSearch:
@@ -117,13 +122,13 @@ class _SlotSearch:
         fallback: the channels and powers to play if the archive stays empty.
     """
 
-    def __init__(self, problem: Problem, stream: Stream) -> None:
-        self._slot = ranked(problem)
+    def __init__(self, slot: RankedSlot, stream: Stream) -> None:
+        self._slot = slot
         self._network = self._slot.network
         self._stream = stream
-        self._link_count = len(problem.topology.links)
-        self._max_channels = min(self._link_count, len(problem.idle))
-        self._work = new_workspace(self._link_count, len(problem.idle))
+        self._link_count = len(slot.network.gain)
+        self._max_channels = min(self._link_count, len(slot.idle))
+        self._work = new_workspace(self._link_count, len(slot.idle))
         self.archive = new_archive(
             self._max_channels, self._link_count, _ALLOCATIONS_PER_CHANNEL_COUNT
         )
@@ -152,7 +157,8 @@ class _SlotSearch:
     def _minimise_channels(self, steps: int) -> int:
         """Pack into ever fewer channels, minimise the power on the last, and return the steps."""
         constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
-        packing = new_packing(self._link_count, self._max_channels)
+        idle_count = len(self._slot.idle)
+        packing = new_packing(self._link_count, idle_count)
         power_mw = np.empty(self._link_count)
 
         def offer_packing(channel_count: int) -> None:
@@ -167,18 +173,22 @@ class _SlotSearch:
             first_count = fewest - 1
         reached_count = None
         for count in range(first_count, 0, -1):
-            load_packing(constraints, packing, fullest_first(ranks), count)
+            start = fullest_first(ranks, idle_count, constraints.channels_alike)
+            load_packing(constraints, packing, *start, count)
             budget = steps if self.archive.size.any() else _INFEASIBLE_STEPS_FACTOR * steps
             steps_left = budget - packing.steps[0]
             if not place_waiting_links(self._stream, constraints, packing, count, steps_left):
                 break
             offer_packing(count)
             ranks = packing.ranks.copy()
+            channels = packing.channels.copy()
             reached_count = count
         if reached_count is not None:
-            load_packing(constraints, packing, ranks, reached_count)
-            totals_mw = np.empty(reached_count)
-            minimise_total_power(self._stream, constraints, packing, totals_mw, steps)
+            load_packing(constraints, packing, ranks, channels, reached_count)
+            totals_mw = np.empty(idle_count)
+            minimise_total_power(
+                self._stream, constraints, packing, reached_count, totals_mw, steps
+            )
             offer_packing(reached_count)
         return int(packing.steps[0])
 

@@ -27,6 +27,8 @@ from crgym_agents.packing.channels import (
 )
 
 _NEIGHBOURS = 16
+_BARRED_NOISE_FACTOR = 100.0
+_MIN_TOTAL_MBPS = 1e-100  # if all links are barred, the total rate is 0
 _MAX_BITS_PER_HZ = 100.0  # keeps a target SINR finite
 
 _MANTISSA_BITS = 52  # of a float64
@@ -57,6 +59,8 @@ class AnnealingState(NamedTuple):
         power_mw: (L,) each link's power.
         cross_gain: (L, L) from each link's sender to the other links' receivers, with a diagonal
             of zeros.
+        noise_mw: (channels, L) as in `Network`, but finite. Where a link may not use a channel,
+            it is merely too high for any power.
         interference_mw: (channels, L) the noise plus interference that each link would receive on
             each channel.
         members: the links on each channel.
@@ -69,6 +73,7 @@ class AnnealingState(NamedTuple):
     ranks: Ints
     power_mw: Floats
     cross_gain: Floats32
+    noise_mw: Floats
     interference_mw: Floats
     members: ChannelMembers
     terms: Floats
@@ -99,6 +104,7 @@ def new_state(network: Network, channel_count: int) -> AnnealingState:
     max_gain = 4 * direct_gain * radio.max_power_mw / radio.min_power_mw / radio.min_sinr
     cross_gain = np.minimum(network.gain, max_gain)
     np.fill_diagonal(cross_gain, 0)
+    barred_noise_mw = _BARRED_NOISE_FACTOR * max_gain * radio.max_power_mw
     coupling = cross_gain / direct_gain
     strongest_first = np.argsort(-(coupling + coupling.T), kind="stable")
     terms = np.zeros((link_count, _TERM_COUNT))
@@ -107,6 +113,7 @@ def new_state(network: Network, channel_count: int) -> AnnealingState:
         ranks=np.zeros(link_count, np.int64),
         power_mw=np.full(link_count, radio.min_power_mw),
         cross_gain=cross_gain.astype(np.float32),
+        noise_mw=np.where(np.isinf(network.noise_mw), barred_noise_mw, network.noise_mw),
         interference_mw=np.zeros((channel_count, link_count)),
         members=new_channel_members(link_count, channel_count),
         terms=terms,
@@ -210,7 +217,7 @@ def load_allocation(state: AnnealingState, ranks: Ints, power_mw: Floats) -> Non
     for channel in range(len(state.members.load)):
         state.members.load[channel] = 0
         for link in range(len(ranks)):
-            state.interference_mw[channel, link] = state.network.radio.noise_mw
+            state.interference_mw[channel, link] = state.noise_mw[channel, link]
     for link in range(len(ranks)):
         assign(state, link, ranks[link], power_mw[link])
 
@@ -250,7 +257,7 @@ def linearise(
     fairness_scale = network.radio.fairness_scale
     curvature = (1 - energy_weight) * link_count / (fairness_scale * link_count + fairness)
     # The reward for rate is linear, so it only shifts the bottom of each link's parabola.
-    shift_mbps = energy_weight * link_count / total_mbps / (2 * curvature)
+    shift_mbps = energy_weight * link_count / max(total_mbps, _MIN_TOTAL_MBPS) / (2 * curvature)
     power_price = energy_weight * link_count / total_mw
     for link in range(link_count):
         flows = state.flow_count[link]

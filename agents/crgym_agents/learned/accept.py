@@ -6,10 +6,10 @@ step is learned.
 
 from typing import NamedTuple
 
-from crgym.envs.sequential.placement import PlacementTask
+from crgym.envs.sequential.placement import PlacementTask, has_retuning
 from crgym.kernels.compiled import inlined, kernel
 from crgym.kernels.streams import Stream
-from crgym.model.radio import Network
+from crgym.model.radio import NO_CHANNEL, Network
 from crgym_agents.learned.destroy import ChannelOrder, sort_channels
 from crgym_agents.learned.incumbents import INCOMPLETE, Candidate, Incumbents, store
 from crgym_agents.packing.channels import relabel
@@ -60,15 +60,23 @@ def _eject_and_reinsert(
     """Pack the candidate into its `count` fullest channels, and return whether all links fit."""
     candidate, order, packing = scratch.candidate, scratch.order, scratch.packing
     sort_channels(candidate.ranks, order)
-    relabel(candidate.ranks, order.position, candidate.ranks)
     packing.steps[0] = 0
-    load_packing(constraints, packing, candidate.ranks, count)
+    load_packing(constraints, packing, candidate.ranks, order.channels, count)
     is_complete = place_waiting_links(stream, constraints, packing, count, steps)
-    relabel(packing.ranks, order.channels, candidate.ranks)
     for link in range(len(candidate.ranks)):
+        candidate.ranks[link] = packing.ranks[link]
         candidate.power_mw[link] = constraints.min_mw
     fill_least_powers(constraints, packing, count, candidate.power_mw)
     return is_complete
+
+
+@inlined
+def _is_complete(candidate: Candidate) -> bool:
+    """Return whether every link has a channel."""
+    for rank in candidate.ranks:  # noqa: SIM110 - numba has no `all` over a generator
+        if rank == NO_CHANNEL:
+            return False
+    return True
 
 
 @inlined
@@ -116,7 +124,7 @@ def accept_if_better(
     goal = PowerGoal(problem.task.preference, incumbents.energy_weight[source], newton_steps)
 
     value = energy_weight = work = 0.0
-    if incumbents.value[source] != INCOMPLETE:
+    if _is_complete(candidate):
         value, energy_weight, work = _fit_powers(problem, goal, scratch)
     if value == 0:
         is_complete = _eject_and_reinsert(
@@ -129,8 +137,8 @@ def accept_if_better(
             work += more_work
 
     used = sort_channels(candidate.ranks, scratch.order)
-    if len(problem.task.stay_idle) == 0:
-        # Without retuning all channels are alike. On the first ranks, it also fits later slots.
+    if problem.network.channels_alike and not has_retuning(problem.task):
+        # The channels are interchangeable. On the first ranks, it also fits later slots.
         relabel(candidate.ranks, scratch.order.position, candidate.ranks)
     if value == 0 and is_first:
         store(incumbents, count, candidate, INCOMPLETE)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym import Problem, Scenario
-from crgym.envs.sequential.placement import PlacementTask
+from crgym.envs.sequential.placement import PlacementTask, has_retuning
 from crgym.kernels.arrays import Floats, Floats32, Ints, Observation
 from crgym.kernels.streams import new_stream
 from crgym.model.genes import encode_genes, power_levels
@@ -28,7 +28,7 @@ from crgym_agents.learned.policy_network import LEVELS, SHAPES, Weights
 from crgym_agents.learned.rollouts import best_rollout
 from crgym_agents.learned.search import SearchBudget, SearchScratch, new_search_scratch, search
 from crgym_agents.packing.channels import fullest_first
-from crgym_agents.packing.power_control import STRICT_MARGIN, PowerConstraints, power_constraints
+from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
 
 TRAINED_PASSES = 2
 """The passes over the links in each slot of training."""
@@ -42,8 +42,7 @@ _LINKS_PER_DECISION = 100  # without a search, a smaller network gets rollouts t
 class _Decision(NamedTuple):
     """What a search leaves for the next slot."""
 
-    gain: Floats
-    constraints: PowerConstraints
+    slot: RankedSlot
     incumbents: Incumbents
     played_row: int
 
@@ -106,7 +105,7 @@ class LinkPolicy:
     def act(self, observation: Observation) -> Floats32:
         """Return the (2 L,) flat action for an observation of `CRAlloc-v0`."""
         problem = Problem.from_observation(observation, self._scenario)
-        slot = ranked(problem)
+        slot = ranked(problem).best_first()
         idle_count = len(problem.idle)
         if idle_count == 0:
             return np.full(2 * self._scenario.link_count, -1, np.float32)
@@ -119,7 +118,10 @@ class LinkPolicy:
             ranks, power_mw = self._search(slot, task, scratch)
         else:
             ranks, power_mw = self._roll_out(slot, task, scratch)
-        return encode_genes(ranks, idle_count, power_mw, slot.radio)
+        # An action numbers the idle channels by their ids. It cannot say that a link is silent, so
+        # a link without a channel gets the last rank, which is the least likely to be in use.
+        action_ranks = np.searchsorted(problem.idle, slot.channel_ids(ranks))
+        return encode_genes(action_ranks, idle_count, power_mw, slot.radio)
 
     def _placement_task(self, slot: RankedSlot, observation: Observation) -> PlacementTask:
         """Return the sequential env's task for a slot, with channels numbered by rank."""
@@ -148,29 +150,42 @@ class LinkPolicy:
         """Return the channels and powers that the search finds."""
         last, network = self._last, slot.network
         link_count = len(network.gain)
-        has_retuning = len(task.stay_idle) > 0
         last_played = new_candidate(0)
-        if last is not None and not has_retuning and np.array_equal(last.gain, network.gain):
-            # Only the number of idle channels has changed, so every incumbent keeps its value.
-            constraints, incumbents = last.constraints, last.incumbents
+        if last is not None and not has_retuning(task) and _differ_in_count_only(last.slot, slot):
+            incumbents = last.incumbents  # each keeps its value
         else:
-            constraints = power_constraints(network, STRICT_MARGIN)
             incumbents = new_incumbents(link_count, self._scenario.channel_count)
             if last is not None and 0 < last.played_row <= len(slot.idle):
-                row = last.played_row
-                ranks = slot.keep_tuning(fullest_first(last.incumbents.ranks[row]))
-                last_played = Candidate(ranks, last.incumbents.power_mw[row])
-                incumbents.energy_weight[NO_INCUMBENT] = last.incumbents.energy_weight[row]
+                last_played = _carry_over(last, slot)
+                energy_weight = last.incumbents.energy_weight[last.played_row]
+                incumbents.energy_weight[NO_INCUMBENT] = energy_weight
         rollouts = int(self._rollouts or 1)
         budget = SearchBudget(
             rollouts, rollouts * self._passes * (link_count + _EXTRA_BUDGET_LINKS)
         )
-        problem = SearchProblem(network, constraints, task)
+        problem = SearchProblem(network, power_constraints(network, STRICT_MARGIN), task)
         row = search(self._stream, problem, self._weights, incumbents, scratch, last_played, budget)
-        self._last = _Decision(network.gain, constraints, incumbents, row)
+        self._last = _Decision(slot, incumbents, row)
         if row == NO_INCUMBENT:
             return least_outage(slot, incumbents)
         return incumbents.ranks[row], incumbents.power_mw[row]
+
+
+def _differ_in_count_only(first: RankedSlot, second: RankedSlot) -> bool:
+    """Return whether two slots differ in nothing but their number of idle channels."""
+    are_alike = first.network.channels_alike and second.network.channels_alike
+    return are_alike and np.array_equal(first.network.gain, second.network.gain)
+
+
+def _carry_over(last: _Decision, slot: RankedSlot) -> Candidate:
+    """Return the allocation that was played last, on the channels of a new slot."""
+    ranks = last.incumbents.ranks[last.played_row]
+    if slot.network.channels_alike:
+        ranks, _ = fullest_first(ranks, len(last.slot.idle), channels_alike=True)
+        ranks = slot.keep_tuning(ranks)
+    else:
+        ranks = slot.usable_ranks(last.slot.channel_ids(ranks))
+    return Candidate(ranks, last.incumbents.power_mw[last.played_row])
 
 
 def _suits_search(model: ModelFile) -> bool:

@@ -154,10 +154,10 @@ def _utility(reward: Floats, preference: Floats) -> float:
 def _offer_one_channel_fewer(ranks: Ints, load: Ints, offered: Bools) -> None:
     """Offer the channels that `ranks` uses, without the emptiest unless it is the only one."""
     count_loads(ranks, load)
-    emptiest = ranks[0]
+    emptiest = max(ranks[0], 0)
     for channel in range(len(load)):
         offered[channel] = load[channel] > 0
-        if 0 < load[channel] < load[emptiest]:
+        if load[emptiest] == 0 or 0 < load[channel] < load[emptiest]:
             emptiest = channel
     if load[emptiest] < len(ranks):
         offered[emptiest] = False

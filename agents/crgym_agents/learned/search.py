@@ -22,7 +22,7 @@ from crgym.envs.sequential.placement import (
 from crgym.kernels.arrays import Floats
 from crgym.kernels.compiled import fixed_type_kernel, inlined
 from crgym.kernels.streams import Stream
-from crgym.model.radio import Network
+from crgym.model.radio import NO_CHANNEL, Network
 from crgym_agents.learned.accept import (
     LINKS_PER_POLICY_STEP,
     AcceptScratch,
@@ -110,6 +110,8 @@ def _take_candidate(network: Network, incumbents: Incumbents, scratch: SearchScr
         candidate.ranks[link] = channel
         candidate.power_mw[link] = placement.power_mw[link]
         signal_mw = network.gain[link, link] * placement.power_mw[link]
+        if channel == NO_CHANNEL:
+            continue
         if signal_mw >= network.radio.min_sinr * placement.interference_mw[channel, link]:
             served += 1
     served_fraction = served / len(candidate.ranks)
@@ -140,7 +142,9 @@ def _construct(
     clear_placement(network, placement)
     if len(last_played.ranks) > 0 and attempt < 2:
         for link, channel in enumerate(last_played.ranks):
-            assign_link(network, placement, link, channel, last_played.power_mw[link])
+            placement.power_mw[link] = last_played.power_mw[link]
+            if channel != NO_CHANNEL:
+                assign_link(network, placement, link, channel, last_played.power_mw[link])
         first, end = link_count, (1 + attempt) * link_count
         temperature = 0.0
     else:

@@ -95,14 +95,20 @@ def relabel(ranks: Ints, labels: Ints, out: Ints) -> None:
             out[link] = rank
 
 
-def fullest_first(ranks: Ints) -> Ints:
-    """Renumber the channels so that the last ones have the fewest links, and are easiest to empty.
+def fullest_first(ranks: Ints, channel_count: int, channels_alike: bool) -> tuple[Ints, Ints]:
+    """Sort the channels so that the last ones have the fewest links, and are easiest to empty.
 
     Args:
-        ranks: (L,) each link's channel.
+        ranks: (L,) each link's channel. Negative values, for links without one, stay as they are.
+        channel_count: the number of channels.
+        channels_alike: whether the channels can be renumbered without changing any SINR.
 
     Returns:
-        (L,) the new channels. The same links share a channel as before.
+        The links' (L,) channels, and all (channels,) in that order. Alike channels are renumbered,
+        so that their order is 0, 1, 2, ...
     """
-    order = np.argsort(-np.bincount(ranks), kind="stable")
-    return np.argsort(order)[ranks]
+    load = np.bincount(ranks[ranks >= 0], minlength=channel_count)
+    order = np.argsort(-load, kind="stable")
+    if not channels_alike:
+        return ranks.copy(), order
+    return np.where(ranks >= 0, np.argsort(order)[ranks], ranks), np.arange(channel_count)

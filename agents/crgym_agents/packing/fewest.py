@@ -16,6 +16,7 @@ from crgym import Allocation, Problem
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
+from crgym.model.ranked import RankedSlot
 from crgym.model.scoring import OUTAGE
 from crgym_agents.checks import check_number
 from crgym_agents.packing.channels import fullest_first
@@ -44,9 +45,10 @@ class ChannelBounds(NamedTuple):
 
     Attributes:
         lower: no allocation is feasible on fewer channels. This is proven.
-        upper: the number of channels that `allocation` uses.
-        allocation: a feasible allocation, or None if there is none. If `upper` is more than the
-            number of idle channels, it uses busy ones too.
+        upper: the number of channels that `allocation` uses, or infinity if none was found.
+        allocation: a feasible allocation, or None. If `upper` is more than the number of idle
+            channels, it uses busy ones too. It never does that where primary users with positions
+            interfere.
     """
 
     lower: int | float
@@ -58,7 +60,9 @@ def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
     """Find the fewest channels on which every link of a slot reaches the SINR threshold.
 
     Args:
-        problem: the slot. The bounds do not depend on which of its channels are idle.
+        problem: the slot. If primary users with positions interfere in it, the lower bound allows
+            for them only in part, so the bounds seldom meet. Otherwise, the bounds do not depend
+            on which channels are idle.
         seconds: the time limit. The function returns when the bounds meet, or soon after this
             time. Less time may loosen the bounds, but never makes them wrong.
 
@@ -82,6 +86,8 @@ def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
     deadline_s = time.monotonic() + seconds
     rng = np.random.default_rng(0)
     lenient = power_constraints(ranked(problem).network, LENIENT_MARGIN)
+    # For the proof, every link has the noise of its own best channel on all channels.
+    lenient = lenient._replace(solo_mw=lenient.solo_mw.min(axis=0, keepdims=True))
     if lenient.solo_mw.max() > lenient.max_mw:
         return ChannelBounds(math.inf, math.inf, None)
     upper = _UpperBound(problem, rng)
@@ -94,24 +100,42 @@ def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
     return upper.result(lower.count)
 
 
+def _slot_to_pack(problem: Problem) -> RankedSlot:
+    """Return the slot, with busy channels added if they are alike, until each link can have one."""
+    slot = ranked(problem)
+    if not slot.network.channels_alike:
+        return slot.best_first()
+    link_count = len(slot.network.gain)
+    busy = np.setdiff1d(np.arange(link_count), problem.idle)
+    noise_mw = np.full((link_count, link_count), slot.radio.noise_mw)
+    channel_ids = np.concatenate([problem.idle, busy])[:link_count]
+    return RankedSlot(slot.network._replace(noise_mw=noise_mw), channel_ids)
+
+
 class _UpperBound:
-    """The feasible allocation on the fewest channels so far. It uses `count` channels."""
+    """The feasible allocation on the fewest channels so far.
+
+    It uses `count` channels. While there is none, `count` is one more than there are channels.
+    """
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        link_count = len(problem.gain)
-        self._problem = problem
+        self._slot = _slot_to_pack(problem)
+        link_count = len(self._slot.network.gain)
+        channel_count = len(self._slot.idle)
         self._stream = new_stream(rng)
-        self._constraints = power_constraints(ranked(problem).network, STRICT_MARGIN)
-        self.packing = new_packing(link_count, link_count)
+        self._constraints = power_constraints(self._slot.network, STRICT_MARGIN)
+        self.packing = new_packing(link_count, channel_count)
+        self.count = channel_count + 1
         # A link may reach the threshold, but not with the margin that the search keeps. All that
         # is then left is to give each link its own channel and the maximum power.
-        self.count = link_count
-        self._ranks = np.arange(link_count)
+        self._ranks = np.arange(link_count) % channel_count
         self._power_mw = np.full(link_count, self._constraints.max_mw)
+        self._can_search = self._constraints.solo_mw.min(axis=0).max() <= self._constraints.max_mw
         first_count = first_fit(self._constraints, self.packing)
-        self._can_search = first_count > 0
-        if self._can_search:
+        if first_count > 0:
             self._keep_packing(first_count)
+        elif not self._has_outage():
+            self.count = len(np.unique(self._ranks))
 
     def improve(self, lower: int, steps: int, deadline_s: float) -> None:
         """Remove one channel after another, until `lower` is reached or an attempt fails."""
@@ -122,17 +146,22 @@ class _UpperBound:
 
     def result(self, lower: int) -> ChannelBounds:
         """Check the allocation on the true model, and return it with both bounds."""
-        idle = self._problem.idle
-        count = len(np.unique(self._ranks))
-        slot = ranked(self._problem)._replace(idle=np.arange(count))
-        if slot.score(self._ranks, self._power_mw)[OUTAGE] > 0:
+        if self._has_outage():
             return ChannelBounds(lower, math.inf, None)
-        idle_then_busy = np.concatenate([idle, np.setdiff1d(np.arange(count), idle)])
-        return ChannelBounds(lower, count, Allocation(idle_then_busy[self._ranks], self._power_mw))
+        allocation = Allocation(self._slot.channel_ids(self._ranks), self._power_mw)
+        return ChannelBounds(lower, self.count, allocation)
+
+    def _has_outage(self) -> bool:
+        """Return whether the allocation is infeasible on the true model."""
+        return self._slot.score(self._ranks, self._power_mw)[OUTAGE] > 0
+
+    def _fullest_first(self, ranks: Ints) -> tuple[Ints, Ints]:
+        """Return the links' channels, and all channels sorted by their load."""
+        return fullest_first(ranks, len(self._slot.idle), self._constraints.channels_alike)
 
     def _pack_into(self, count: int, steps: int, deadline_s: float) -> bool:
         """Return whether the search fits all links into `count` channels within its budget."""
-        load_packing(self._constraints, self.packing, self._ranks, count)
+        load_packing(self._constraints, self.packing, *self._fullest_first(self._ranks), count)
         for spent in range(0, steps, _STEPS_PER_CLOCK_CHECK):
             if time.monotonic() > deadline_s:
                 break
@@ -142,10 +171,10 @@ class _UpperBound:
         return False
 
     def _keep_packing(self, count: int) -> None:
-        """Record the current packing, which uses `count` channels, as the best."""
-        self.count = count
+        """Record the current packing, which has `count` channels at its disposal, as the best."""
         fill_least_powers(self._constraints, self.packing, count, self._power_mw)
-        self._ranks = fullest_first(self.packing.ranks)
+        self._ranks, _ = self._fullest_first(self.packing.ranks)
+        self.count = len(np.unique(self._ranks))
 
 
 class _LowerBound:
@@ -198,6 +227,6 @@ def _restricted(constraints: PowerConstraints, links: Ints) -> PowerConstraints:
     pairs = np.ix_(links, links)
     return constraints._replace(
         coupling=constraints.coupling[pairs],
-        solo_mw=constraints.solo_mw[links],
+        solo_mw=constraints.solo_mw[:, links].copy(),
         conflict=constraints.conflict[pairs],
     )

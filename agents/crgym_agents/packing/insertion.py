@@ -126,6 +126,8 @@ def insertion_cost(
         The sum of the ejected links' penalties, and their number. The result is (infinity, 0) if
         the cost reaches `limit`, or if the link fails even on an empty channel.
     """
+    if constraints.solo_mw[channel, link] > constraints.max_mw:
+        return np.inf, 0
     cost = 0.0
     ejected_count = 0
     for index in range(packing.members.load[channel]):

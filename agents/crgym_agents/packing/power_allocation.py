@@ -122,7 +122,7 @@ def _reach_threshold(
     required_mw = powers.required_mw[first:end]
     power_mw = powers.power_mw[first:end]
     for index in range(len(links)):
-        required_mw[index] = constraints.solo_mw[links[index]]
+        required_mw[index] = constraints.solo_mw[channel, links[index]]
     for sender in range(len(links)):
         coupling = constraints.coupling[links[sender]]
         for index in range(len(links)):

@@ -31,19 +31,22 @@ LENIENT_MARGIN = 1 / _TOLERANCE
 class PowerConstraints(NamedTuple):
     """The SINR constraints, written as linear constraints on the powers p.
 
-    Link j reaches the threshold if `p[j] >= solo_mw[j] + sum(coupling[i, j] * p[i])`, where i runs
-    over the other links on its channel. The right-hand side is the link's "required power".
+    Link j reaches the threshold if `p[j] >= solo_mw[c, j] + sum(coupling[i, j] * p[i])`, where i
+    runs over the other links on its channel c. The right-hand side is its "required power".
 
     Attributes:
         coupling: (L, L) the mW that link j needs for each mW that link i sends, at `[i, j]`.
-        solo_mw: (L,) the power that each link needs against the noise alone.
-        conflict: (L, L) True for two links that cannot share a channel even without any others.
+        solo_mw: (channels, L) the power that each link needs against the noise alone. It is
+            infinite where the link may not use the channel.
+        channels_alike: as in `Network`.
+        conflict: (L, L) True for two links that cannot share any channel, even without others.
         min_mw: the lowest power allowed.
         max_mw: the highest power allowed.
     """
 
     coupling: Floats
     solo_mw: Floats
+    channels_alike: bool
     conflict: Bools
     min_mw: float
     max_mw: float
@@ -83,32 +86,35 @@ def power_constraints(network: Network, margin: float) -> PowerConstraints:
     mw_per_interference_mw = margin * radio.min_sinr / network.gain.diagonal()
     constraints = PowerConstraints(
         coupling=np.empty((link_count, link_count)),
-        solo_mw=mw_per_interference_mw * radio.noise_mw,
+        solo_mw=mw_per_interference_mw * network.noise_mw,
+        channels_alike=network.channels_alike,
         conflict=np.zeros((link_count, link_count), np.bool_),
         min_mw=radio.min_power_mw,
         max_mw=radio.max_power_mw,
     )
-    _fill_pairs(network.gain, mw_per_interference_mw, constraints)
+    least_solo_mw = constraints.solo_mw.min(axis=0)
+    _fill_pairs(network.gain, mw_per_interference_mw, least_solo_mw, constraints)
     return constraints
 
 
 @inlined
-def _least_mw_beside(constraints: PowerConstraints, link: int, other: int) -> float:
+def _least_mw_beside(
+    constraints: PowerConstraints, solo_mw: Floats, link: int, other: int
+) -> float:
     """Return the least power that `link` needs if it shares a channel with `other` alone."""
     received = constraints.coupling[other, link]
     caused = constraints.coupling[link, other]
     if received * caused >= 1:
         return np.inf
-    solo_mw = constraints.solo_mw
     both_on_threshold_mw = (solo_mw[link] + received * solo_mw[other]) / (1 - received * caused)
     return max(solo_mw[link] + received * constraints.min_mw, both_on_threshold_mw)
 
 
 @kernel
 def _fill_pairs(
-    gain: Floats, mw_per_interference_mw: Floats, constraints: PowerConstraints
+    gain: Floats, mw_per_interference_mw: Floats, solo_mw: Floats, constraints: PowerConstraints
 ) -> None:
-    """Fill the `coupling` and `conflict` of the constraints."""
+    """Fill the `coupling` and `conflict`, given each link's solo power on its best channel."""
     coupling = constraints.coupling
     max_mw = constraints.max_mw
     # Two links that couple this strongly conflict in any case. Without the cap, the huge gain from
@@ -121,10 +127,10 @@ def _fill_pairs(
         coupling[link, link] = 0.0
     for link in range(len(gain)):
         for other in range(len(gain)):
-            worst_case_mw = coupling[link, other] * max_mw + constraints.solo_mw[other]
+            worst_case_mw = coupling[link, other] * max_mw + solo_mw[other]
             if worst_case_mw <= max_mw or link == other:
                 continue
-            if _least_mw_beside(constraints, other, link) > max_mw:
+            if _least_mw_beside(constraints, solo_mw, other, link) > max_mw:
                 constraints.conflict[link, other] = True
                 constraints.conflict[other, link] = True
 
@@ -165,7 +171,7 @@ def run_power_control(
 def try_adding(
     constraints: PowerConstraints, members: LinkSet, count: int, link: int, enlarged: LinkSet
 ) -> bool:
-    """Test whether one more link fits into a set.
+    """Test whether one more link fits into a set on channel 0.
 
     Args:
         constraints: the slot's constraints.
@@ -177,7 +183,7 @@ def try_adding(
     Returns:
         Whether the link fits.
     """
-    required_mw = constraints.solo_mw[link]
+    required_mw = constraints.solo_mw[0, link]
     for index in range(count):
         member = members.links[index]
         if constraints.conflict[link, member]:

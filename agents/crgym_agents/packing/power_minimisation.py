@@ -58,7 +58,12 @@ def _move(
 
 @kernel
 def minimise_total_power(
-    stream: Stream, constraints: PowerConstraints, packing: Packing, totals_mw: Floats, steps: int
+    stream: Stream,
+    constraints: PowerConstraints,
+    packing: Packing,
+    channel_count: int,
+    totals_mw: Floats,
+    steps: int,
 ) -> None:
     """Move and swap links between channels so that they need less power in all.
 
@@ -66,16 +71,17 @@ def minimise_total_power(
         stream: the source of random numbers.
         constraints: the slot's constraints.
         packing: a packing in which every link has a channel. It is changed in place.
-        totals_mw: one entry for each channel in use, which receives its links' total power.
+        channel_count: the number of channels that the packing uses.
+        totals_mw: (channels,) scratch space for the total power on each channel.
         steps: the budget, in the unit of `packing.steps`.
     """
     last_step = packing.steps[0] + steps
-    for channel in range(len(totals_mw)):
+    for channel in packing.channels[:channel_count]:
         totals_mw[channel] = least_total_mw(constraints, packing, channel)
     while packing.steps[0] < last_step:
         packing.steps[0] += 1
         link = random_index(stream, len(packing.ranks))
-        target = random_index(stream, len(totals_mw))
+        target = packing.channels[random_index(stream, channel_count)]
         min_coupling = uniform(stream)
         source = packing.ranks[link]
         if source == target:

@@ -30,6 +30,7 @@ class Packing(NamedTuple):
 
     Attributes:
         ranks: (L,) each link's channel, or `NO_CHANNEL` while it waits for one.
+        channels: (channels,) all channels. The packing uses the first few, and the rest are spare.
         members: the links on each channel.
         required_mw: (channels, L) the power that each link would require on each channel, if all
             of the channel's links sent at the minimum power.
@@ -43,6 +44,7 @@ class Packing(NamedTuple):
     """
 
     ranks: Ints
+    channels: Ints
     members: ChannelMembers
     required_mw: Floats
     penalty: Floats
@@ -58,6 +60,7 @@ def new_packing(link_count: int, channel_count: int) -> Packing:
     """Return the arrays for a packing. `ejection_search.load_packing` fills them."""
     return Packing(
         ranks=np.zeros(link_count, np.int64),
+        channels=np.arange(channel_count),
         members=new_channel_members(link_count, channel_count),
         required_mw=np.zeros((channel_count, link_count)),
         penalty=np.ones(link_count),
@@ -75,7 +78,7 @@ def clear_channel(constraints: PowerConstraints, packing: Packing, channel: int)
     """Make a channel empty, without changing `packing.ranks`."""
     packing.members.load[channel] = 0
     for link in range(len(packing.ranks)):
-        packing.required_mw[channel, link] = constraints.solo_mw[link]
+        packing.required_mw[channel, link] = constraints.solo_mw[channel, link]
 
 
 @inlined
@@ -164,7 +167,7 @@ def fill_least_powers(
         channel_count: the number of channels that the packing uses.
         power_mw: (L,) receives the powers. Those of waiting links stay as they are.
     """
-    for channel in range(channel_count):
+    for channel in packing.channels[:channel_count]:
         least_total_mw(constraints, packing, channel)
         for index in range(packing.members.load[channel]):
             power_mw[packing.members.links[channel, index]] = packing.settled.power_mw[index]

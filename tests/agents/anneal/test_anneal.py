@@ -11,7 +11,7 @@ from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
 from crgym_agents import Front, make_solver
 from crgym_agents.anneal import annealing, archive, state
-from support import PAPER, problems, tangled_problems
+from support import PAPER, problem_with_primary_users, problems, tangled_problems
 
 
 def exact_front(problem, powers_mw):
@@ -32,6 +32,35 @@ def test_it_finds_the_exact_front_of_a_tiny_network(seed):
     problem = Problem(topology, range(3 + seed % 3), PAPER)
     exact, found = exact_front(problem, (10, 20, 30)), make_solver("anneal", seed).solve(problem)
     assert found.objectives[:, 2].max() == exact.objectives[:, 2].max()
+    assert found.hypervolume() >= 0.99 * exact.hypervolume()
+
+
+def exact_front_on_differing_channels(problem, powers_mw):
+    """Over every usable channel for each link, and every power on the grid."""
+    usable = [np.flatnonzero(np.isfinite(column)) for column in problem.noise_mw.T]
+    channels = np.array(list(itertools.product(*usable)))
+    # Skip the assignments in which two neighbours on a route share a channel.
+    links = problem.topology.links
+    for first, second in np.argwhere(links[:, 1, np.newaxis] == links[:, 0]):
+        channels = (
+            channels[channels[:, first] != channels[:, second]] if len(channels) else channels
+        )
+    if len(channels) == 0:
+        return None
+    grid = np.array(list(itertools.product(powers_mw, repeat=len(links))))
+    candidates = Allocation(
+        np.repeat(channels, len(grid), axis=0), np.tile(grid, (len(channels), 1))
+    )
+    return Front.from_candidates(problem, candidates)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_finds_the_exact_front_of_a_tiny_network_with_primary_users(seed):
+    problem = problem_with_primary_users(seed, channel_count=6)
+    exact = exact_front_on_differing_channels(problem, (10, 30))
+    found = make_solver("anneal", seed).solve(problem)
+    assert len(exact) > 0
+    assert found.objectives[:, 2].max() >= exact.objectives[:, 2].max()
     assert found.hypervolume() >= 0.99 * exact.hypervolume()
 
 

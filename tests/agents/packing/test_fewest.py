@@ -2,6 +2,7 @@ import functools
 import itertools
 import math
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from crgym.model.problem import ranked
 from crgym_agents import fewest_channels
 from crgym_agents.packing.power_control import LENIENT_MARGIN, power_constraints
 from crgym_agents.packing.pricing import continue_search, new_exact_search
-from support import PAPER, problems, tangled_problems
+from support import PAPER, problem_with_primary_users, problems, tangled_problems
 
 RADIOS = [
     {},
@@ -112,6 +113,60 @@ def test_the_exact_search_finds_the_heaviest_set_also_with_pauses(seed):
     expected = max(weights[list(links)].sum() for links in sets if fits(links))
     assert search.heaviest_weight() == pytest.approx(expected)
     assert weights[search.heaviest_links()].sum() == pytest.approx(expected)
+
+
+def brute_force_on_differing_channels(problem):
+    """The fewest channels, over every usable channel for each link."""
+    radio, gain, noise_mw = ranked(problem).radio, problem.gain, problem.noise_mw
+
+    @functools.cache
+    def fits(channel, links):
+        block = gain[np.ix_(links, links)]
+        rows = radio.min_sinr * (block / block.diagonal()).T
+        rows -= (1 + radio.min_sinr) * np.eye(len(links))
+        room = -radio.min_sinr * noise_mw[channel, list(links)] / block.diagonal()
+        return linprog(np.zeros(len(links)), rows, room, bounds=problem.power_range_mw).success
+
+    usable = [np.flatnonzero(np.isfinite(column)).tolist() for column in noise_mw.T]
+    for channels in sorted(itertools.product(*usable), key=lambda each: len(set(each))):
+        groups = {c: tuple(np.flatnonzero(np.equal(channels, c)).tolist()) for c in set(channels)}
+        if all(fits(channel, links) for channel, links in groups.items()):
+            return len(groups)
+    return math.inf
+
+
+@pytest.fixture
+def stepped_clock(monkeypatch):
+    """Makes each look at the clock take one second, so that a time limit is a fixed budget."""
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)
+    monkeypatch.setattr("crgym_agents.packing.fewest.time", clock)
+    monkeypatch.setattr("crgym_agents.packing.column_generation.time", clock)
+
+
+@pytest.mark.usefixtures("stepped_clock")
+@pytest.mark.parametrize("seed", range(16))
+def test_with_primary_users_it_finds_what_brute_force_finds(seed):
+    problem = problem_with_primary_users(seed, channel_count=4 + seed % 4)
+    bounds = fewest_channels(problem, 10)
+    fewest = brute_force_on_differing_channels(problem)
+    assert bounds.lower <= fewest
+    assert bounds.upper == fewest
+    if fewest < math.inf:
+        check_allocation(problem, bounds)
+    else:
+        assert bounds.allocation is None
+
+
+@pytest.mark.usefixtures("stepped_clock")
+def test_it_replaces_a_channel_that_covers_many_links_by_one_that_is_needed():
+    """Channel 0 covers four of six distant links, but 1 and 2 together cover all."""
+    positions = [(5000 * link + offset, 0) for link in range(6) for offset in (0, 50)]
+    topology = Topology.from_routes(positions, np.arange(12).reshape(6, 2).tolist())
+    noise_mw = np.full((34, 6), np.inf)
+    noise_mw[0, [0, 1, 3, 4]] = noise_mw[1, :3] = noise_mw[2, 3:] = 1e-10
+    problem = Problem(topology, range(3), PAPER, noise_mw=noise_mw)
+    assert not problem.evaluate(problem.construct(2)).feasible
+    assert fewest_channels(problem, 10).allocation.channels.tolist() == [1, 1, 1, 2, 2, 2]
 
 
 def test_paper_needs_six_channels():

@@ -82,6 +82,11 @@ def fill_channel_features(
                 network.radio.min_power_mw,
                 scratch.sensitivity_per_mw,
             )
+            if load == 0 and not network.channels_alike:
+                # To open a channel is to accept the links that primary users keep off it.
+                blocked += _count_lost_to_noise(
+                    placement.interference_mw[channel], scratch.sensitivity_per_mw
+                )
             out[BLOCKED_LINKS] = squash(blocked / 5)
 
 
@@ -161,3 +166,12 @@ def _count_blocked_links(
         before = interference_mw[link] * sensitivity_per_mw[link]
         blocked += min(after, 1.0) - min(before, 1.0)
     return blocked
+
+
+@fast_math_kernel
+def _count_lost_to_noise(noise_mw: Floats, sensitivity_per_mw: Floats) -> float:
+    """Return how many waiting links cannot use an empty channel, counting fractions."""
+    lost = 0.0
+    for link in range(len(noise_mw)):
+        lost += min(noise_mw[link] * sensitivity_per_mw[link], 1.0)
+    return lost
