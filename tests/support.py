@@ -138,7 +138,7 @@ def problem_with_primary_users(seed, channel_count):
     """Return a slot with six links among primary transmitters, in which each link has a channel."""
     scenario = Scenario.load("primary").replace(
         topology={"flows": 2, "hops": 3, "area_m": 500, "solvable_channels": 3},
-        spectrum={"channels": channel_count, "min_idle": 0},
+        spectrum={"channels": channel_count},
         primary_users={"per_km2": 16, "protection_radius_m": 120, "power_mw": 3},
     )
     for problem in problems(scenario, seed, count=20):

@@ -21,7 +21,7 @@ TWO_LINKS = Scenario.load("paper").replace(
         "nodes": [("a", 0, 0), ("b", 50, 0), ("c", 400, 0), ("d", 480, 0)],
         "flows": [("a", "b"), ("c", "d")],
     },
-    spectrum={"channels": 4, "min_idle": 0, **ALWAYS_ON},
+    spectrum={"channels": 4, **ALWAYS_ON},
     primary_users={"transmitters": [(-150, 0, 2), (240, 0, 1), (50, 300, 0), (480, 500, 0)]},
 )
 

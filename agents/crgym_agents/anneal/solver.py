@@ -9,7 +9,8 @@ three phases:
 3. Anneal. Each number of channels gets moves in proportion to its part of the hypervolume.
 
 If primary users make the channels differ, the greedy allocations take the channels that cover the
-links best, and both later phases have a move that replaces a channel by another.
+links best, and both later phases have a move that replaces a channel by another. A small network
+then gives half of the third phase's budget to a Pareto local search.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from crgym.model.radio import new_workspace
 from crgym.model.ranked import RankedSlot
 from crgym_agents.anneal.annealing import AnnealingRun, anneal
 from crgym_agents.anneal.archive import new_archive, offer_all
+from crgym_agents.anneal.local_search import improve_archive, new_local_search
 from crgym_agents.anneal.state import TABLE_MARGIN, load_allocation, new_state
 from crgym_agents.anneal.warm_start import WarmStart
 from crgym_agents.checks import check_count
@@ -42,6 +44,7 @@ _MIN_MOVES_PER_LINK = 24  # of one run; a small budget goes to fewer runs
 _SMALL_NETWORK_LINKS = 45  # with fewer links, each move is a larger step, and needs more heat
 _TIGHT_BUDGET_FACTOR = 0.6  # few moves are feasible on the fewest channels, so they get less
 _INFEASIBLE_TEMPERATURE = 0.3
+_LOCAL_SEARCH_FRACTION = 0.5
 
 # Ejection search and power minimisation each get this many steps for each move of the budget.
 _STEPS_PER_MOVE = 0.05
@@ -149,10 +152,16 @@ class _SlotSearch:
             return
         steps_spent = self._minimise_channels(int(_STEPS_PER_MOVE * moves))
         moves_left = max(moves - _MOVES_PER_STEP * steps_spent, 0)
-        if self.archive.size.any():
-            self._anneal_front(moves_left)
-        else:
+        if not self.archive.size.any():
             self._anneal_fallback(moves_left)
+            return
+        local_moves = 0
+        if self._link_count < _SMALL_NETWORK_LINKS and not self._network.channels_alike:
+            local_moves = int(_LOCAL_SEARCH_FRACTION * moves_left)
+        self._anneal_front(moves_left - local_moves)
+        if local_moves > 0:
+            search = new_local_search(self._network)
+            improve_archive(self._stream, search, self.archive, self._work, local_moves)
 
     def _minimise_channels(self, steps: int) -> int:
         """Pack into ever fewer channels, minimise the power on the last, and return the steps."""

@@ -58,7 +58,7 @@ def exact_front_on_differing_channels(problem, powers_mw):
 def test_it_finds_the_exact_front_of_a_tiny_network_with_primary_users(seed):
     problem = problem_with_primary_users(seed, channel_count=6)
     exact = exact_front_on_differing_channels(problem, (10, 30))
-    found = make_solver("anneal", seed).solve(problem)
+    found = make_solver("anneal", seed, moves=200_000).solve(problem)
     assert len(exact) > 0
     assert found.objectives[:, 2].max() >= exact.objectives[:, 2].max()
     assert found.hypervolume() >= 0.99 * exact.hypervolume()
