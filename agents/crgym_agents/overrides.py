@@ -13,10 +13,13 @@ from typing import Any
 from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.errors import did_you_mean
 from crgym.scenario.file_keys import FILE_KEYS
-from crgym.scenario.sections import SECTIONS, rates_for_mean_idle
+from crgym.scenario.sections import IDLE_BOUND_KEYS, SECTIONS, rates_for_mean_idle
 
 Overrides = dict[str, Any]
 """New values, by the full name of their field, such as "radio.noise_dbm"."""
+
+IDLE_BOUNDS = {f"spectrum.{key}" for key in IDLE_BOUND_KEYS}
+"""The full names of the fields that have no effect beside `[primary_users]`."""
 
 # The full names of everything that can be overridden, including whole sections.
 _FIELDS = [
@@ -29,6 +32,9 @@ _FIELDS = [
 
 # The keys that say how to read a data file. Only a scenario file may have them.
 _FILE_KEYS = {field.name for keys in FILE_KEYS.values() for field in fields(keys)}
+
+# Short names that only one section has, but that users may well write for these fields too.
+_LOOKALIKES = {"power_mw": ["radio.min_power_mw", "radio.max_power_mw"]}
 
 # Words that remove a section or a value, or that add a section with its defaults.
 _SPECIAL_VALUES: dict[str, Any] = {"none": None, "off": None, "on": {}}
@@ -163,6 +169,7 @@ def is_number(value: Any) -> bool:
 def _full_name(key: str) -> str:
     """Return the full name of the one field that `key` names, with or without its section."""
     matches = [name for name in _FIELDS if key.lower() in (name, name.partition(".")[2])]
+    matches = _LOOKALIKES.get(key.lower(), []) + matches
     if len(matches) > 1:
         raise ValueError(f"{key} could be {' or '.join(matches)}; name the section too")
     if not matches:
@@ -189,6 +196,13 @@ def _effective_value(scenario: Scenario, overrides: Overrides, key: str) -> Any:
     return getattr(section, field, None)
 
 
+def _has_primary_users(scenario: Scenario, overrides: Overrides) -> bool:
+    """Return whether the scenario has the section `[primary_users]` after the overrides."""
+    if any(key.startswith("primary_users.") for key in overrides):
+        return True
+    return overrides.get("primary_users", scenario.primary_users) is not None
+
+
 def _unset_overruling_fields(scenario: Scenario, overrides: Overrides) -> Overrides:
     """Return None for each field of the scenario that would overrule one of the overrides."""
     adjustments: Overrides = {}
@@ -201,8 +215,12 @@ def _unset_overruling_fields(scenario: Scenario, overrides: Overrides) -> Overri
 
 def _resolve_conflicts(scenario: Scenario, overrides: Overrides) -> Overrides:
     """Return new values for the other fields that conflict with the overrides."""
-    adjustments = _unset_overruling_fields(scenario, overrides)
+    unused = IDLE_BOUNDS if _has_primary_users(scenario, overrides) else set()
+    effective = {key: value for key, value in overrides.items() if key not in unused}
+    adjustments = _unset_overruling_fields(scenario, effective)
     for low_key, high_key in _ORDERED_PAIRS:
+        if low_key in unused:
+            continue
         low = _effective_value(scenario, adjustments | overrides, low_key)
         high = _effective_value(scenario, adjustments | overrides, high_key)
         is_crossed = is_number(low) and is_number(high) and low > high
@@ -233,6 +251,8 @@ def _rates_for_idle_bounds(scenario: Scenario, overrides: Overrides) -> Override
     """Return switching rates that put the mean idle count within its bounds, or {} if none do."""
     if "spectrum.busy_rate_hz" in overrides or "spectrum.idle_rate_hz" in overrides:
         return {}  # the user chose the rates
+    if _has_primary_users(scenario, overrides):
+        return {}  # the bounds do not apply
     min_idle = _effective_value(scenario, overrides, "spectrum.min_idle")
     max_idle = _effective_value(scenario, overrides, "spectrum.max_idle")
     channels = _effective_value(scenario, overrides, "spectrum.channels")

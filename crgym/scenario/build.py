@@ -29,6 +29,7 @@ from crgym.scenario.sections import (
 )
 from crgym.world.base_rules import BaseRules
 from crgym.world.effect import EffectStage
+from crgym.world.fields import check_order
 from crgym.world.layout import LayoutRules
 from crgym.world.rules import WorldRules
 from crgym.world.spectrum import AT_START, MarkovSpectrum, RecordedSpectrum
@@ -255,9 +256,10 @@ def _enclosing_square(positions: Floats, area_m: float | None) -> tuple[Floats, 
 def _build_spectrum(scenario: Sections) -> RecordedSpectrum | MarkovSpectrum:
     """Build the primary users' model: the recording if there is one, or else Markov chains."""
     section = scenario.spectrum
+    if scenario.primary_users is not None:  # the bounds on the idle channels do not apply
+        section = replace(section, min_idle=0, max_idle=section.channels, idle_channels=None)
+    _check_idle_bounds(section)
     if section.idle_bits is None:
-        if scenario.primary_users is not None:  # the bounds on the idle channels do not apply
-            section = replace(section, min_idle=0, max_idle=section.channels, idle_channels=None)
         return _build_markov_spectrum(section)
     idle = unpack_idle(section.idle_bits, section.channels)
     if section.start is not None and section.start >= len(idle):
@@ -265,6 +267,15 @@ def _build_spectrum(scenario: Sections) -> RecordedSpectrum | MarkovSpectrum:
             f"start is {section.start}, but the recording's rows run from 0 to {len(idle) - 1}"
         )
     return RecordedSpectrum(idle, section.start)
+
+
+def _check_idle_bounds(section: SpectrumSection) -> None:
+    """Raise ValueError if no number of idle channels is within the section's bounds."""
+    check_order(section, "min_idle", "max_idle")
+    if section.idle_channels is None:
+        check_order(section, "min_idle", "channels")
+    else:
+        check_order(section, "idle_channels", "channels")
 
 
 def _build_markov_spectrum(section: SpectrumSection) -> MarkovSpectrum:

@@ -8,6 +8,7 @@ import os
 import re
 import tomllib
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
 from crgym.scenario.file_keys import FILE_KEYS
 from crgym.scenario.limits import MAX_SCENARIO_MB
 from crgym.scenario.readers.text import parse_json, read_text
+from crgym.scenario.sections import SpectrumSection
 from crgym.scenario.spectrum_files import resolve_spectrum
 from crgym.scenario.topology_files import resolve_topology
 from crgym.scenario.validation_errors import as_scenario_error, refuse_unknown_keys
@@ -105,6 +107,13 @@ def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         else:
             merged[key] = value
     return merged
+
+
+@cache
+def preset_idle_bounds() -> frozenset[tuple[int, int]]:
+    """Return the pairs of `min_idle` and `max_idle` that the presets have."""
+    spectra = [SpectrumSection(**_read_base(name).get("spectrum", {})) for name in PRESETS]
+    return frozenset((spectrum.min_idle, spectrum.max_idle) for spectrum in spectra)
 
 
 def _validate(values: dict[str, Any], adapter: TypeAdapter[T]) -> T:

@@ -241,7 +241,7 @@ class Scenario(Sections):
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Return the message of every `ScenarioWarning` that loading the scenario gives."""
-    return collect_warnings(scenario, scenario._rules.topology)
+    return collect_warnings(scenario, scenario._rules)
 
 
 def _emit_warnings(scenario: Scenario, already_given: Collection[str] = ()) -> None:

@@ -36,15 +36,10 @@ RANDOM_ROUTE_KEYS = (
     "min_separation_m",
     "solvable_channels",
 )
+# The fields of the spectrum that have no effect beside primary users with positions.
+IDLE_BOUND_KEYS = ("idle_channels", "min_idle", "max_idle")
 # The fields of the spectrum that have no effect on a recording.
-MARKOV_CHAIN_KEYS = (
-    "idle_channels",
-    "min_idle",
-    "max_idle",
-    "busy_rate_hz",
-    "idle_rate_hz",
-    "slot_s",
-)
+MARKOV_CHAIN_KEYS = (*IDLE_BOUND_KEYS, "busy_rate_hz", "idle_rate_hz", "slot_s")
 
 _MIN_STATE_PROBABILITY = 1e-6  # keeps both rates of a Markov chain positive
 
@@ -273,7 +268,8 @@ class SpectrumSection:
 
     Each channel is a two-state Markov chain, idle or busy (equation 1 of the paper). If
     `idle_bits` holds a recording, that is played instead, and the fields from `busy_rate_hz` to
-    `idle_channels` have no effect.
+    `idle_channels` have no effect. With `[primary_users]`, each transmitter has such a chain, and
+    the fields from `min_idle` to `idle_channels` have no effect.
 
     Attributes:
         channels: The number of licensed channels.
@@ -310,11 +306,6 @@ class SpectrumSection:
     def __post_init__(self) -> None:
         if self.start is not None and self.idle_bits is None:
             raise ValueError("start has no effect without a trace or a sweep; remove it")
-        check_order(self, "min_idle", "max_idle")
-        if self.idle_channels is None:
-            check_order(self, "min_idle", "channels")
-        else:
-            check_order(self, "idle_channels", "channels")
 
 
 def rates_for_mean_idle(section: SpectrumSection, mean_idle: float) -> dict[str, Any]:

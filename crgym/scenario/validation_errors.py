@@ -16,6 +16,7 @@ from crgym.scenario.errors import ScenarioError, did_you_mean, error_at
 from crgym.scenario.file_keys import FILE_KEYS
 from crgym.scenario.limits import MAX_LINKS, MAX_NODES
 from crgym.scenario.sections import SECTIONS
+from crgym.world.effects.primary_users import MAX_TRANSMITTERS
 
 _TOP_LEVEL_KEYS = ("base", "format", "name", "description", "slots")
 # For nested values, pydantic reports only one item or one alternative of a union. These messages
@@ -95,6 +96,8 @@ def _describe_unknown_key(section: str, key: str) -> str:
     """Say whether a refused key is only for files, is in the wrong section, or is misspelt."""
     if key in _known_keys(section):
         return f"{key} works only in a scenario file; write one, and pass it to Scenario.load"
+    if (section, key) == ("radio", "power_mw"):  # the key of [primary_users] is hardly meant
+        return f"{key} is not a known key; did you mean 'min_power_mw' or 'max_power_mw'?"
     for other_section in ("", *SECTIONS):
         if key in _known_keys(other_section):
             where = f"under [{other_section}]" if other_section else "above the first section"
@@ -124,6 +127,8 @@ def _describe_pydantic_error(error: Any, section: str) -> tuple[str, str]:
         return section, _describe_unknown_key(section, key)
     if (section, key) == ("radio", "path_loss_db"):
         return section, f"{key} must be two or more of [metres, dB], such as [[1, 40], [100, 90]]"
+    if key == "transmitters":
+        return section, _describe_bad_transmitters(location[1:])
     if key in _EXPECTED_FORMS:
         return section, f"{key} {_EXPECTED_FORMS[key]}"
     if key:
@@ -133,6 +138,19 @@ def _describe_pydantic_error(error: Any, section: str) -> tuple[str, str]:
     if error["type"] == "dataclass_type":
         return "", f"{section} must be a section; write [{section}] on a line, with its keys below"
     return section, message
+
+
+def _describe_bad_transmitters(indices: list[int]) -> str:
+    """Describe the form of `transmitters`. The first index, if any, is that of the faulty entry."""
+    if not indices:
+        return (
+            f"transmitters must be up to {MAX_TRANSMITTERS:,} lists of x, y and channel, such as "
+            "[[250, 400, 0], [900, 120, 3]]"
+        )
+    return (
+        f"transmitters: number {indices[0] + 1} must be [x, y, channel], in metres and with a "
+        "whole channel from 0 on, as in [[250, 400, 0], [900, 120, 3]]"
+    )
 
 
 def _find_line(text: str, section: str, message: str) -> int | None:

@@ -1,6 +1,7 @@
 """`--set field=value`."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,35 @@ def test_every_command_takes_overrides(crgym_command, words):
     assert Scenario.load(saved).link_count == 4
     if words.startswith("train"):
         assert "--set links=4" in json_of("o/model.json")["command"]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("primary", ["channels=4"]), ("random", ["channels=4", "primary_users.per_km2=3"])],
+)
+def test_among_primary_users_few_channels_change_no_other_field(name, settings):
+    with warnings.catch_warnings(action="error"):
+        spectrum = load_with_overrides(name, settings).spectrum
+    assert spectrum == replace(Scenario.load("random").spectrum, channels=4)
+
+
+@pytest.mark.parametrize("setting", ["min_idle=40", "max_idle=2", "idle_channels=40"])
+def test_among_primary_users_an_idle_bound_only_gets_a_warning(setting):
+    with pytest.warns(ScenarioWarning) as caught:
+        load_with_overrides("primary", [setting])
+    key, _, _ = setting.partition("=")
+    assert [str(each.message).partition(" beside")[0] for each in caught] == [
+        f"{key} has no effect"
+    ]
+
+
+def test_without_primary_users_the_idle_bounds_follow_the_channels_again():
+    assert load_quietly("primary", "primary_users=off", "channels=4").spectrum.min_idle == 4
+
+
+def test_power_mw_alone_does_not_switch_primary_users_on():
+    with pytest.raises(ValueError, match=r"could be radio\.min_power_mw or"):
+        load_with_overrides("paper", ["power_mw=20"])
 
 
 def test_check_and_render_take_overrides(crgym_command):

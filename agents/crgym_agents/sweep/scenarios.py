@@ -9,6 +9,7 @@ from crgym import Scenario, ScenarioWarning
 from crgym.scenario.scenario import scenario_warnings
 from crgym.world.rules import get_rules
 from crgym_agents.overrides import (
+    IDLE_BOUNDS,
     Overrides,
     apply_overrides,
     is_number,
@@ -68,9 +69,14 @@ def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
     Raises:
         ValueError: If the value is invalid, or if the field has no effect in this scenario.
     """
+    _, _, field_name = key.partition(".")
+    if key in IDLE_BOUNDS and base.primary_users is not None:
+        raise ValueError(
+            f"{field_name} has no effect beside primary_users, so its curves would be flat; "
+            "vary channels, per_km2 or protection_radius_m"
+        )
     controlled = apply_overrides(base, _control_overrides(base, key))
     scenario = apply_overrides(controlled, {key: value, **_scaled_idle_bounds(base, key, value)})
-    _, _, field_name = key.partition(".")
     for warning in scenario_warnings(scenario):
         if warning.startswith(f"{field_name} has no effect"):
             raise ValueError(f"{warning}, so its curves would be flat")
@@ -95,7 +101,8 @@ def _control_overrides(base: Scenario, key: str) -> Overrides:
 def _scaled_idle_bounds(base: Scenario, key: str, value: float) -> Overrides:
     """Return bounds on the number of idle channels that grow with the swept number of channels."""
     spectrum = base.spectrum
-    if key != "spectrum.channels" or spectrum.idle_bits or spectrum.idle_channels is not None:
+    has_bounds = not (spectrum.idle_bits or base.primary_users) and spectrum.idle_channels is None
+    if key != "spectrum.channels" or not has_bounds:
         return {}
     max_idle = min(spectrum.max_idle, spectrum.channels)
     return {

@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from crgym_agents.sweep.scenarios import parse_variation, scenario_at
 from support import csv_rows, json_of, problems
 
 RANDOM = Scenario.load("random")
+PRIMARY = Scenario.load("primary")
 QUICK = "--seeds", 3, "--slots", 2, "--workers", 1, "--out", "o"
 
 
@@ -93,3 +95,23 @@ def test_more_links_than_the_scenarios_get_more_room(key, value):
         scenario = scenario_at(RANDOM, key, value)
     assert scenario.topology.area_m == 2000
     assert len(problems(scenario)[0].gain) == 220
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [4, 100])
+def test_among_primary_users_the_channels_vary_alone(count):
+    spectrum = scenario_at(PRIMARY, "spectrum.channels", count).spectrum
+    assert spectrum == replace(PRIMARY.spectrum, channels=count)
+
+
+@pytest.mark.parametrize("field", ["min_idle", "max_idle", "idle_channels"])
+def test_among_primary_users_the_idle_bounds_cannot_be_swept(field):
+    with pytest.raises(ValueError, match=f"{field} has no effect"):
+        scenario_at(PRIMARY, f"spectrum.{field}", 13)
+
+
+@pytest.mark.filterwarnings("ignore:per_km2 has no effect")
+def test_the_density_of_listed_transmitters_cannot_be_swept():
+    listed = PRIMARY.replace(primary_users={"transmitters": [(0, 0, 0)]})
+    with pytest.raises(ValueError, match="curves would be flat"):
+        scenario_at(listed, "primary_users.per_km2", 3)

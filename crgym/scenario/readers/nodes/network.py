@@ -28,6 +28,9 @@ from crgym.scenario.readers.text import (
     read_lines,
 )
 
+PROJECTED_NOTE = ", as latitude and longitude, projected to metres"
+"""What a topology's `source` says of a file whose coordinates are degrees."""
+
 _SAMPLE_LINES = 200
 _KNOWN_FORMATS = "nodes may be a table, JSON, GeoJSON, GraphML, GML or KML"
 _COORDINATES_FIX = 'under [topology], set coordinates = "metres", "lon-lat" or "lat-lon"'
@@ -154,7 +157,7 @@ def _to_plane_metres(
         notes.interpretation.append(", as x and y")
         return positions
     positions_m = _project_degrees(notes.path, entries, positions)
-    notes.interpretation.append(", as latitude and longitude, projected to metres")
+    notes.interpretation.append(PROJECTED_NOTE)
     return positions_m
 
 
@@ -165,7 +168,7 @@ def _check_not_degrees(notes: FileNotes, first: NodeEntry, positions: Floats) ->
     (48.1, 11.5) and (48.2, 11.6) look like degrees: they lie close together, far from the origin.
     """
     extents = np.ptp(positions, axis=0)
-    if not extents.any() or not _fit_range_of_degrees(positions):
+    if not extents.any() or not fit_range_of_degrees(positions):
         return
     # The distance from the origin to the nearest point of the nodes' bounding box.
     offset = np.hypot(*np.clip(0, positions.min(axis=0), positions.max(axis=0)))
@@ -178,7 +181,7 @@ def _check_not_degrees(notes: FileNotes, first: NodeEntry, positions: Floats) ->
         notes.warn(f"the coordinates are read as metres, but may be degrees; {_COORDINATES_FIX}")
 
 
-def _fit_range_of_degrees(positions: Floats) -> bool:
+def fit_range_of_degrees(positions: Floats) -> bool:
     """Return whether the coordinates have decimals, and lie within ±90 and ±180 in either order."""
     largest = abs(positions).max(axis=0)
     has_decimals = (positions != positions.round()).any()
