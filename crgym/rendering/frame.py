@@ -3,10 +3,11 @@
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from crgym.kernels.arrays import Bools
-from crgym.rendering import panels
+from crgym.rendering import panels, primary_users
 from crgym.rendering.scene import VISIBLE_SLOTS, Scene, SceneLinks
 from crgym.scenario import Scenario
 
@@ -15,6 +16,7 @@ DPI = 100
 
 # Each box is left, bottom, width and height, as fractions of the figure.
 _NETWORK_BOX = (0.06, 0.085, 0.41, 0.8)
+_NETWORK_BOX_ABOVE_LEGEND = (0.06, 0.205, 0.41, 0.68)  # for the primary transmitters' legend
 _SPECTRUM_BOX = (0.54, 0.565, 0.44, 0.32)
 _OBJECTIVE_BOXES = [(0.54, 0.395 - 0.155 * row, 0.44, 0.11) for row in range(3)]
 _TITLE_POSITION = (0.06, 0.955)
@@ -46,9 +48,13 @@ def draw_frame(figure: Figure, scenario: Scenario, scene: Scene) -> None:
 
 def _draw_network(figure: Figure, scenario: Scenario, scene: Scene) -> None:
     """Draw the nodes, and the links as they were in the slot just played."""
-    axes = figure.add_axes(_NETWORK_BOX)
+    primary = scene.primary_users
+    axes = figure.add_axes(_NETWORK_BOX if primary is None else _NETWORK_BOX_ABOVE_LEGEND)
     panels.draw_nodes(axes, scenario, scene.topology)
     links = scene.links
+    if primary is not None:
+        channels = None if links is None else links.channels
+        primary_users.draw_transmitters(axes, primary.transmitters, scene.topology, channels)
     if links is None:
         panels.draw_plain_links(axes, scene.topology)
         return
@@ -68,7 +74,11 @@ def _draw_history(figure: Figure, scenario: Scenario, scene: Scene) -> None:
     spectrum_axes = figure.add_axes(_SPECTRUM_BOX)
     first_slot = scene.slot_numbers[0] if len(scene.slot_numbers) else 1
     span = min(scenario.slots, VISIBLE_SLOTS)
-    panels.draw_occupancy(spectrum_axes, scene.idle, scene.used, first_slot, span)
+    if scene.primary_users is None:
+        panels.draw_occupancy(spectrum_axes, scene.idle, scene.used, first_slot, span)
+    else:
+        fraction = scene.primary_users.usable_fraction
+        panels.draw_usable_fraction(spectrum_axes, fraction, scene.used, first_slot, span)
     spectrum_axes.tick_params(labelbottom=False)
     for box, label, values in zip(
         _OBJECTIVE_BOXES, _OBJECTIVE_LABELS, scene.objectives.T, strict=True
@@ -94,6 +104,9 @@ def _describe_slot(scenario: Scenario, scene: Scene) -> str:
         parts.append(f"{in_outage.sum()} of {len(in_outage)} links in outage")
     else:
         parts.append("feasible")
+    silent_count = np.count_nonzero(links.channels < 0)
+    if scene.primary_users is not None and silent_count:
+        parts.append(f"{silent_count} of them (grey) barred or silent")
     if links.collided.any():
         parts.append(f"{links.collided.sum()} links (circled) collide with primary users")
     return ", ".join(parts)

@@ -16,12 +16,14 @@ from crgym.world.rules import get_rules
 
 OUTAGE_COLOUR = "#d00000"
 _BUSY_COLOUR = "#b9bdc2"
+_BARRED_COLOUR = "#4a4f55"  # a channel that no link may use, at the dark end of a scale of greys
 _IDLE_COLOUR = "#ffffff"
 _NODE_COLOUR = "#222222"
 _LINE_COLOUR = "#777777"
 _CURVE_COLOUR = "#0072b2"
 
 _CROWDED = 200  # from this many nodes or links on, they are drawn smaller
+_MAX_SHARP_CHANNELS = 150  # with more, a row of pixels has to blend several channels
 
 # The channels' colours, darker shades first. The greys of tab20 (14 and 15) are left out, because
 # they would look like a busy channel.
@@ -35,7 +37,7 @@ _PALETTE = np.array(
 )
 
 
-def _channel_colours(channels: Ints) -> Floats:
+def channel_colours(channels: Ints) -> Floats:
     """Return an RGB row for each channel id. The colours repeat after 38 channels."""
     return _PALETTE[channels % len(_PALETTE)]
 
@@ -85,7 +87,7 @@ def draw_allocated_links(
     low_mw, high_mw = scenario.radio.min_power_mw, scenario.radio.max_power_mw
     thin, thick = (2.5, 7.0) if len(channels) < _CROWDED else (1.2, 3.5)
     ends = topology.positions[topology.links]
-    colours = np.where(channels[:, None] < 0, to_rgb(_BUSY_COLOUR), _channel_colours(channels))
+    colours = np.where(channels[:, None] < 0, to_rgb(_BUSY_COLOUR), channel_colours(channels))
     range_mw = high_mw - low_mw if high_mw > low_mw else 1.0
     widths = thin + (thick - thin) * (power_mw - low_mw) / range_mw
     axes.add_collection(LineCollection(list(ends), colors=colours, linewidths=widths))
@@ -98,7 +100,9 @@ def draw_allocated_links(
         Line2D([], [], color=_LINE_COLOUR, linewidth=thick, label=f"{high_mw:g} mW"),
         Line2D([], [], color=OUTAGE_COLOUR, marker="x", mew=1.8, linestyle="none", label="outage"),
     ]
-    _add_title_and_legend(axes, handles, "Links, coloured by channel")
+    # The legend of the primary transmitters makes the panel narrower.
+    title = "Links, coloured by channel" if scenario.primary_users is None else "Links by channel"
+    _add_title_and_legend(axes, handles, title)
 
 
 def draw_collisions(axes: Axes, topology: Topology, collided: Bools) -> None:
@@ -122,22 +126,67 @@ def draw_occupancy(axes: Axes, idle: Bools, used: Bools | None, first_slot: int,
     """
     image = np.where(idle[..., None], to_rgb(_IDLE_COLOUR), to_rgb(_BUSY_COLOUR))
     if used is not None:
-        image = np.where(used[..., None], _channel_colours(np.arange(idle.shape[1])), image)
-    left = first_slot - 0.5
-    top = idle.shape[1] - 0.5
-    if len(idle):
-        extent = (left, left + len(idle), -0.5, top)
-        axes.imshow(image.swapaxes(0, 1), origin="lower", extent=extent, interpolation="auto")
-    axes.set(xlim=(left, left + span), ylim=(-0.5, top), ylabel="channel", aspect="auto")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        image = np.where(used[..., None], channel_colours(np.arange(idle.shape[1])), image)
+    _draw_spectrum_image(axes, image, first_slot, len(idle), span)
     handles = [
         Patch(fc=_BUSY_COLOUR, label="busy"),
         Patch(fc=_IDLE_COLOUR, ec=_LINE_COLOUR, label="idle"),
     ]
-    _add_title_and_legend(
-        axes, handles, "Spectrum" if used is None else "Spectrum, in colour where used"
-    )
+    _add_title_and_legend(axes, handles, _spectrum_title(used))
+
+
+def draw_usable_fraction(
+    axes: Axes, fraction: Floats, used: Bools | None, first_slot: int, span: int
+) -> None:
+    """Draw in shades of grey how many links may use each channel, laid out like `draw_occupancy`.
+
+    Args:
+        axes: where to draw.
+        fraction: (slots, channels) the fraction of the links that may use a channel.
+        used: (slots, channels) True where links use a channel. The middle of that cell then gets
+            the channel's colour. With None, no cell does.
+        first_slot: the number of the slot in the first row.
+        span: the number of slots for which the x axis leaves room.
+    """
+    greys = _usable_greys(fraction)
+    middles = greys
+    if used is not None:
+        middles = np.where(used[..., None], channel_colours(np.arange(used.shape[1])), greys)
+    image = np.stack([greys, middles, greys], axis=1).reshape(-1, *greys.shape[1:])
+    _draw_spectrum_image(axes, image, first_slot, len(fraction), span)
+    if fraction.shape[1] <= _MAX_SHARP_CHANNELS:
+        for drawn in axes.images:
+            drawn.set_interpolation("nearest")  # smoothing would wash out the thin stripes
+    handles = [
+        Patch(fc=tuple(_usable_greys(np.array(level))), ec=_LINE_COLOUR, label=label)
+        for level, label in ((0.0, "usable by no link"), (0.5, "half"), (1.0, "all"))
+    ]
+    _add_title_and_legend(axes, handles, _spectrum_title(used))
+
+
+def _spectrum_title(used: Bools | None) -> str:
+    """Return the title of a spectrum panel, which explains its colours if it has any."""
+    return "Spectrum" if used is None else "Spectrum, in colour where used"
+
+
+def _usable_greys(fraction: Floats) -> Floats:
+    """Return an RGB row for each fraction, from dark grey at 0 to white at 1."""
+    weight = fraction[..., None]
+    return weight * to_rgb(_IDLE_COLOUR) + (1 - weight) * to_rgb(_BARRED_COLOUR)
+
+
+def _draw_spectrum_image(
+    axes: Axes, image: Floats, first_slot: int, slot_count: int, span: int
+) -> None:
+    """Stretch an RGB image of shape (columns, channels, 3) over `slot_count` of `span` slots."""
+    left = first_slot - 0.5
+    top = image.shape[1] - 0.5
+    if slot_count:
+        extent = (left, left + slot_count, -0.5, top)
+        axes.imshow(image.swapaxes(0, 1), origin="lower", extent=extent, interpolation="auto")
+    axes.set(xlim=(left, left + span), ylim=(-0.5, top), ylabel="channel", aspect="auto")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
 def draw_objective(axes: Axes, label: str, slots: Ints, values: Floats, feasible: Bools) -> None:

@@ -10,6 +10,7 @@ from crgym.kernels.arrays import Bools, Floats, Ints
 from crgym.model import scoring
 from crgym.model.problem import evaluation_from_rows
 from crgym.model.topology import Topology
+from crgym.world.effects.primary_users import Transmitters
 from crgym.world.worlds import Worlds
 
 VISIBLE_SLOTS = 100
@@ -32,6 +33,18 @@ class SceneLinks(NamedTuple):
     collided: Bools
 
 
+class ScenePrimaryUsers(NamedTuple):
+    """The primary users of a scenario in which they have positions.
+
+    Attributes:
+        transmitters: the transmitters in the slot just played, or else in the first slot.
+        usable_fraction: (T, channels) the fraction of the links that may use a channel.
+    """
+
+    transmitters: Transmitters
+    usable_fraction: Floats
+
+
 class Scene(NamedTuple):
     """All that a frame shows: one world over its last T slots.
 
@@ -44,6 +57,7 @@ class Scene(NamedTuple):
         objectives: (T, 3) energy efficiency in Mbit/J, fairness in (Mbit/s)², and spectrum
             utilization in links per channel.
         feasible: (T,) True where no link was in outage.
+        primary_users: None unless they have positions.
     """
 
     topology: Topology
@@ -53,6 +67,7 @@ class Scene(NamedTuple):
     used: Bools
     objectives: Floats
     feasible: Bools
+    primary_users: ScenePrimaryUsers | None
 
 
 class SceneRecorder:
@@ -70,7 +85,10 @@ class SceneRecorder:
         self._worlds = worlds
         # For each slot: the idle channels, the links' channels, and the rows of scores.
         self._history: deque[tuple[bytes, bytes, bytes]] = deque(maxlen=VISIBLE_SLOTS)
+        # For each slot, if primary users have positions: how many links may use each channel.
+        self._usable_counts: deque[Ints] = deque(maxlen=VISIBLE_SLOTS)
         # For the last slot only:
+        self._transmitters: list[Transmitters | None] = []
         self._positions = b""
         self._truly_idle = b""
         self._power_mw = b""
@@ -78,6 +96,7 @@ class SceneRecorder:
     def clear(self) -> None:
         """Forget the recorded slots, for a new episode."""
         self._history.clear()
+        self._usable_counts.clear()
 
     def record(self, rows: Floats) -> None:
         """Record the slot that has just scored `rows`. Call it before the worlds advance."""
@@ -87,6 +106,9 @@ class SceneRecorder:
         self._positions = worlds.positions.tobytes()
         self._truly_idle = worlds.truly_idle.tobytes()
         self._power_mw = slots.power_mw.tobytes()
+        if worlds.rules.has_primary_users:
+            self._usable_counts.append(np.isfinite(slots.noise_mw).sum(axis=2))
+            self._transmitters = [worlds.transmitters(world) for world in range(worlds.count)]
 
     def scene(self, world: int) -> Scene:
         """Return the recorded slots of the world with this index."""
@@ -108,7 +130,19 @@ class SceneRecorder:
             used=used,
             objectives=scores[:, scoring.OBJECTIVES],
             feasible=scores[:, scoring.OUTAGE] == 0,
+            primary_users=self._primary_users(world),
         )
+
+    def _primary_users(self, world: int) -> ScenePrimaryUsers | None:
+        """Return one world's primary users in the recorded slots, if they have positions."""
+        worlds = self._worlds
+        was_recorded = len(self._usable_counts) > 0
+        transmitters = self._transmitters[world] if was_recorded else worlds.transmitters(world)
+        if transmitters is None:
+            return None
+        counts = np.array([slot_counts[world] for slot_counts in self._usable_counts])
+        fraction = counts.reshape(-1, worlds.rules.channel_count) / worlds.rules.link_count
+        return ScenePrimaryUsers(transmitters, fraction)
 
     def _last_topology(self, world: int) -> Topology:
         """Return one world's network in the last recorded slot, or else as it is now."""
