@@ -31,7 +31,10 @@ class CRAllocEnv(WorldEnv):
     change from one time slot to the next. In each slot, the agent is a centralised controller that
     gives every link a channel and a transmit power between P_min and P_max.
 
-    Links on one channel interfere. A link is *in outage* if it has no idle channel, or if its
+    If the scenario gives the primary users positions, a channel can be free for some links only. It
+    then counts as idle if at least one link may use it, and the key `noise` says which links may.
+
+    Links on one channel interfere. A link is *in outage* if it may not use its channel, or if its
     signal-to-interference-plus-noise ratio (SINR) is below the SINR threshold. An action is
     *feasible* if no link is in outage. The agent has three conflicting objectives: energy
     efficiency, fairness among the links of each flow, and spectrum utilization.
@@ -54,8 +57,8 @@ class CRAllocEnv(WorldEnv):
 
     ## Observation space
 
-    By default, a Dict of 1-D float32 Boxes in [0, 1]. The last three keys exist only in scenarios
-    with fading or retuning. `crgym.Problem.from_observation` converts it to physical units.
+    By default, a Dict of 1-D float32 Boxes in [0, 1]. The last four keys exist only in scenarios
+    with the effect that they name. `crgym.Problem.from_observation` converts it to physical units.
 
     | Key | Size | Meaning |
     |---|---|---|
@@ -66,6 +69,10 @@ class CRAllocEnv(WorldEnv):
     | `gain` | L² | fading: 1 + dB / 300, from each link's sender to each link's receiver |
     | `last_channel` | L | retuning: (the link's last channel + 1) / channels, or 0 for none |
     | `stay_idle` | channels | retuning: the probability that an idle channel stays idle |
+    | `noise` | channels × L | primary users: dB above thermal noise / 300, or 1 where barred |
+
+    `noise` has a block of L values for each channel. Each is the noise plus primary interference at
+    one link's receiver. A link is *barred* from a channel near a primary transmitter that is on.
 
     With `obs_type="graph"`, it is a Dict of float32 Boxes that describes a graph whose nodes are
     the links. Its keys are the same in every scenario. docs/environments.md defines each column.
@@ -101,7 +108,7 @@ class CRAllocEnv(WorldEnv):
     | `objectives` | (3,) EE, F and S |
     | `feasible` | whether no link is in outage |
     | `outage` | the fraction of links in outage |
-    | `sinr_db` | (L,) each link's SINR, or minus infinity if it has no idle channel |
+    | `sinr_db` | (L,) each link's SINR, or minus infinity if it may not use its channel |
     | `rate_mbps` | (L,) each link's rate |
     | `collisions` | under sensing errors only: the fraction of links that hit a primary user |
 
@@ -200,7 +207,7 @@ class CRAllocEnv(WorldEnv):
         return self._observer.observe(0), reward, False, truncated, info
 
     def _play_allocation(self, allocation: Allocation) -> Floats:
-        """Check and score an allocation. A link whose channel is not idle stays silent."""
+        """Check and score an allocation. A link that may not use its channel stays silent."""
         if allocation.channels.ndim != 1:
             raise ValueError("a step takes one allocation, not a batch")
         is_on_idle_channel = self.problem._validated_ranks(allocation) != NO_CHANNEL

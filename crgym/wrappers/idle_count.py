@@ -8,6 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.wrappers import TransformObservation
 
 from crgym.kernels.arrays import Floats32, Observation
+from crgym.model.misuse import warn_misuse
 
 
 def idle_count_one_hot(observation: Observation) -> Floats32:
@@ -32,6 +33,9 @@ class IdleCountObservation(TransformObservation[Any, Any, Any], RecordConstructo
     and all channels are alike, as in the scenario "paper", this number is all that an agent needs.
     The observation space is `Box(0, 1, (channels + 1,), float32)`.
 
+    If primary users have positions, as in the scenario "primary", channels are not alike, and this
+    number says almost nothing. `reset` then gives a warning.
+
     Args:
         env: `CRAlloc-v0` or `CRAllocScalar-v0`, before any other observation wrapper.
 
@@ -54,3 +58,25 @@ class IdleCountObservation(TransformObservation[Any, Any, Any], RecordConstructo
             raise ValueError("IdleCountObservation needs the env's own Dict; apply it first")
         space = gymnasium.spaces.Box(0, 1, (subspaces["idle"].shape[-1] + 1,), np.float32)
         TransformObservation.__init__(self, env, idle_count_one_hot, space)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and warn if the idle count cannot describe the scenario's slots.
+
+        The constructor does not warn, because `SB3Agent` builds this wrapper just to see its space.
+
+        Args:
+            seed: passed on to the env.
+            options: passed on to the env.
+
+        Returns:
+            The one-hot idle count of the first slot, and the env's `info`.
+        """
+        scenario = getattr(self.unwrapped, "scenario", None)
+        if getattr(scenario, "primary_users", None) is not None:
+            warn_misuse(
+                "IdleCountObservation hides which channels each link may use, which is what "
+                "matters among primary users; use the env's own observation, or obs_type='graph'"
+            )
+        return super().reset(seed=seed, options=options)

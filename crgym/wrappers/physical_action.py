@@ -15,8 +15,9 @@ class PhysicalAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorAr
     """Replaces the flat action with a dict of channel ids and powers.
 
     The action space is a Dict with two arrays of shape (L,). `channel` has a licensed channel's id
-    for each link, and `power_mw` its power. A link on a busy channel stays silent, and so is in
-    outage. A power outside the scenario's limits makes `step` raise ValueError.
+    for each link, and `power_mw` its power. A link on a channel that it may not use stays silent,
+    and so is in outage. That is a busy channel, or one that a primary transmitter near the link
+    protects. A power outside the scenario's limits makes `step` raise ValueError.
 
     Args:
         env: `CRAlloc-v0` or `CRAllocScalar-v0`, before any other action wrapper.

@@ -37,3 +37,17 @@ def test_physical_actions_score_as_flat_ones_and_are_not_repaired():
 def test_idle_count_is_one_hot():
     env = IdleCountObservation(gym.make("CRAlloc-v0"))
     assert np.flatnonzero(env.reset(seed=0)[0]).tolist() == [len(env.unwrapped.problem.idle)]
+
+
+def test_idle_count_warns_that_it_hides_the_primary_users():
+    env = IdleCountObservation(gym.make("CRAlloc-v0", scenario="primary"))
+    with pytest.warns(UserWarning, match="hides which channels each link may use"):
+        env.reset(seed=0)
+
+
+def test_a_physical_action_silences_exactly_the_barred_links():
+    env = PhysicalAction(started(scenario="primary"))
+    is_barred = np.isinf(env.unwrapped.problem.noise_mw)
+    channel = is_barred.sum(axis=1).argmax()
+    *_, info = env.step({"channel": np.full(55, channel), "power_mw": np.full(55, 10.0)})
+    assert np.array_equal(np.isneginf(info["sinr_db"]), is_barred[channel])

@@ -102,7 +102,7 @@ def run_benchmark(
           other seeds, and the other intervals are None.
         - "hypervolume": the hypervolume of the preferences' mean reward vectors.
         - "outage", "collisions": the fraction of links in outage, and on a busy channel.
-        - "idle_channels": the number of idle channels.
+        - "idle_channels": the number of channels that are idle for at least one link.
         - "ms_per_decision": the time to decide one slot, in milliseconds.
         - "local": whether each link decided for itself.
         - "utility_by_seed", "utility_by_model", "utility_by_slot", "feasible_by_slot",
@@ -253,6 +253,7 @@ def _default_agents(scenario: Scenario) -> list[str]:
     """Return the main shipped agents that can play a scenario."""
     agents = ["random", "greedy", "moea", "anneal", "policy", "policy-untrained"]
     paper = Scenario.load("paper")
-    if scenario.topology == paper.topology and scenario.spectrum == paper.spectrum:
-        agents.append("ppo")  # it was trained on this one network
+    is_like_paper = scenario.topology == paper.topology and scenario.spectrum == paper.spectrum
+    if is_like_paper and scenario.primary_users is None:
+        agents.append("ppo")  # it was trained on this one network, and sees only the idle count
     return [*agents, "local-random", "least-interference", "local-policy"]

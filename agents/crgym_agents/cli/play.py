@@ -24,6 +24,7 @@ from crgym_agents.inspection.animation import save_episode
 from crgym_agents.inspection.solution import (
     describe_bounds,
     front_table,
+    hopeless_links,
     knee_table,
     save_fronts,
     save_solution,
@@ -108,6 +109,16 @@ def _require_solution(
 ) -> None:
     """Raise ValueError if the slot is proven to have no solution, or no solver has found one."""
     idle_count = len(problem.idle)
+    hopeless = hopeless_links(problem)
+    if idle_count and len(hopeless):
+        link = hopeless[0]
+        reason = "misses the SINR threshold on every channel, even alone at full power"
+        if np.isinf(problem.noise_mw[:, link]).all():
+            reason = "is in a primary transmitter's protected area on every channel"
+        raise ValueError(
+            f"slot {slot} is proven to have no solution: link {link} {reason}; "
+            "try another --slot or --seed"
+        )
     if bounds and bounds.lower > idle_count:
         raise ValueError(
             f"slot {slot} is proven to have no solution: {idle_count} channels are idle, "

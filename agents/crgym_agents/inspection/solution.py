@@ -8,7 +8,11 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from crgym import Problem
+from crgym.kernels.arrays import Ints
+from crgym.model.problem import ranked
 from crgym_agents.front import Front, knee_index
 from crgym_agents.output.files import write_csv, write_json
 from crgym_agents.output.tables import Table, format_significant
@@ -131,6 +135,13 @@ def solvers_table(problem: Problem, fronts: dict[str, Front]) -> Table:
         rows=rows,
         note="The objectives are those of each front's knee.",
     )
+
+
+def hopeless_links(problem: Problem) -> Ints:
+    """Return the links that miss the SINR threshold on every channel, even alone at full power."""
+    _, max_power_mw = problem.power_range_mw
+    best_snr = problem.gain.diagonal() * max_power_mw / problem.noise_mw.min(axis=0)
+    return np.flatnonzero(best_snr < ranked(problem).radio.min_sinr)
 
 
 def describe_bounds(bounds: ChannelBounds) -> str:

@@ -23,6 +23,7 @@ SlotRecord: TypeAlias = dict[str, Any]
 """The results of one slot. `step_and_record` lists the keys."""
 
 _WARM_UP_SEED = 0  # not an evaluation seed
+_MAX_INFEASIBLE_WARM_UP_SLOTS = 3
 
 
 def make_env_for_agent(
@@ -89,12 +90,12 @@ def play_episode(
 
 
 def _count_idle_channels(observation: Observation, channel_count: int) -> int:
-    """Return the number of channels that an observation of either env shows as idle."""
+    """Return the number of channels that an observation of either env shows as idle anywhere."""
     if "idle" in observation:
         return int(observation["idle"][:channel_count].sum())
-    # In the multi-agent env, each link's vector starts with the same idle flags.
-    first_link = observation["observation"][0]
-    return int(first_link[:channel_count].sum())
+    # In the multi-agent env, each link's vector starts with its own idle flags.
+    idle_by_link = observation["observation"][:, :channel_count]
+    return int(idle_by_link.any(axis=0).sum())
 
 
 def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
@@ -122,6 +123,9 @@ def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
 
 def _play_first_decisions(spec: AgentSpec, scenario: Scenario, decision_count: int) -> str:
     """Play until so many slots have had an idle channel, and return the objectives as text."""
+    # Among primary users, a slot can have idle channels and yet none for some link, so that a
+    # solver gives up before it has run all its code. The first infeasible slots then do not count.
+    spare_slots = _MAX_INFEASIBLE_WARM_UP_SLOTS if get_rules(scenario).has_primary_users else 0
     agent = load_agent(spec)
     preference = PREFERENCES[0]
     objectives = []
@@ -129,7 +133,9 @@ def _play_first_decisions(spec: AgentSpec, scenario: Scenario, decision_count: i
         agent, make_env_for_agent(agent, scenario, preference), preference, _WARM_UP_SEED
     ):
         objectives += [f"{value:.6g}" for value in record["objectives"]]
-        if record["idle_channels"] > 0:
+        if record["outage"] > 0 and spare_slots > 0:
+            spare_slots -= 1
+        elif record["idle_channels"] > 0:
             decision_count -= 1
         if decision_count == 0:
             break
