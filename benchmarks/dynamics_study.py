@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/dynamics_study.py STUDY [WORKERS]
 
-STUDY is `presets`, `comparators`, `speed` or `lookahead`. The runs of `speed` and the models of
-`lookahead` are kept in runs/, so those studies resume after an interruption.
+STUDY is `presets`, `comparators`, `speed`, `lookahead` or `primary-lookahead`. The last one prints
+a table of docs/primary-users.md. The runs of `speed` and all trained models are kept in runs/, so
+those studies resume after an interruption.
 """
 
 import sys
@@ -22,6 +23,7 @@ SEEDS = 20
 SPEED_STUDY_SLOTS = 30
 FIRST_PREDICTED_SLOT = 10  # `moea` needs ten earlier slots before it predicts
 CHANNELS_SHOWN = 14
+HORIZON_SLOTS = 5
 TRAINING_FLAGS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}
 
 
@@ -131,6 +133,30 @@ class IgnoresChannelLifetimes(PrefersLongLivedChannels):
         return channels
 
 
+class PrefersCleanChannels(PrefersLongLivedChannels):
+    """The control among primary users: it is shown the channels that most links may use now."""
+
+    def coverage(self, observation):
+        """Return the fraction of the links that may use each channel."""
+        return (observation["noise"].reshape(len(observation["idle"]), -1) < 1).mean(axis=1)
+
+    def order_channels(self, observation, channels):
+        return channels[np.argsort(-self.coverage(observation)[channels])]
+
+
+class PrefersChannelsThatStayClean(PrefersCleanChannels):
+    """It is shown the channels that most links may expect to use in the next few slots."""
+
+    def coverage(self, observation):
+        now = super().coverage(observation)
+        # A channel's coverage returns to the mean, the sooner the more often its users switch.
+        spectrum = self.scenario.spectrum
+        off_probability = spectrum.idle_rate_hz / (spectrum.idle_rate_hz + spectrum.busy_rate_hz)
+        correlation = (observation["stay_idle"] - off_probability) / (1 - off_probability)
+        persistence = np.mean([correlation**slot for slot in range(HORIZON_SLOTS)], axis=0)
+        return now.mean() + (now - now.mean()) * persistence
+
+
 def train_myopic_and_lookahead(folder_prefix, arguments, workers):
     """Train two policies on the same episodes, which differ only in their horizon."""
     myopic = f"{folder_prefix}-myopic"
@@ -139,6 +165,14 @@ def train_myopic_and_lookahead(folder_prefix, arguments, workers):
         [[*arguments, "--out", myopic], [*arguments, "--out", ahead, "--across-slots"]], workers
     )
     return {"myopic": f"{myopic}(search=False)", "ahead": ahead}
+
+
+def compare_horizons(agents, scenario_file, workers):
+    """Return the myopic agent's score, and the paired gain of the one that looks ahead."""
+    results = score_agents(agents, scenario_file, seeds=SEEDS, workers=workers)
+    myopic = results["myopic"]
+    gain = np.subtract(results["ahead"]["utility_by_seed"], myopic["utility_by_seed"])
+    return format_score(myopic), format_mean(gain, sign="+")
 
 
 def study_lookahead(workers):
@@ -157,10 +191,24 @@ def study_lookahead(workers):
                     f"runs/{network}-{start}-{seed}", arguments, workers
                 )
         for method, agents in methods.items():
-            results = score_agents(agents, scenario_file, seeds=SEEDS, workers=workers)
-            myopic = results["myopic"]
-            gain = np.subtract(results["ahead"]["utility_by_seed"], myopic["utility_by_seed"])
-            print_row(network, method, format_score(myopic), format_mean(gain, sign="+"))
+            print_row(network, method, *compare_horizons(agents, scenario_file, workers))
+
+
+def study_primary_lookahead(workers):
+    """Measure the same among primary users with positions."""
+    print_row("Method", "Myopic", "Looking ahead, minus myopic")
+    scenario_file = Path("runs") / "primary-retuning.toml"
+    scenario_file.parent.mkdir(exist_ok=True)
+    scenario_file.write_text('base = "primary"\n[retuning]\n')
+    rules = {"myopic": PrefersCleanChannels, "ahead": PrefersChannelsThatStayClean}
+    print_row("Choosing channels that stay clean", *compare_horizons(rules, scenario_file, workers))
+    for seed in ("0", "1", "2"):
+        flags = TRAINING_FLAGS["fine-tuned"].split()
+        arguments = ["policy", *flags, "--scenario", scenario_file, "--seed", seed]
+        agents = train_myopic_and_lookahead(f"runs/primary-fine-tuned-{seed}", arguments, workers)
+        print_row(
+            f"PPO, fine-tuned, seed {seed}", *compare_horizons(agents, scenario_file, workers)
+        )
 
 
 def main():
@@ -169,6 +217,7 @@ def main():
         "comparators": study_comparators,
         "speed": study_speed,
         "lookahead": study_lookahead,
+        "primary-lookahead": study_primary_lookahead,
     }
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)

@@ -16,6 +16,7 @@ ROUNDS = 11
 LINKS = 55  # in the `random` preset
 SLOTS = 50  # in an episode
 BATCH_SIZE = 1_024
+TRAINING_BATCH_SIZE = 256
 MULTIAGENT_NETWORKS = 16
 # The target for each preset: its step takes at most this many times as long as a step of `paper`.
 MAX_SLOWDOWN = {"large": 100, "mobile": 3, "realistic": 10}
@@ -37,9 +38,9 @@ def single_env_task(env_id, **options):
     return run
 
 
-def batch_task():
-    """Return a function that plays one episode in `BATCH_SIZE` envs, and the step that resets."""
-    envs = gym.make_vec("crgym:CRAlloc-v0", BATCH_SIZE)
+def batch_task(env_count, scenario):
+    """Return a function that plays one episode in so many envs, and the step that resets."""
+    envs = gym.make_vec("crgym:CRAlloc-v0", env_count, scenario=scenario)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(SLOTS + 1)]
@@ -104,11 +105,14 @@ def measure_rates():
         "sb3, render mode": sb3_task("rgb_array"),
         "multi-agent": multiagent_task(through_sb3=False),
         "multi-agent, sb3": multiagent_task(through_sb3=True),
-        "batch": batch_task(),
+        "batch": batch_task(BATCH_SIZE, "paper"),
+        "random batch": batch_task(TRAINING_BATCH_SIZE, "random"),
+        "primary batch": batch_task(TRAINING_BATCH_SIZE, "primary"),
     }
     steps = dict.fromkeys(tasks, STEPS)
     steps["multi-agent"] = steps["multi-agent, sb3"] = MULTIAGENT_NETWORKS * LINKS * SLOTS
     steps["batch"] = BATCH_SIZE * SLOTS
+    steps["random batch"] = steps["primary batch"] = TRAINING_BATCH_SIZE * SLOTS
     seconds = median_seconds(tasks, ROUNDS)
     return {name: steps[name] / seconds[name] for name in tasks}
 
@@ -124,6 +128,9 @@ def main():
         ratio = rates["paper"] / rates[name]
         measured = f"{ratio:.1f} × a `paper` step"
         print_check(f"A step of `{name}`", measured, f"≤ {target} ×", ratio <= target)
+    ratio = rates["random batch"] / rates["primary batch"]
+    measured = f"{ratio:.1f} × one of `random`"
+    print_check("A batched step of `primary`", measured, "≤ 5 ×", ratio <= 5)
     for subject, name in (("One env", "paper"), ("SB3's", "sb3")):
         ratio = rates[name] / rates[f"{name}, render mode"]
         measured = f"{ratio:.2f} × a step without"

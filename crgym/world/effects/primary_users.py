@@ -8,6 +8,7 @@ its signal adds to the noise. The result is `state.slots.noise_mw`, and one key 
                    above the thermal noise and divided by 300. It is 1 where the link may not send.
 """
 
+import math
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,10 @@ MAX_TRANSMITTERS = 100_000
 
 NOISE_RANGE_DB = 300.0
 """The observation's `noise` is 0 at the thermal noise, and 1 at this many dB above it."""
+
+# The loops over links run on arrays that are padded to a multiple of this. Otherwise, the last few
+# links would be left to scalar code, which is measurably slower.
+_VECTOR_LENGTH = 16
 
 _M2_PER_KM2 = 1e6
 _X, _Y = range(2)
@@ -105,21 +110,21 @@ class _Memory(NamedTuple):
     Attributes:
         positions: (B, T, 2) the transmitters' x and y in metres.
         is_on: (B, T) whether each is sending.
-        received_mw: (B, T, L) the power that each link receives from each transmitter while that
-            is on, or infinity if the link is in its protected area.
-        is_computed: (B, T) whether a row of `received_mw` is up to date. A row is computed when its
-            transmitter is first on, and again after the nodes have moved.
-        link_ends: (B, 2, 2, L) the positions for which the rows were computed. The axes are the
-            world, sender or receiver, x or y, and the link.
-        draws: (T,) scratch space.
+        link_ends: (B, 2, 2, padded L) where the links stood when their noise was last computed.
+            The axes are the world, sender or receiver, x or y, and the link.
+        draws: (T,) scratch space for random numbers.
+        gain: (padded L,) scratch space for the gains from one transmitter.
+        noise_mw: (padded L,) scratch space for the noise on one channel.
+        encoded: (padded L,) scratch space for that noise as the observation has it.
     """
 
     positions: Floats
     is_on: Bools
-    received_mw: Floats
-    is_computed: Bools
     link_ends: Floats
     draws: Floats
+    gain: Floats
+    noise_mw: Floats
+    encoded: Floats32
 
 
 class PrimaryUsers(Effect):
@@ -168,14 +173,15 @@ class PrimaryUsers(Effect):
     def allocate_memory(self, world_count: int) -> _Memory:
         """Return the arrays for the transmitters of so many worlds."""
         count = len(self._channels)
-        link_count = len(self._constants.links)
+        padded_count = math.ceil(len(self._constants.links) / _VECTOR_LENGTH) * _VECTOR_LENGTH
         return _Memory(
             positions=np.zeros((world_count, count, 2)),
             is_on=np.zeros((world_count, count), np.bool_),
-            received_mw=np.zeros((world_count, count, link_count)),
-            is_computed=np.zeros((world_count, count), np.bool_),
-            link_ends=np.zeros((world_count, 2, 2, link_count)),
+            link_ends=np.zeros((world_count, 2, 2, padded_count)),
             draws=np.zeros(count),
+            gain=np.zeros(padded_count),
+            noise_mw=np.zeros(padded_count),
+            encoded=np.zeros(padded_count, np.float32),
         )
 
     def observation_keys(self) -> dict[str, Floats32]:
@@ -268,24 +274,25 @@ def _follow_nodes(links: Ints, nodes: Floats, link_ends: Floats) -> bool:
 
 
 @inlined
-def _fill_received(
-    constants: _Constants, position: Floats, link_ends: Floats, received_mw: Floats
+def _add_transmitter(
+    constants: _Constants, position: Floats, link_ends: Floats, gain: Floats, noise_mw: Floats
 ) -> None:
-    """Compute one transmitter's row of `_Memory.received_mw`. All distances are horizontal."""
+    """Add one transmitter to each link's noise. All distances are horizontal."""
     x, y = position[_X], position[_Y]
     sender_x, sender_y = link_ends[SENDER, _X], link_ends[SENDER, _Y]
     receiver_x, receiver_y = link_ends[RECEIVER, _X], link_ends[RECEIVER, _Y]
     min_squared_m2 = constants.path_loss.min_distance_m**2
-    for link in range(len(received_mw)):
-        squared_m2 = (receiver_x[link] - x) ** 2 + (receiver_y[link] - y) ** 2
-        received_mw[link] = max(squared_m2, min_squared_m2)
-    convert_to_gains(constants.path_loss, received_mw)
     squared_radius_m2 = constants.protection_radius_m**2
-    for link in range(len(received_mw)):
+    for link in range(len(gain)):
+        to_receiver_m2 = (receiver_x[link] - x) ** 2 + (receiver_y[link] - y) ** 2
+        gain[link] = max(to_receiver_m2, min_squared_m2)
+    convert_to_gains(constants.path_loss, gain)
+    for link in range(len(gain)):
         to_sender_m2 = (sender_x[link] - x) ** 2 + (sender_y[link] - y) ** 2
         to_receiver_m2 = (receiver_x[link] - x) ** 2 + (receiver_y[link] - y) ** 2
         is_protected = min(to_sender_m2, to_receiver_m2) <= squared_radius_m2
-        received_mw[link] = np.inf if is_protected else received_mw[link] * constants.power_mw
+        received_mw = gain[link] * constants.power_mw
+        noise_mw[link] += np.inf if is_protected else received_mw
 
 
 @inlined
@@ -294,9 +301,8 @@ def _switch_channel(
 ) -> bool:
     """Step the Markov chains of one channel's transmitters, and return whether any switched."""
     any_switched = False
-    for transmitter in range(
-        constants.channel_start[channel], constants.channel_start[channel + 1]
-    ):
+    first, end = constants.channel_start[channel], constants.channel_start[channel + 1]
+    for transmitter in range(first, end):
         row = AFTER_BUSY if is_on[transmitter] else AFTER_IDLE
         if is_first_slot:
             row = AT_START
@@ -307,36 +313,33 @@ def _switch_channel(
 
 
 @inlined
-def _sum_noise(
-    constants: _Constants, memory: _Memory, world: int, channel: int, noise_mw: Floats
-) -> None:
-    """Write one channel's (L,) noise: the thermal noise, plus each transmitter that is on."""
+def _compute_noise(constants: _Constants, memory: _Memory, world: int, channel: int) -> None:
+    """Write one channel's noise to `memory.noise_mw`, and encode it in `memory.encoded`."""
+    noise_mw, encoded = memory.noise_mw, memory.encoded
     for link in range(len(noise_mw)):
         noise_mw[link] = constants.thermal_noise_mw
-    for transmitter in range(
-        constants.channel_start[channel], constants.channel_start[channel + 1]
-    ):
-        if not memory.is_on[world, transmitter]:
-            continue
-        received_mw = memory.received_mw[world, transmitter]
-        if not memory.is_computed[world, transmitter]:
+    first, end = constants.channel_start[channel], constants.channel_start[channel + 1]
+    for transmitter in range(first, end):
+        if memory.is_on[world, transmitter]:
             position = memory.positions[world, transmitter]
-            _fill_received(constants, position, memory.link_ends[world], received_mw)
-            memory.is_computed[world, transmitter] = True
-        for link in range(len(noise_mw)):
-            noise_mw[link] += received_mw[link]
+            _add_transmitter(constants, position, memory.link_ends[world], memory.gain, noise_mw)
+    log_thermal = log2(constants.thermal_noise_mw)
+    for link in range(len(noise_mw)):
+        # The cap keeps the logarithm's argument finite, and is far above NOISE_RANGE_DB.
+        doublings = log2(min(noise_mw[link], 1e100)) - log_thermal
+        encoded[link] = min(doublings * (DB_PER_DOUBLING / NOISE_RANGE_DB), 1.0)
 
 
 @inlined
-def _encode_noise(noise_mw: Floats, thermal_noise_mw: float, encoded: Floats32) -> bool:
-    """Write one channel's part of the key `noise`, and return whether any link may use it."""
-    usable_count = 0
+def _store_noise(memory: _Memory, noise_mw: Floats, encoded: Floats32) -> bool:
+    """Copy what `_compute_noise` left, and return whether any link may use the channel."""
+    is_usable = False
     for link in range(len(noise_mw)):
-        # The cap keeps the logarithm's argument finite, and is far above NOISE_RANGE_DB.
-        ratio = min(noise_mw[link] / thermal_noise_mw, 1e100)
-        encoded[link] = min(log2(ratio) * (DB_PER_DOUBLING / NOISE_RANGE_DB), 1.0)
-        usable_count += noise_mw[link] < np.inf
-    return usable_count > 0
+        noise_mw[link] = memory.noise_mw[link]
+        is_usable |= memory.noise_mw[link] < np.inf
+    for link in range(len(encoded)):
+        encoded[link] = memory.encoded[link]
+    return is_usable
 
 
 @fixed_type_kernel
@@ -355,9 +358,6 @@ def _step_worlds(
         nodes = node_positions[world if len(node_positions) > 1 else 0]
         has_moved = _follow_nodes(constants.links, nodes, memory.link_ends[world])
         all_changed = is_first_slot or has_moved
-        if all_changed:
-            for transmitter in range(len(memory.draws)):
-                memory.is_computed[world, transmitter] = False
         fill_uniform(streams[world], memory.draws)
         is_on = memory.is_on[world]
         for channel in range(slots.idle.shape[1]):
@@ -365,6 +365,5 @@ def _step_worlds(
             if all_changed or has_switched:
                 noise_mw = slots.noise_mw[world, channel]
                 encoded = observed[world, channel * link_count : (channel + 1) * link_count]
-                _sum_noise(constants, memory, world, channel, noise_mw)
-                is_usable = _encode_noise(noise_mw, constants.thermal_noise_mw, encoded)
-                slots.idle[world, channel] = is_usable
+                _compute_noise(constants, memory, world, channel)
+                slots.idle[world, channel] = _store_noise(memory, noise_mw, encoded)
