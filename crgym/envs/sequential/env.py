@@ -39,8 +39,9 @@ class CRAllocSequentialEnv(WorldEnv):
 
     `action_masks()` allows the actions that keep the current link, and the links already on the
     channel, above the SINR threshold. Empty channels are interchangeable, so it offers only one of
-    them, except under retuning. If no action qualifies, it allows the channels in use and one empty
-    channel, so it is never all False. A masked action is played all the same, and a link on a busy
+    them, except under retuning or where primary users have positions. If no action qualifies, it
+    allows the channels in use and one empty channel, as far as the link may use them, or else all.
+    So it is never all False. A masked action is played all the same, and a link on a busy or barred
     channel is silent and in outage.
 
     ## Observation space
@@ -64,7 +65,7 @@ class CRAllocSequentialEnv(WorldEnv):
     | 7 | the link's rate, less what the others lose, less the mean rate |
     | 8 | the link's rate, less its flow's mean rate |
     | 9, 10 | the change in the fairness objective from the others; and with the link's own term |
-    | 11 | in the first pass, how many of the remaining links would lose the channel |
+    | 11 | in the first pass, how many remaining links would lose the channel, or are kept off it |
 
     A *running* reward counts only the links placed so far. A *weighted* reward is a running reward
     divided by its weight in the preference.

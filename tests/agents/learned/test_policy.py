@@ -75,6 +75,12 @@ def test_the_compiled_decoder_plays_what_the_sb3_model_plays(shipped_in_sb3, see
     )
 
 
+def test_an_sb3_model_plays_in_the_benchmark_as_in_the_env_among_primary_users(shipped_in_sb3):
+    primary = Scenario.load("primary")
+    expected = play_sequentially(shipped_in_sb3, primary, 1, 0)
+    assert np.array_equal(play_at_once(SB3Agent(shipped_in_sb3), primary, 0), expected)
+
+
 def test_a_stock_maskable_model_enters_the_benchmark(tmp_path):
     small = Scenario.load("small")
     model = MaskablePPO(

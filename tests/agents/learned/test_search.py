@@ -92,6 +92,31 @@ def test_whatever_is_idle_it_is_feasible_where_greedy_is(seed, preference, effec
     assert (own > 0)[greedy > 0].all()
 
 
+def test_among_primary_users_it_is_close_to_anneal_and_far_above_greedy(tmp_path):
+    found = scores("policy,greedy,anneal", "primary", tmp_path, seeds=3, slots=4)
+    assert found["anneal"]["feasible"] == 1
+    assert found["policy"]["utility"] > 0.93 * found["anneal"]["utility"]
+    assert found["policy"]["utility"] > 1.1 * found["greedy"]["utility"]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 8), st.sampled_from([{}, {"retuning": {}}]))
+def test_on_few_channels_among_primary_users_it_is_feasible_where_greedy_is(seed, count, effect):
+    """Some slots leave a link no channel, and some have no primary user on the air."""
+    scenario = Scenario.load("primary").replace(
+        topology={"flows": 2, "hops": 3, "area_m": 500, "solvable_channels": 0},
+        spectrum={"channels": count, "busy_rate_hz": 3, "idle_rate_hz": 12},
+        primary_users={"per_km2": 4},
+        slots=6,
+        **effect,
+    )
+    greedy = utilities(make_agent("greedy"), scenario, (1, 1, 1), seed)
+    for agent in (make_agent("policy"), make_agent("anneal", moves=3000)):
+        assert (utilities(agent, scenario, (1, 1, 1), seed) > 0)[greedy > 0].all()
+    assert np.isfinite(
+        utilities(make_agent("policy", search=False), scenario, (1, 1, 1), seed)
+    ).all()
+
+
 def test_without_a_solution_it_still_serves_most_links():
     few = PAPER.replace(spectrum={"channels": 5, "min_idle": 5, "busy_rate_hz": 1e-3}, slots=2)
     own, greedy = (utilities(make_agent(name), few, (1, 1, 1)) for name in ("policy", "greedy"))

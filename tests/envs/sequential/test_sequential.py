@@ -69,6 +69,31 @@ def test_masks_allow_just_what_keeps_every_link_above_the_threshold(seed):
     assert lengths == sorted(lengths, reverse=True)
 
 
+@given(st.integers(0, 999))
+def test_among_primary_users_the_mask_offers_every_channel_that_works(seed):
+    scenario = Scenario.load("primary").replace(
+        topology={"flows": 2, "hops": 3, "area_m": 500}, spectrum={"channels": 5}
+    )
+    env, rng = make(scenario, power_levels=1), np.random.default_rng(seed)
+    observation, _ = env.reset(seed=seed)
+    problem, channels = env.problem, np.full(6, 5)  # channel 5 does not exist, so it means silence
+    for _ in range(6):
+        assert observation in env.observation_space
+        trials = np.tile(channels, (5, 1))
+        trials[:, env.link] = np.arange(5)
+        sinr_db = problem.evaluate(Allocation(trials, 10)).sinr_db
+        works = np.where(trials < 5, sinr_db, np.inf).min(axis=1) >= THRESHOLD_DB
+        mask = env.action_masks()
+        if not works.any():
+            may_use = np.isfinite(problem.noise_mw[:, env.link])
+            assert mask.any()
+            assert may_use[mask].all() == may_use.any()
+            return
+        assert np.array_equal(mask, works)
+        channels[env.link] = action = rng.choice(np.flatnonzero(mask))
+        observation, *_ = env.step(action)
+
+
 @pytest.mark.parametrize("idle_count", [0, 1])
 def test_the_mask_is_never_empty(idle_count):
     spectrum = {"channels": 3, "min_idle": idle_count, "max_idle": idle_count}

@@ -31,6 +31,7 @@ RATE_ABOVE_FLOW_MEAN = 8  # the link's rate, less the mean rate of its flow
 OTHERS_UNFAIRNESS = 9  # the change in the fairness objective that the others' lower rates cause
 TOTAL_UNFAIRNESS = 10  # the same, plus the link's own squared distance from its flow's mean
 BLOCKED_LINKS = 11  # in the first pass, how many of the remaining links would lose the channel
+# On an empty channel, BLOCKED_LINKS also counts the links that primary users keep off it.
 CHANNEL_FEATURES = 12
 
 
