@@ -21,6 +21,7 @@ that leaves a link in outage (below the SINR threshold) is repaired. Start readi
 | Algorithm 5, step 3    | Chooses the knee of the front          | `crgym_agents.Front.knee`    |
 
 `population` holds the arrays, and `screening` makes Algorithm 4 faster on large networks.
+`reassignment` moves links off the channels that primary users with a position deny them.
 
 These terms are used throughout:
 

@@ -5,12 +5,16 @@ A point is infeasible if any link is in outage, that is, has an SINR below the t
 1. Compute the SINR of each link (`evaluate_and_repair`).
 2. Move each link in outage to a less loaded channel (`reassign_links_in_outage`).
 3. If the point is still infeasible, replace it with a feasible one (`replace_infeasible`).
-4. Swap two channels that have the same load (`swap_equal_channels`).
+4. Swap two channels that have the same load (`hypermutate`).
 
 A channel's *load* is the number of links on it. The code departs from the paper in three ways.
 Steps 1 and 2 are repeated, because one pass repairs almost no random point. Step 4 is applied only
 to the points that step 2 repaired. And `seed_constructively` provides the feasible point that
 step 3 needs, if the first population has none.
+
+Primary users with a position force three more departures. Barred links move before step 1. Step 2
+respects the protected areas, and drowned links move after it (see `reassignment` for both terms).
+Step 4 changes the SINRs, so the point is evaluated again, and a swap that causes outage is undone.
 """
 
 from typing import NamedTuple
@@ -33,7 +37,16 @@ from crgym.model.radio import (
     fill_sinr,
     new_workspace,
 )
-from crgym_agents.moea.population import OBJECTIVE_COUNT, Population, copy_point, get_point
+from crgym_agents.moea.population import OBJECTIVE_COUNT, Point, Population, copy_point, get_point
+from crgym_agents.moea.reassignment import (
+    ChannelBuffers,
+    count_load,
+    drop_barred_candidates,
+    move_barred_links,
+    move_drowned_links,
+    move_to_candidate,
+    new_channel_buffers,
+)
 from crgym_agents.moea.screening import (
     ScreeningBuffers,
     fill_approximate_sinr,
@@ -46,15 +59,15 @@ class AdjustmentBuffers(NamedTuple):
 
     Attributes:
         workspace: holds the SINRs of the point that was evaluated last.
-        load: (idle channels,) the number of links on each channel.
-        scratch: (max(idle channels, 2N),) a list of channels or of points, to choose from.
+        channels: the working arrays for moving links.
+        scratch: (2N,) a list of points, to choose from.
         objectives: (3,) the objectives of the feasible point that was evaluated last.
         construction: the working arrays of the constructive allocation.
         screening: the working arrays of the fast outage test for large networks.
     """
 
     workspace: Workspace
-    load: Ints
+    channels: ChannelBuffers
     scratch: Ints
     objectives: Floats
     construction: Construction
@@ -66,8 +79,8 @@ def new_adjustment_buffers(size: int, network: Network, idle_count: int) -> Adju
     link_count = len(network.gain)
     return AdjustmentBuffers(
         workspace=new_workspace(link_count, idle_count),
-        load=np.zeros(idle_count, np.int64),
-        scratch=np.zeros(max(idle_count, 2 * size), np.int64),
+        channels=new_channel_buffers(idle_count),
+        scratch=np.zeros(2 * size, np.int64),
         objectives=np.zeros(OBJECTIVE_COUNT),
         construction=new_construction(link_count, idle_count),
         screening=new_screening_buffers(network, idle_count),
@@ -92,15 +105,17 @@ def evaluate_and_repair(
         network: the slot.
         population: holds the point, whose channels are changed in place.
         index: the point's index in the population.
-        passes: the most times that step 2 is applied. With 0, the point is only evaluated.
+        passes: the most times that step 2 is applied. With 0, only barred links move.
         buffers: working arrays.
 
     Returns:
-        Whether the point was infeasible before the repair.
+        Whether the point was infeasible in step 1.
     """
     ranks, power_mw = point = get_point(population, index)
     workspace, screening = buffers.workspace, buffers.screening
     threshold = network.radio.min_sinr * SAFETY_MARGIN
+    if not network.channels_alike:
+        move_barred_links(stream, network, ranks, buffers.channels)
     was_infeasible = False
     for passes_done in range(passes + 1):
         # Step 1. On a large network, approximate SINRs are enough to find the links in outage.
@@ -119,13 +134,15 @@ def evaluate_and_repair(
         was_infeasible = True
 
         # Step 2.
-        if passes_done == passes or not reassign_links_in_outage(stream, threshold, ranks, buffers):
+        if passes_done == passes:
+            break
+        if not reassign_links_in_outage(stream, network, threshold, point, buffers):
             break
 
     population.violations[index] = violations
     if violations == 0:
         if was_infeasible:
-            swap_equal_channels(stream, ranks, buffers)  # step 4
+            hypermutate(stream, network, threshold, point, buffers)  # step 4
         fill_objectives(network, ranks, power_mw, channels_used, workspace, buffers.objectives)
         population.costs[ENERGY, index] = -buffers.objectives[ENERGY]
         population.costs[FAIRNESS, index] = buffers.objectives[FAIRNESS]
@@ -135,23 +152,26 @@ def evaluate_and_repair(
 
 @inlined
 def reassign_links_in_outage(
-    stream: Stream, threshold: float, ranks: Ints, buffers: AdjustmentBuffers
+    stream: Stream, network: Network, threshold: float, point: Point, buffers: AdjustmentBuffers
 ) -> bool:
     """Move each link in outage to a random channel that is in use and less loaded (step 2).
 
-    The paper asks for a load that is lower by at least m. Here m is 1.
+    The paper asks for a load that is lower by at least m. Here m is 1. A link takes only a channel
+    that it may use. Links that a primary user still drowns after that then move too.
 
     Args:
         stream: the source of random numbers.
+        network: the slot.
         threshold: the SINR threshold, as a linear ratio.
-        ranks: (L,) the point's channels, which are changed in place.
+        point: the allocation, whose channels are changed in place.
         buffers: working arrays, with the point's SINRs in `workspace.sinr`.
 
     Returns:
         Whether any link moved.
     """
-    load, candidates = buffers.load, buffers.scratch
-    _count_load(ranks, load)
+    ranks, _ = point
+    load, candidates = channels = buffers.channels
+    count_load(ranks, load)
     any_moved = False
     for link in range(len(ranks)):
         if buffers.workspace.sinr[link] >= threshold:
@@ -162,11 +182,13 @@ def reassign_links_in_outage(
             # Write every channel, and keep it by advancing `count`: measurably faster than `if`.
             candidates[count] = channel
             count += (load[channel] >= 1) & (load[channel] < load[own_channel])
+        if not network.channels_alike:
+            count = drop_barred_candidates(network, link, candidates, count)
         if count > 0:
-            ranks[link] = candidates[random_index(stream, count)]
-            load[own_channel] -= 1
-            load[ranks[link]] += 1
+            move_to_candidate(stream, link, count, ranks, channels)
             any_moved = True
+    if not network.channels_alike:
+        any_moved |= move_drowned_links(stream, network, threshold, point, channels)
     return any_moved
 
 
@@ -199,20 +221,25 @@ def replace_infeasible(
     return True
 
 
-@kernel
-def swap_equal_channels(stream: Stream, ranks: Ints, buffers: AdjustmentBuffers) -> None:
-    """Swap the links of two channels that have the same load (step 4, "hypermutation").
+@inlined
+def hypermutate(
+    stream: Stream, network: Network, threshold: float, point: Point, buffers: AdjustmentBuffers
+) -> None:
+    """Swap the links of two channels that have the same load, if that causes no outage (step 4).
 
     The first channel is that of a random link. Nothing happens if no other channel has its load.
-    Each link keeps the same neighbours on its channel, so no SINR changes.
+    Each link keeps its neighbours on the channel, so no SINR changes if the channels are alike.
 
     Args:
         stream: the source of random numbers.
-        ranks: (L,) the point's channels, which are changed in place.
-        buffers: working arrays.
+        network: the slot.
+        threshold: the SINR threshold, as a linear ratio.
+        point: a feasible allocation, whose channels are changed in place.
+        buffers: working arrays. `workspace.sinr` must be the point's, and is kept up to date.
     """
-    load, candidates = buffers.load, buffers.scratch
-    _count_load(ranks, load)
+    ranks, power_mw = point
+    load, candidates = buffers.channels
+    count_load(ranks, load)
     first = ranks[random_index(stream, len(ranks))]
     count = 0
     for channel in range(len(load)):
@@ -222,13 +249,13 @@ def swap_equal_channels(stream: Stream, ranks: Ints, buffers: AdjustmentBuffers)
     if count == 0:
         return
     second = candidates[random_index(stream, count)]
-    for link in range(len(ranks)):
-        rank = ranks[link]
-        if rank == first:
-            rank = second
-        elif rank == second:
-            rank = first
-        ranks[link] = rank
+    _swap_channels(ranks, first, second)
+    if network.channels_alike:
+        return
+    fill_sinr(network, ranks, power_mw, buffers.workspace)
+    if count_below(buffers.workspace.sinr, threshold) > 0:
+        _swap_channels(ranks, first, second)
+        fill_sinr(network, ranks, power_mw, buffers.workspace)
 
 
 @kernel
@@ -249,7 +276,7 @@ def seed_constructively(
         buffers: working arrays.
     """
     construction, radio = buffers.construction, network.radio
-    idle_count = len(buffers.load)
+    idle_count = len(buffers.channels.load)
     no_passes = np.int64(0)  # for a literal 0, numba would compile `evaluate_and_repair` again
     any_feasible = False
     for point in range(count):
@@ -267,9 +294,12 @@ def seed_constructively(
 
 
 @inlined
-def _count_load(ranks: Ints, load: Ints) -> None:
-    """Fill `load` with the number of links on each channel."""
-    for channel in range(len(load)):
-        load[channel] = 0
+def _swap_channels(ranks: Ints, first: int, second: int) -> None:
+    """Move the links of each of two channels to the other one."""
     for link in range(len(ranks)):
-        load[ranks[link]] += 1
+        rank = ranks[link]
+        if rank == first:
+            rank = second
+        elif rank == second:
+            rank = first
+        ranks[link] = rank

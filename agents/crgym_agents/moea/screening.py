@@ -33,10 +33,10 @@ class ScreeningBuffers(NamedTuple):
     """The normalised gains, and the state that is kept from one repair pass to the next.
 
     Attributes:
-        is_enabled: whether the network is large enough to screen. If not, L is 0 below.
+        is_enabled: whether the slot is screened. If not, L is 0 below.
         gain: (L, L) normalised bfloat16 gains, to the row's receiver from the column's sender.
             The diagonal is 0.
-        noise_mw: (L,) each link's normalised noise power.
+        noise_mw: (idle channels, L) each link's normalised noise plus primary interference.
         sorted_links: (L,) the links, sorted by channel.
         sorted_power_mw: (L,) the transmit powers of `sorted_links`.
         channel_ends: (idle channels,) the index at which each channel ends in `sorted_links`.
@@ -58,7 +58,8 @@ class ScreeningBuffers(NamedTuple):
 
 def new_screening_buffers(network: Network, idle_count: int) -> ScreeningBuffers:
     """Prepare the screening of a slot with `idle_count` idle channels."""
-    is_enabled = len(network.gain) >= _MIN_LINKS
+    # The sums here count every link as sending, which a link that is barred everywhere is not.
+    is_enabled = len(network.gain) >= _MIN_LINKS and _every_link_has_a_channel(network)
     link_count = len(network.gain) if is_enabled else 0
     gain = network.gain[:link_count, :link_count]
     normalised = np.minimum(gain / gain.diagonal(), _MAX_GAIN_RATIO).T.astype(np.float32, order="C")
@@ -66,7 +67,7 @@ def new_screening_buffers(network: Network, idle_count: int) -> ScreeningBuffers
     return ScreeningBuffers(
         is_enabled=is_enabled,
         gain=_to_bfloat16(normalised),
-        noise_mw=network.radio.noise_mw / gain.diagonal(),
+        noise_mw=network.noise_mw[:, :link_count] / gain.diagonal(),
         sorted_links=np.zeros(link_count, np.uint32),
         sorted_power_mw=np.zeros(link_count, np.float32),
         channel_ends=np.zeros(idle_count, np.int64),
@@ -90,7 +91,7 @@ def fill_approximate_sinr(
     Args:
         network: the slot.
         buffers: the state of the screening, which must be enabled.
-        point: the allocation.
+        point: the allocation, in which each link is on a channel that it may use.
         is_new: false if the point is that of the last call, with some links on other channels.
         threshold: the SINR threshold, as a linear ratio.
         sinr: (L,) receives the SINRs, as linear ratios.
@@ -102,13 +103,19 @@ def fill_approximate_sinr(
         _update_for_moved_links(buffers, ranks, power_mw)
     for link, rank in enumerate(ranks):
         if is_new or peak_mw[link] > _MAX_CANCELLATION * interference_mw[link]:
-            interference_mw[link] = _sum_interference(buffers, link, rank) + buffers.noise_mw[link]
+            noise_mw = buffers.noise_mw[rank, link]
+            interference_mw[link] = _sum_interference(buffers, link, rank) + noise_mw
             peak_mw[link] = 0.0
         peak_mw[link] = max(peak_mw[link], interference_mw[link])
         buffers.last_ranks[link] = rank
         sinr[link] = power_mw[link] / interference_mw[link]
         if abs(sinr[link] - threshold) < _RELATIVE_TOLERANCE * threshold:
             sinr[link] = _exact_sinr(network, buffers, power_mw, link, rank)
+
+
+def _every_link_has_a_channel(network: Network) -> bool:
+    """Return whether each link may use at least one channel."""
+    return bool(np.isfinite(network.noise_mw).any(axis=0).all())
 
 
 def _to_bfloat16(values: Floats32) -> NDArray[np.uint16]:
@@ -184,7 +191,7 @@ def _exact_sinr(
     network: Network, buffers: ScreeningBuffers, power_mw: Floats, link: int, rank: int
 ) -> float:
     """Return one link's SINR from the true gains."""
-    total_mw = network.radio.noise_mw
+    total_mw = network.noise_mw[rank, link]
     for other in buffers.sorted_links[_channel_slice(buffers, rank)]:
         if other != link:
             total_mw += network.gain[other, link] * power_mw[other]

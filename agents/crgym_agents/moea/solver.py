@@ -136,7 +136,7 @@ class Moea:
         return front_from_ranks(problem, *points)
 
     def _remembered_points(self, problem: Problem) -> Points | None:
-        """Return the last slot's points if the problems differ only in the ids of the channels."""
+        """Return the last slot's points if only the channels' ids differ, and not their noise."""
         if self._last_slot is None:
             return None
         last_problem, last_points = self._last_slot

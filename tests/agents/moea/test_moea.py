@@ -138,24 +138,27 @@ def test_mutation_shuffles_half_of_the_channels(rng):
 
 
 def test_step_2_moves_only_links_in_outage_and_only_to_emptier_used_channels(rng):
-    buffers = adjustment.new_adjustment_buffers(2, ranked(problems()[0]).network, 5)
+    network = ranked(PROBLEM).network
+    buffers = adjustment.new_adjustment_buffers(2, network, 5)
     ranks = np.array([0] * 30 + [1] * 22 + [2] * 3)
     buffers.workspace.sinr[:] = 100
     buffers.workspace.sinr[[0, 30, 54]] = 1
     after = ranks.copy()
-    assert adjustment.reassign_links_in_outage(new_stream(rng), 10.0, after, buffers)
+    point = after, np.full(55, 10.0)
+    assert adjustment.reassign_links_in_outage(new_stream(rng), network, 10.0, point, buffers)
     assert np.flatnonzero(after != ranks).tolist() == [0, 30]
     assert after[0] in (1, 2)
     assert after[30] == 2
 
 
 def test_step_4_renames_channels_and_keeps_every_sinr(rng):
-    buffers = adjustment.new_adjustment_buffers(2, ranked(problems()[0]).network, 11)
+    network = ranked(PROBLEM).network
+    buffers = adjustment.new_adjustment_buffers(2, network, 11)
     before, power_mw = np.arange(55) % 11, np.full(55, 10.0)
     after, sinrs = before.copy(), []
-    adjustment.swap_equal_channels(new_stream(rng), after, buffers)
+    adjustment.hypermutate(new_stream(rng), network, 10.0, (after, power_mw), buffers)
     for ranks in (before, after):
-        fill_sinr(ranked(PROBLEM).network, ranks, power_mw, buffers.workspace)
+        fill_sinr(network, ranks, power_mw, buffers.workspace)
         sinrs.append(buffers.workspace.sinr.copy())
     assert (after != before).sum() == 10
     assert np.array_equal(*sinrs)
@@ -248,7 +251,7 @@ def test_bad_options_are_named(options):
         make_solver("moea", **options)
 
 
-@pytest.mark.parametrize("preset", ["large", "fading"])
+@pytest.mark.parametrize("preset", ["large", "fading", "primary"])
 def test_screening_with_approximate_gains_changes_no_result(preset, monkeypatch):
     problem, fronts = problems(preset)[0], []
     for min_links in (1, 10**6):
