@@ -38,6 +38,9 @@ class SlotProblem(PymooProblem):
     the dB by which a link's SINR is below the SINR threshold (D in equation 27 of the paper). The
     threshold is raised by 0.001 dB, so that rounding an action to float32 causes no outage.
 
+    A variable selects among all idle channels, even those from which a primary user bars its link.
+    A link on such a channel is silent, and its SINR counts as -200 dB.
+
     Args:
         problem: the slot.
         penalty: if given, there is no constraint, and `penalty` × shortfall is added to each cost.

@@ -13,7 +13,7 @@ from support import problems
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
-PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic"]
+PRESETS = ["mobile", "vehicular", "fading", "retuning", "sensing", "realistic", "primary"]
 QUICK = {
     "anneal": "anneal(moves=30000)",
     "policy-untrained": "policy-untrained(rollouts=1)",

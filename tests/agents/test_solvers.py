@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from crgym import Allocation, Problem
+from crgym import Allocation, Problem, Scenario
+from crgym.envs.single import CRAllocEnv
 from crgym_agents import Front, make_solver
 from crgym_agents.front import knee_index
 from crgym_agents.registry import REGISTRY
@@ -33,6 +34,31 @@ def test_fronts_are_feasible_and_non_dominated(name, first, second):
         assert result.feasible.all()
         assert result.objectives == pytest.approx(front.objectives, rel=1e-4, abs=1e-4)
         assert not any(dominates(a, b) for a in front.objectives for b in front.objectives)
+
+
+@every_solver
+@pytest.mark.parametrize("effects", [{}, {"retuning": {}, "mobility": {}, "fading": {}}])
+def test_the_env_pays_what_a_front_claims_among_primary_users(name, effects):
+    scenario = Scenario.load("small").replace(primary_users={}, **effects)
+    env, solver = CRAllocEnv(scenario), quick_solver(name)
+    observation, _ = env.reset(seed=0)
+    assert np.isinf(env.problem.noise_mw[env.problem.idle]).any()
+    for _ in range(2):
+        problem = Problem.from_observation(observation, scenario)
+        front = solver.solve(problem)
+        observation, reward, *_ = env.step(problem.encode(front[0]))
+        assert reward == pytest.approx(front.rewards[0], rel=1e-3)
+
+
+@every_solver
+def test_a_link_that_is_barred_everywhere_gives_an_empty_front_with_a_playable_fallback(name):
+    (slot,) = problems("primary")
+    noise_mw = slot.noise_mw.copy()
+    noise_mw[:, 7] = np.inf
+    problem = Problem(slot.topology, slot.idle, PAPER, noise_mw=noise_mw)
+    front = quick_solver(name).solve(problem)
+    assert len(front) == 0
+    assert problem.encode(front.fallback).shape == (110,)
 
 
 @every_solver

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 
 from crgym import Allocation, Problem
@@ -21,6 +22,7 @@ from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import ENERGY, SPECTRUM
 from crgym_agents.moea.operators import crossover, mutate, new_mutation_buffers
+from crgym_agents.moea.reassignment import without_barred_links
 from crgym_agents.moea.solver import CROSSOVER_RATE
 from crgym_agents.pymoo_adapter import SlotProblem
 
@@ -81,10 +83,19 @@ class _ChannelMutation(Mutation):
         return children
 
 
+class _BarredRankRepair(Repair):
+    """Moves the links that a primary user bars from their channel, as `moea` does."""
+
+    def _do(self, problem: FixedPowerProblem, points: Ints, **context: Any) -> Ints:
+        """Return the (n, L) points with those links moved."""
+        return without_barred_links(context["random_state"], problem.slot, points)
+
+
 def paper_operators() -> dict[str, Any]:
     """Return the keywords that give a pymoo algorithm the paper's crossover and mutation."""
     return {
         "sampling": IntegerRandomSampling(),
         "crossover": _ChannelCrossover(n_parents=2, n_offsprings=1, prob=CROSSOVER_RATE),
         "mutation": _ChannelMutation(prob=1 - CROSSOVER_RATE),
+        "repair": _BarredRankRepair(),
     }

@@ -22,8 +22,11 @@ class Greedy:
 
     def solve(self, problem: Problem) -> Front:
         """Return the feasible, non-dominated constructive allocations of the slot `problem`."""
-        max_channels = max(1, min(len(problem.idle), len(problem.topology.links)))
-        candidates = problem.construct(range(1, max_channels + 1))
+        idle_count = max(1, len(problem.idle))
+        # L links occupy at most L channels. But if primary users make the channels differ, the
+        # links may need others than the first L, so the last candidate chooses among all.
+        counts = range(1, min(idle_count, len(problem.topology.links) + 1))
+        candidates = problem.construct([*counts, idle_count])
         # If changing channel has a cost, rename the channels so that many links need not change.
         candidates = problem.keep_tuning(candidates)
         return Front.from_candidates(problem, candidates)

@@ -4,6 +4,8 @@ They do not repair infeasible points. A penalty on the links in outage is added 
 instead (see `SlotProblem`). The default weights of the penalty are the best that
 benchmarks/penalty_sweep.py found. Like `moea`, each solver has a budget of
 population × (generations + 1) evaluations in a slot.
+
+As in `moea`, a link that a primary user bars from its channel moves before its point is evaluated.
 """
 
 from typing import Any, ClassVar
@@ -12,15 +14,38 @@ import numpy as np
 from pymoo.algorithms.moo.dnsga2 import DNSGA2
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
+from pymoo.core.repair import Repair
 from pymoo.core.termination import NoTermination
+from pymoo.operators.sampling.rnd import FloatRandomSampling
 
 from crgym import Problem
+from crgym.kernels.arrays import Floats
+from crgym_agents.baselines.barred_links import move_barred_genes
 from crgym_agents.baselines.fixed_power import FixedPowerProblem, paper_operators
 from crgym_agents.checks import check_number
 from crgym_agents.front import Front, front_without_channels
 from crgym_agents.moea.evolution import Trace
 from crgym_agents.moea.solver import GENERATIONS, POPULATION, check_budget
 from crgym_agents.pymoo_adapter import SlotProblem
+
+
+class _BarredGeneRepair(Repair):
+    """Moves the links that a primary user bars from their channel."""
+
+    def _do(self, problem: SlotProblem, points: Floats, **context: Any) -> Floats:
+        """Return the (n, 2L) points with those links moved."""
+        move_barred_genes(context["random_state"], problem.slot, points)
+        return points
+
+
+class _RepairedSampling(FloatRandomSampling):
+    """Random points without barred links. D-NSGA-II does not repair those that it adds itself."""
+
+    def _do(self, problem: SlotProblem, count: int, **context: Any) -> Floats:
+        """Return (`count`, 2L) points."""
+        points = super()._do(problem, count, **context)
+        move_barred_genes(context["random_state"], problem.slot, points)
+        return points
 
 
 class Nsga2:
@@ -82,7 +107,8 @@ class Nsga2:
 
     def _prepare_algorithm(self, problem: Problem) -> Any:
         """Return the pymoo algorithm, ready to run on this slot."""
-        return self._set_up(NSGA2(self._population_size), SlotProblem(problem, self._penalty))
+        algorithm = NSGA2(self._population_size, repair=_BarredGeneRepair())
+        return self._set_up(algorithm, SlotProblem(problem, self._penalty))
 
     def _set_up(self, algorithm: Any, problem: SlotProblem) -> Any:
         """Give a new pymoo algorithm its problem and a seed, and return it."""
@@ -110,9 +136,16 @@ class Dnsga2(Nsga2):
     def _prepare_algorithm(self, problem: Problem) -> Any:
         slot_problem = SlotProblem(problem, self._penalty)
         if self._algorithm is None or self._algorithm.problem.n_var != slot_problem.n_var:
-            algorithm = DNSGA2(version="A", pop_size=self._population_size)
+            algorithm = DNSGA2(
+                version="A",
+                pop_size=self._population_size,
+                sampling=_RepairedSampling(),
+                repair=_BarredGeneRepair(),
+            )
             self._algorithm = self._set_up(algorithm, slot_problem)
-        self._algorithm.problem = slot_problem
+        else:
+            self._algorithm.problem = slot_problem
+            _BarredGeneRepair().do(slot_problem, self._algorithm.pop, random_state=self._rng)
         return self._algorithm
 
 

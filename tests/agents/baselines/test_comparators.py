@@ -5,12 +5,12 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.termination import NoTermination
 
-from crgym import Problem, Scenario
-from crgym_agents import make_solver
+from crgym import Problem, Scenario, Topology
+from crgym_agents import make_agent, make_solver
 from crgym_agents.baselines import pymoo_solvers
 from crgym_agents.baselines.fixed_power import FixedPowerProblem, paper_operators
 from crgym_agents.pymoo_adapter import SlotProblem
-from support import problems, slow_evaluation
+from support import PAPER, problems, slow_evaluation, started
 
 PYMOO_SOLVERS = ["nsga2", "nsga2-fixed", "spea2-fixed", "dnsga2"]
 
@@ -88,3 +88,49 @@ def test_keeping_the_last_population_loses_nothing_on_a_renamed_start():
     assert len(first.idle) < len(second.idle)  # so that no two channels merge
     solver = make_solver("moea", start="last", generations=30)
     assert solver.solve(first).objectives[:, 0].max() <= solver.solve(second).objectives[:, 0].max()
+
+
+@pytest.mark.parametrize("name", PYMOO_SOLVERS)
+def test_no_new_point_has_a_barred_link(name, monkeypatch):
+    barred_counts, evaluate = [], SlotProblem._evaluate
+
+    def counting(self, x, *args, **kwargs):
+        channels = self._to_allocation(x).channels
+        barred_counts.append(np.isinf(self.slot.noise_mw[channels, np.arange(55)]).sum())
+        evaluate(self, x, *args, **kwargs)
+
+    monkeypatch.setattr(SlotProblem, "_evaluate", counting)
+    solver = make_solver(name, population=20, generations=3)
+    for problem in problems("primary", count=2):  # `dnsga2` carries its points into the second
+        solver.solve(problem)
+    assert set(barred_counts) == {0}
+
+
+def test_the_adapter_charges_a_barred_link_a_finite_shortfall():
+    topology = Topology.from_routes([(0, 0), (50, 0), (0, 900), (50, 900)], [[0, 1], [2, 3]])
+    noise_mw = np.full((34, 2), 1e-10)
+    noise_mw[0, 1] = np.inf
+    problem = Problem(topology, [0], PAPER, noise_mw=noise_mw)
+    costs, shortfall_db = SlotProblem(problem).evaluate(np.zeros(4))
+    assert np.isfinite(costs).all()
+    assert shortfall_db == pytest.approx([210], abs=0.01)
+
+
+def test_random_plays_only_channels_that_a_link_may_use():
+    env = started(scenario="primary").unwrapped
+    observation, _ = env.reset(seed=0)
+    agent = make_agent("random")
+    agent.reset(env.scenario, np.ones(3), seed=0)
+    channels = env.problem.decode(agent.act(observation)).channels
+    assert np.isfinite(env.problem.noise_mw[channels, np.arange(55)]).all()
+
+
+def test_greedy_looks_past_the_best_channels_for_a_link_that_needs_another():
+    # A relay's links need two channels, and each tolerates 8e-6 mW of noise. Channel 1 comes second
+    # in the order of quality, because it nearly serves both links. But only channel 2 serves one.
+    topology = Topology.from_routes([(0, 0), (50, 0), (100, 0)], [[0, 1, 2]])
+    noise_mw = np.full((34, 2), np.inf)
+    noise_mw[:3] = [1e-10, 1e-10], [1e-5, 1e-5], [np.inf, 4e-6]
+    problem = Problem(topology, range(3), PAPER, noise_mw=noise_mw)
+    assert not problem.evaluate(problem.construct(2)).feasible
+    assert make_solver("greedy").solve(problem).channels.tolist() == [[0, 2]]
