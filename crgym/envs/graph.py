@@ -2,7 +2,8 @@
 
 Below, g[i, j] is the gain from link i's sender to link j's receiver. `cross_gain[i, j]` is
 log10(SINR threshold × g[i, j] / g[j, j]): above 0, link i alone puts link j in outage at equal
-powers. docs/environments.md lists all keys.
+powers. `noise[c, j]` is in the same units: above 0, the noise on channel c alone puts link j in
+outage at P_min. docs/environments.md lists all keys.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from crgym.scenario import Scenario
 from crgym.world.rules import get_rules
 
 # The columns of `node_features`.
-SNR_MARGIN = 0  # log10 of the link's SNR at P_min / the SINR threshold
+SNR_MARGIN = 0  # log10 of the link's SNR at P_min, with thermal noise only / the SINR threshold
 AIRTIME = 1  # the fraction of the time in which the link may send
 FLOW_COUNT = 2  # the number of flows that use the link
 LAST_CHANNEL = 3  # under retuning, (the link's last channel + 1) / channels; otherwise 0
@@ -34,11 +35,14 @@ RETUNING = 5  # the fraction of its rate that a link keeps when it changes chann
 CONSTANT_COUNT = 6
 
 LOG_LIMIT = 30.0
-"""Logarithms are clipped to plus or minus this, which is 300 dB."""
+"""Logarithms are clipped to plus or minus this, which is 300 dB.
+
+The key `noise` has the upper limit where a link may not use a channel.
+"""
 
 
 class GraphObserver:
-    """Turns the default observation and the true gains into the graph observation.
+    """Turns the default observation and the true gains and noise into the graph observation.
 
     The envs and the benchmark both use this class, so a model sees the same in both.
 
@@ -85,6 +89,7 @@ class GraphObserver:
             {
                 "node_features": spaces.Box(low, high, dtype=np.float32),
                 "cross_gain": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (links, links), np.float32),
+                "noise": spaces.Box(-LOG_LIMIT, LOG_LIMIT, (channels, links), np.float32),
                 "same_flow": spaces.Box(0, 1, (links, links), np.float32),
                 "idle": spaces.Box(0, 1, (channels,), np.float32),
                 "stay_idle": spaces.Box(0, 1, (channels,), np.float32),
@@ -92,13 +97,18 @@ class GraphObserver:
             }
         )
 
-    def observe(self, observation: Observation, gain: Floats) -> dict[str, Floats32]:
+    def observe(
+        self, observation: Observation, gain: Floats, noise_mw: Floats
+    ) -> dict[str, Floats32]:
         """Build the graph observation of one slot, or of a batch of B slots.
 
         Args:
             observation: the default observation. In a batch, each array has a first axis of B.
             gain: the linear gains from each link's sender to each link's receiver. The shape is
                 (L, L), or in a batch (B, L, L), or (1, L, L) if all slots share them.
+            noise_mw: the noise plus primary interference at each link's receiver, and infinity
+                where the link may not use the channel. The shape is (C, L), or in a batch
+                (B, C, L) or (1, C, L). The rows of busy channels are ignored.
 
         Returns:
             Float32 arrays, with the same first axis as `observation` in a batch.
@@ -119,10 +129,20 @@ class GraphObserver:
         cross_gain = np.empty((*batch, links, links), np.float32)
         cross_gain[...] = _log10(gain / tolerated_gain[..., np.newaxis, :])
 
-        graph = {"node_features": nodes, "cross_gain": cross_gain, "idle": observation["idle"]}
+        idle = observation["idle"]
+        noise = self._relative_noise(noise_mw, nodes[..., SNR_MARGIN], idle)
+        graph = {"node_features": nodes, "cross_gain": cross_gain, "noise": noise, "idle": idle}
         for key, values in self._fixed_parts.items():
             graph[key] = np.broadcast_to(values, (*batch, *values.shape)).copy()
         return graph
+
+    def _relative_noise(self, noise_mw: Floats, snr_margin: Floats32, idle: Floats32) -> Floats32:
+        """Return the key `noise`, (..., C, L), from margins (..., L) and idle flags (..., C)."""
+        # In this order, a batch whose slots share `noise_mw` takes its logarithm only once.
+        above_thermal = np.log10(noise_mw / self._radio.noise_mw).astype(np.float32)
+        noise: Floats32 = above_thermal - snr_margin[..., np.newaxis, :]
+        noise[idle == 0] = LOG_LIMIT
+        return np.minimum(noise, LOG_LIMIT, out=noise)
 
 
 def graph_observation(observation: Observation, scenario: Scenario) -> dict[str, Floats32]:
@@ -151,8 +171,8 @@ def graph_observation(observation: Observation, scenario: Scenario) -> dict[str,
         >>> graph["node_features"].shape, graph["cross_gain"].shape
         ((6, 8), (6, 6))
     """
-    gain = Problem.from_observation(observation, scenario).gain
-    graph = GraphObserver(scenario).observe(observation, gain)
+    problem = Problem.from_observation(observation, scenario)
+    graph = GraphObserver(scenario).observe(observation, problem.gain, problem.noise_mw)
     if "preference" in observation:
         graph["preference"] = observation["preference"]
     return graph

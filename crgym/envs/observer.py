@@ -17,6 +17,8 @@ ObsType: TypeAlias = Literal["default", "graph"]
 # For each pair of links in each env: two float32 matrices, their bounds in the batched space, and
 # the float64 arrays from which the cross gains are computed.
 _GRAPH_BYTES_PER_PAIR = 52
+# The same for each pair of a channel and a link, which has one float32 matrix.
+_GRAPH_BYTES_PER_NOISE_VALUE = 32
 
 
 class Observer:
@@ -41,7 +43,7 @@ class Observer:
         if obs_type == "default":
             self.space = observation_space(scenario)
         elif obs_type == "graph":
-            check_memory(worlds.rules, worlds.count, _GRAPH_BYTES_PER_PAIR * scenario.link_count**2)
+            check_memory(worlds.rules, worlds.count, _graph_bytes(scenario))
             self._graph = GraphObserver(scenario)
             self.space = self._graph.space()
         else:
@@ -57,7 +59,15 @@ class Observer:
         """Return the observation of a single env (`which` is 0) or of a batch (`slice(None)`)."""
         observation = self._worlds.observe(which)
         if self._graph is not None:
-            observation = self._graph.observe(observation, self._worlds.slots.gain[which])
+            slots = self._worlds.slots
+            observation = self._graph.observe(observation, slots.gain[which], slots.noise_mw[which])
         if self._preferences is not None:
             observation["preference"] = self._preferences.weights[which].astype(np.float32)
         return observation
+
+
+def _graph_bytes(scenario: Scenario) -> int:
+    """Return roughly how many bytes the graph observation needs for each env."""
+    pair_count = scenario.link_count**2
+    noise_count = scenario.channel_count * scenario.link_count
+    return _GRAPH_BYTES_PER_PAIR * pair_count + _GRAPH_BYTES_PER_NOISE_VALUE * noise_count

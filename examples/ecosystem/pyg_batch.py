@@ -15,17 +15,17 @@ def to_pyg_batch(observation, weakest_edge=-2.0):
 
     An edge leads from each link to those that it interferes with, and to the others on its flow.
     `cross_gain` is a base-10 logarithm, so -2 drops the edges that carry less than 1% of the
-    interference that their receiver tolerates.
+    interference that their receiver tolerates. A node's `noise` has a value for each channel.
     """
-    nodes, cross_gains, same_flows = (
-        torch.as_tensor(observation[key]) for key in ("node_features", "cross_gain", "same_flow")
-    )
+    keys = ("node_features", "noise", "cross_gain", "same_flow")
+    tensors = [torch.as_tensor(observation[key]) for key in keys]
     graphs = []
-    for features, cross_gain, same_flow in zip(nodes, cross_gains, same_flows, strict=True):
+    for features, noise, cross_gain, same_flow in zip(*tensors, strict=True):
         has_edge = (cross_gain > weakest_edge) | (same_flow > 0)
         has_edge.fill_diagonal_(False)
         edge_features = torch.stack([cross_gain[has_edge], same_flow[has_edge]], dim=1)
-        graphs.append(Data(x=features, edge_index=has_edge.nonzero().T, edge_attr=edge_features))
+        edges = has_edge.nonzero().T
+        graphs.append(Data(x=features, edge_index=edges, edge_attr=edge_features, noise=noise.T))
     return Batch.from_data_list(graphs)
 
 

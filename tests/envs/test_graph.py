@@ -13,7 +13,7 @@ from crgym.scenario.document import PRESETS
 from crgym_agents.sb3 import SB3VecEnv
 
 GRAPH = {"obs_type": "graph", "preference": "random"}
-KEYS = {"node_features", "cross_gain", "same_flow", "idle", "stay_idle", "constants"}
+KEYS = {"node_features", "cross_gain", "noise", "same_flow", "idle", "stay_idle", "constants"}
 
 # Two flows, a-b-c and b-c, which share their last link. Node c stands 40 m above the others.
 BY_HAND = Scenario.from_dict(
@@ -41,6 +41,24 @@ def test_values_worked_out_by_hand():
     assert np.diagonal(cross_gain) == pytest.approx(1)
     assert observation["same_flow"].tolist() == [[1, 1, 0], [1, 1, 0], [0, 0, 1]]
     assert 10 ** observation["constants"] == pytest.approx([10, 3, 0.25, 2.5, 7, 1])
+
+
+def test_the_noise_is_thermal_on_idle_channels_and_at_the_limit_on_busy_ones():
+    observation, _ = gym.make("CRAlloc-v0", scenario=BY_HAND, obs_type="graph").reset(seed=0)
+    is_idle = observation["idle"] == 1
+    assert 0 < is_idle.sum() < 34
+    assert observation["noise"][:, 0] == pytest.approx(np.where(is_idle, -4, 30))
+
+
+def test_the_noise_of_a_primary_user_worked_out_by_hand():
+    scenario = BY_HAND.replace(
+        spectrum={"channels": 2, "min_idle": 0, "max_idle": 2, "idle_rate_hz": 1e-6},  # always on
+        primary_users={"transmitters": [[100, 200, 1]], "protection_radius_m": 120},
+    )
+    noise = gym.make("CRAlloc-v0", scenario=scenario, obs_type="graph").reset(seed=0)[0]["noise"]
+    # Link a-b tolerates 1e-6 mW. The thermal noise is 1e-10 mW, and 10 mW arrive over 200 m.
+    assert noise[:, 0] == pytest.approx([-4, np.log10((1e-10 + 10 / 200**3) / 1e-6)], abs=1e-5)
+    assert noise[1, 2] == 30  # node d is 100 m from the transmitter
 
 
 def measured_loss_scenario(tmp_path):
@@ -72,14 +90,16 @@ def test_the_graph_is_enough_to_compute_the_sinr_that_the_env_reports(preset):
         power = allocation.power_mw / 10
         shares_channel = np.equal.outer(allocation.channels, allocation.channels)
         np.fill_diagonal(shares_channel, False)
-        interference = power @ (10.0 ** observation["cross_gain"] * shares_channel)
-        noise = 10.0 ** -observation["node_features"][:, 0]
+        log_noise = observation["noise"][allocation.channels, np.arange(len(power))]
+        sends = log_noise < 30
+        interference = (power * sends) @ (10.0 ** observation["cross_gain"] * shares_channel)
+        noise = 10.0**log_noise
         expected_db = 10 * (observation["constants"][0] + np.log10(power / (interference + noise)))
         observation, *_, info = env.step(allocation)
-        assert info["sinr_db"] == pytest.approx(expected_db, abs=1e-3)
+        assert info["sinr_db"] == pytest.approx(np.where(sends, expected_db, -np.inf), abs=1e-3)
 
 
-@pytest.mark.parametrize("preset", ["paper", "random", "realistic"])
+@pytest.mark.parametrize("preset", ["paper", "random", "realistic", "primary"])
 def test_the_conversion_gives_the_envs_own_graph_of_the_same_episode(preset):
     plain = gym.make("CRAllocScalar-v0", scenario=preset, preference="random")
     graph = gym.make("CRAllocScalar-v0", scenario=preset, **GRAPH)
@@ -104,7 +124,7 @@ def test_the_last_channel_is_a_node_feature_under_retuning():
     assert 10 ** observation["constants"][5] == pytest.approx(0.8)
 
 
-@pytest.mark.parametrize("preset", ["small", "realistic"])
+@pytest.mark.parametrize("preset", ["small", "realistic", "primary"])
 @pytest.mark.parametrize("options", [GRAPH, {"preference": "random", "scalarization": "sum"}])
 def test_a_batch_gives_what_single_envs_give(preset, options):
     options = {**options, "scenario": Scenario.load(preset).replace(slots=2)}
@@ -149,6 +169,12 @@ def test_changing_an_observation_does_not_change_later_ones():
 def test_an_unknown_obs_type_is_refused():
     with pytest.raises(ValueError, match="'default' or 'graph', not 'Graph'"):
         gym.make("CRAlloc-v0", obs_type="Graph")
+
+
+def test_a_batch_whose_noise_would_not_fit_in_memory_is_refused():
+    scenario = Scenario.load("paper").replace(spectrum={"channels": 2048, "max_idle": 2048})
+    with pytest.raises(ValueError, match="lower num_envs"):
+        gym.make_vec("CRAlloc-v0", 10_000, scenario=scenario, obs_type="graph")
 
 
 def test_a_batch_whose_graphs_would_not_fit_in_memory_is_refused():

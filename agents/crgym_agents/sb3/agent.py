@@ -314,7 +314,8 @@ class _ModelEpisode:
     ) -> Observation:
         """Convert the default observation to the one that the scalar env gave in training."""
         if self._graph_observer:
-            observation = self._graph_observer.observe(observation, get_problem().gain)
+            problem = get_problem()
+            observation = self._graph_observer.observe(observation, problem.gain, problem.noise_mw)
         if "preference" in self._observation_keys:
             weights = scaled_preference(self._preference).astype(np.float32)
             observation = {**observation, "preference": weights}

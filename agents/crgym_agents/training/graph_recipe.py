@@ -18,7 +18,7 @@ from crgym_agents.training.scenario_distribution import draw_scenario
 
 _MIN_ENVS = 8
 _MAX_ENVS = 512
-_MAX_LINK_PAIRS = 2**24  # in all envs together, which takes about 2 GB
+_MAX_MATRIX_ENTRIES = 2**24  # of the largest key, in all envs together, which takes about 2 GB
 _EPISODE_SLOTS = 10  # short episodes show more networks and preferences
 
 
@@ -41,8 +41,10 @@ class GraphRecipe:
 
     def build(self, seed: int) -> PPO:
         """Return an untrained PPO model with its envs. `seed` seeds the weights and episodes."""
+        links = self.scenario.link_count
+        entries = links * max(links, self.scenario.channel_count)  # of `cross_gain` or `noise`
         env_count = _MAX_ENVS
-        while env_count > _MIN_ENVS and env_count * self.scenario.link_count**2 > _MAX_LINK_PAIRS:
+        while env_count > _MIN_ENVS and env_count * entries > _MAX_MATRIX_ENTRIES:
             env_count //= 2
         algorithm = _MixedPPO if self.mix else PPO
         return algorithm(
