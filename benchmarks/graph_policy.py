@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/graph_policy.py [PART ...] [--workers N]
 
-The parts are `curves` (10 minutes of one core), `ablations` (45) and `shipped` (15). The default is
-all three. Results are kept in runs/graph-policy, so the script resumes after an interruption.
+The parts are `curves` (10 minutes of one core), `ablations` (45), `shipped` (15) and `primary` (8).
+The default is all four. Results are kept in runs/graph-policy, so the script resumes after an
+interruption.
 """
 
 import argparse
@@ -81,13 +82,13 @@ VARIANTS = {
 }
 
 
-def score_policy(policy):
-    """Score a policy on the benchmark's episodes of `random`, 20 times as fast as the benchmark.
+def score_policy(policy, preset):
+    """Score a policy on the benchmark's episodes of a preset, 20 times as fast as the benchmark.
 
-    No action affects a later slot in `random`, so all observations can be collected first, and the
-    policy can decide on them in one batch.
+    No action affects a later slot in `random` or `primary`, so all observations can be collected
+    first, and the policy can decide on them in one batch.
     """
-    envs = gym.make_vec("CRAlloc-v0", EVALUATION_SEEDS, scenario="random", obs_type="graph")
+    envs = gym.make_vec("CRAlloc-v0", EVALUATION_SEEDS, scenario=preset, obs_type="graph")
     slot_count = envs.scenario.slots
     observations = [envs.reset(seed=FIRST_EVALUATION_SEED)[0]]
     while len(observations) < slot_count:
@@ -112,19 +113,19 @@ def score_policy(policy):
     }
 
 
-def train_variant(variant, seed):
+def train_variant(variant, seed, preset="random"):
     """Train a variant with the README's settings, and return its learning curve.
 
     The curve is a list of scores: one at each of `CURVE_STEPS` for the full policy, and only the
     last one for an ablation. A curve that is already saved is read instead.
     """
-    path = FOLDER / f"{variant.lower().replace(' ', '-').replace(',', '')}-{seed}.json"
+    path = FOLDER / preset / f"{variant.lower().replace(' ', '-').replace(',', '')}-{seed}.json"
     if path.exists():
         return json.loads(path.read_text("utf-8"))["curve"]
     torch.set_num_threads(1)
     policy_class, options = VARIANTS[variant]
     envs = SB3VecEnv(
-        "CRAllocScalar-v0", 512, scenario="random", obs_type="graph", preference="random"
+        "CRAllocScalar-v0", 512, scenario=preset, obs_type="graph", preference="random"
     )
     model = PPO(
         policy_class,
@@ -144,7 +145,8 @@ def train_variant(variant, seed):
         began = time.perf_counter()
         model.learn(steps - model.num_timesteps, reset_num_timesteps=False)
         seconds += time.perf_counter() - began
-        curve.append({"steps": steps, "seconds": seconds, **score_policy(model.policy)})
+        curve.append({"steps": steps, "seconds": seconds, **score_policy(model.policy, preset)})
+    path.parent.mkdir(parents=True, exist_ok=True)
     write_json(path, {"curve": curve})
     return curve
 
@@ -245,8 +247,36 @@ def report_shipped(workers):
             )
 
 
+def report_primary(workers):
+    """Print the scores on `primary` of the shipped weights, and of one run of the README's code."""
+    results = score_agents(
+        "graph-ppo,greedy", "primary", out=FOLDER / "primary-peers", workers=workers
+    )
+    curve = train_variant(FULL_POLICY, TRAINING_SEEDS[0], "primary")
+    rows = {
+        "`graph-ppo`": results["graph-ppo"],
+        "Untrained": curve[0],
+        "After 60,000 steps": curve[-1],
+        "`greedy`": results["greedy"],
+    }
+    print_row("Agent", "Utility", "Difference from `greedy`", "Feasible")
+    for name, result in rows.items():
+        difference = np.subtract(result["utility_by_seed"], results["greedy"]["utility_by_seed"])
+        print_row(
+            name,
+            format_mean(result["utility_by_seed"]),
+            "" if result is results["greedy"] else format_mean(difference, sign="+"),
+            f"{result['feasible']:.1%}",
+        )
+
+
 def main():
-    parts = {"curves": report_curves, "ablations": report_ablations, "shipped": report_shipped}
+    parts = {
+        "curves": report_curves,
+        "ablations": report_ablations,
+        "shipped": report_shipped,
+        "primary": report_primary,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--workers", type=int, default=2)

@@ -6,6 +6,8 @@ p meets the SINR threshold if and only if its interference plus noise is at most
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -29,16 +31,36 @@ class PowerLevels(NamedTuple):
     genes: Tensor
 
 
-class SlotBatch(NamedTuple):
-    """A batch of B slots, each with L links.
+class SortedChannels(NamedTuple):
+    """The idle channels of B slots, best first. K is the largest number of them in the batch.
+
+    A slot with fewer than K is padded with channels that no link may use.
+
+    Attributes:
+        rank: (B, K) each channel's rank among the idle channels, by which the flat action names it.
+        noise: (B, K, L) the noise plus primary interference at each link. It is huge but finite
+            where the link may not use the channel.
+        may_use: (B, K, L) whether each link may use each channel.
+    """
+
+    rank: Tensor
+    noise: Tensor
+    may_use: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class SlotBatch:
+    """A batch of B slots, each with L links and C licensed channels.
 
     Attributes:
         interference: (B, L, L) what the row's link causes at the column's link if both use one
             channel. The diagonal is 0.
-        noise: (B, L) the noise at each link.
+        noise: (B, L) the thermal noise at each link.
+        log_channel_noise: (B, C, L) the observation's key `noise`. See also `channels`.
         airtime: (B, L) the fraction of the time in which each link sends.
         flow_count: (B, L) how many flows use each link.
         same_flow: (B, L, L) 1 where two links share a flow.
+        is_idle: (B, C) whether at least one link may use each channel.
         idle_count: (B,) the number of idle channels, counted as 1 if there is none.
         preference: (B, 3) the weights of energy, fairness and spectrum, each at least 0.1.
         sinr_threshold: (B, 1) as a linear ratio.
@@ -50,9 +72,11 @@ class SlotBatch(NamedTuple):
 
     interference: Tensor
     noise: Tensor
+    log_channel_noise: Tensor
     airtime: Tensor
     flow_count: Tensor
     same_flow: Tensor
+    is_idle: Tensor
     idle_count: Tensor
     preference: Tensor
     sinr_threshold: Tensor
@@ -79,9 +103,11 @@ class SlotBatch(NamedTuple):
         return cls(
             interference=interference,
             noise=_power_of_ten(-nodes[..., graph.SNR_MARGIN]),
+            log_channel_noise=observation["noise"],
             airtime=nodes[..., graph.AIRTIME].contiguous(),
             flow_count=nodes[..., graph.FLOW_COUNT].contiguous(),
             same_flow=observation["same_flow"],
+            is_idle=observation["idle"] > 0,
             idle_count=observation["idle"].sum(1).long().clamp(min=1),
             preference=preference.clamp(min=_SMALLEST_WEIGHT),
             sinr_threshold=constants[:, graph.SINR_THRESHOLD],
@@ -90,6 +116,23 @@ class SlotBatch(NamedTuple):
             fairness_factor=constants[:, graph.FAIRNESS_FACTOR],
             spectrum_scale=constants[:, graph.SPECTRUM_SCALE],
         )
+
+    @cached_property
+    def channels(self) -> SortedChannels:
+        """The idle channels, sorted by their quality summed over the links.
+
+        Equally good channels keep their order. They are sorted on first use, so an encoder that
+        does not read them saves that time.
+        """
+        rows = torch.arange(len(self.noise), device=self.noise.device).unsqueeze(1)
+        idle_first = self.is_idle.argsort(dim=1, descending=True, stable=True)
+        log_noise = self.log_channel_noise[rows, idle_first[:, : int(self.idle_count.max())]]
+        noise = _power_of_ten(log_noise)
+        may_use = log_noise < graph.LOG_LIMIT
+        # 1 on a noiseless channel, 1/2 at the SINR threshold, and 0 where the link may not send.
+        quality = may_use / (1 + noise)
+        rank = quality.sum(2).argsort(dim=1, descending=True, stable=True)
+        return SortedChannels(rank, noise[rows, rank], may_use[rows, rank])
 
     def rate(self, power: Tensor, interference: Tensor) -> Tensor:
         """Compute each link's rate, airtime * log2(1 + SINR) (equation 9 of the paper, per hertz).

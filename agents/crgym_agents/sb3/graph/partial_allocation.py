@@ -1,7 +1,7 @@
 """The state of `GraphPolicy`'s decoder: the links placed so far, and what the next one can choose.
 
-Nothing here is learned. The units are those of inputs.py. A channel is named by its rank among the
-idle channels, and K is the largest number of idle channels in the batch.
+Nothing here is learned. The units are those of inputs.py. A channel is named by its index in
+`SlotBatch.channels`, so 0 is the best one. K is the largest number of idle channels in the batch.
 """
 
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class PartialAllocation:
 
     Args:
         slots: a batch of B slots with L links each.
-        channel_count: (B,) how many channels the policy plans to use.
+        channel_count: (B,) how many channels the policy plans to use. It takes the best ones.
         powers: (B, power levels) the powers that a link can choose.
 
     Attributes:
@@ -48,7 +48,8 @@ class PartialAllocation:
         power: (B, L) each placed link's power, and 0 for the other links.
         is_placed: (B, L) 1.0 for the placed links, and 0.0 for the others.
         placed_count: how many links of each allocation are placed.
-        channel_count: (B,) the number of planned channels. It grows if a link fits on none.
+        is_planned: (B, K) the planned channels. One is added if a link fits on none of them.
+        channel_count: (B,) the number of planned channels.
         received: (B, K, L) the interference plus noise that each link would meet on each channel.
         availability: (B, K, L) how well each channel suits each link. It falls from 1 to 0 as the
             link would disturb the links on that channel, or be disturbed by them.
@@ -65,7 +66,8 @@ class PartialAllocation:
         self.powers = powers
         noise = slots.noise
         self._rows = torch.arange(len(noise), device=noise.device)
-        self._ranks = torch.arange(int(slots.idle_count.max()), device=noise.device)
+        self._channels = torch.arange(slots.channels.noise.shape[1], device=noise.device)
+        self.is_planned = self._channels < channel_count.unsqueeze(1)
         # A flow is named after its first link. A link in several flows is counted in only one.
         self._flow = slots.same_flow.argmax(2)
 
@@ -74,7 +76,7 @@ class PartialAllocation:
         self.channel = torch.zeros_like(noise, dtype=torch.long)
         self.level = torch.zeros_like(self.channel)
         self.power = torch.zeros_like(noise)
-        self.received = noise.unsqueeze(1).repeat(1, len(self._ranks), 1)
+        self.received = slots.channels.noise.clone()
         self.availability = 1 / (1 + self.received)
 
     @staticmethod
@@ -98,9 +100,8 @@ class PartialAllocation:
 
     def options(self) -> Options:
         """Pick the next link, and describe each of its choices. Call `place` after this."""
-        is_planned = self._ranks < self.channel_count.unsqueeze(1)
         # A soft count for each link: the sum of its availability over the planned channels.
-        channels_left = (is_planned.float().unsqueeze(1) @ self.availability).squeeze(1)
+        channels_left = (self.is_planned.float().unsqueeze(1) @ self.availability).squeeze(1)
         if self.placed_count == 0:
             link = self.first_link(self.slots)
         else:
@@ -157,7 +158,7 @@ class PartialAllocation:
             link=link,
             channel_features=torch.stack(channel_features, dim=1).transpose(1, 2),
             context_features=torch.cat(context_features, dim=1),
-            mask=self._action_mask(self.safe_choices(lowest_power, highest_power)),
+            mask=self._action_mask(link, self.safe_choices(lowest_power, highest_power)),
         )
 
     def safe_choices(self, lowest_power: Tensor, highest_power: Tensor) -> Tensor:
@@ -194,7 +195,7 @@ class PartialAllocation:
 
         Args:
             link: (B,) the link's index.
-            channel: (B,) the rank of its channel among the idle channels.
+            channel: (B,) the index of its channel.
             level: (B,) the index of its power level.
         """
         rows = self._rows
@@ -214,30 +215,52 @@ class PartialAllocation:
             self.availability[rows, channel], 1 / (1 + torch.maximum(received, to_link))
         )
 
-    def _action_mask(self, is_safe: Tensor) -> Tensor:
+    def _action_mask(self, link: Tensor, is_safe: Tensor) -> Tensor:
         """Allow the safe choices on the planned channels.
 
-        If there is none, one more channel joins the plan. If that does not help either, all choices
-        on the planned channels are allowed, and some link will be in outage.
+        If there is none, one more channel joins the plan. If that does not help either, some link
+        will be in outage, and the mask allows every planned channel that the link may use. A link
+        that may use no channel at all will be silent, and can choose any planned one.
 
         Args:
+            link: (B,) the link to place now.
             is_safe: (B, power levels, K) the result of `safe_choices`.
 
         Returns:
             The mask, (B, K, power levels).
         """
-        if self.placed_count == 0:
-            # The first link takes the last planned channel. All are still empty, so it loses
-            # nothing, and `evaluate_actions` can read the planned count from the action.
-            allowed = self._ranks == self.channel_count[:, None, None] - 1
-        else:
-            is_planned = self._ranks < self.channel_count[:, None, None]
-            is_stuck = ~(is_safe & is_planned).flatten(1).any(1)
-            wanted_count = torch.where(is_stuck, self.channel_count + 1, self.channel_count)
-            self.channel_count = torch.minimum(wanted_count, self.slots.idle_count)
-            allowed = self._ranks < self.channel_count[:, None, None]
-        nothing_is_safe = ~(is_safe & allowed).flatten(1).any(1)
-        return (allowed & (is_safe | nothing_is_safe[:, None, None])).transpose(1, 2)
+        may_use = self.slots.channels.may_use[self._rows, :, link]
+        has_safe_level = is_safe.any(1) & may_use
+        is_stuck = ~(has_safe_level & self.is_planned).any(1)
+        if is_stuck.any():
+            self._extend_plan(is_stuck, may_use, has_safe_level)
+        offered = self._distinct_channels() if self.placed_count == 0 else self.is_planned
+        offered = _narrow(offered, may_use).unsqueeze(1)
+        return _narrow(offered, is_safe).transpose(1, 2)
+
+    def _extend_plan(self, is_stuck: Tensor, may_use: Tensor, has_safe_level: Tensor) -> None:
+        """Add the best channel that is safe for the link, or else the best one that it may use.
+
+        Args:
+            is_stuck: (B,) which plans to extend.
+            may_use: (B, K) the channels that the link may use.
+            has_safe_level: (B, K) those on which some power level is safe.
+        """
+        candidates = _narrow(may_use & ~self.is_planned, has_safe_level)
+        is_added = candidates & (candidates.cumsum(1) == 1) & is_stuck.unsqueeze(1)
+        self.is_planned = self.is_planned | is_added
+        self.channel_count = self.is_planned.sum(1)
+
+    def _distinct_channels(self) -> Tensor:
+        """Return the planned channels, (B, K), without those that are copies of the last one.
+
+        While all channels are empty, those with equal noise are interchangeable, so the first link
+        is offered only one of them (symmetry breaking).
+        """
+        noise = self.slots.channels.noise
+        last = (self._channels * self.is_planned).argmax(1)
+        differs = (noise != noise[self._rows, last].unsqueeze(1)).any(2)
+        return self.is_planned & (differs | (self._channels == last.unsqueeze(1)))
 
     def _slack_of_objectives(self, rate: Tensor, deviation: Tensor) -> Tensor:
         """Return how far each reward so far lies above the one that limits the utility, (B, 3)."""
@@ -255,9 +278,15 @@ class PartialAllocation:
 
     def _by_channel(self, values: Tensor, reduce: str) -> Tensor:
         """Reduce (B, L) values over each channel's links to (B, K). Unplaced links must have 0."""
-        totals = values.new_zeros(len(values), len(self._ranks))
+        totals = values.new_zeros(len(values), len(self._channels))
         return totals.scatter_reduce_(1, self.channel, values, reduce)
 
     def _sum_over_flow(self, values: Tensor) -> Tensor:
         """Return for each link the sum of the (B, L) values over the links of its flow."""
         return torch.zeros_like(values).scatter_add_(1, self._flow, values).gather(1, self._flow)
+
+
+def _narrow(allowed: Tensor, preferred: Tensor) -> Tensor:
+    """Keep the allowed entries that are preferred. A row of the batch with none keeps them all."""
+    has_none = ~(allowed & preferred).any(dim=tuple(range(1, allowed.dim())), keepdim=True)
+    return allowed & (preferred | has_none)

@@ -19,8 +19,9 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from crgym_agents.checks import check_count
+from crgym_agents.sb3.graph.actions import Choices, from_action, to_action
 from crgym_agents.sb3.graph.encoder import LinkEncoder
-from crgym_agents.sb3.graph.inputs import PowerLevels, SlotBatch
+from crgym_agents.sb3.graph.inputs import SlotBatch
 from crgym_agents.sb3.graph.partial_allocation import Options, PartialAllocation
 
 _COUNT_FEATURES = 8  # the count head's inputs for each number of channels
@@ -33,11 +34,12 @@ class GraphPolicy(ActorCriticPolicy):
 
     One call of `forward` makes a whole flat action, in three stages:
 
-    1. The count head chooses how many channels to plan for.
+    1. The count head chooses how many channels to plan for. If primary users make the channels
+       differ, the plan takes those with the best quality over all links.
     2. The encoder computes an embedding of each link.
     3. The decoder places the links one at a time. Each link chooses a channel and a power level,
        and is never moved again. An action mask hides the choices that would put a link in outage.
-       If it would hide them all, the plan grows by one channel, as long as one is idle.
+       If it would hide them all, the plan grows by one channel, as long as the link may use one.
 
     No weight depends on the number of links or channels, so `forward` and `SB3Agent` play networks
     of any size. (The inherited `predict` takes only the size of training.) The policy computes with
@@ -176,7 +178,8 @@ class GraphPolicy(ActorCriticPolicy):
             level = choice % self.power_levels
             allocation.place(options.link, channel, level)
 
-        actions = _to_action(slots, levels, allocation.channel, allocation.level)
+        choices = Choices(count_index, allocation.channel, allocation.level)
+        actions = to_action(slots, levels, choices)
         return actions, self._value(slots, embeddings), log_prob
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -197,9 +200,7 @@ class GraphPolicy(ActorCriticPolicy):
         embeddings = self.features_extractor(obs)
         rows = torch.arange(len(embeddings), device=embeddings.device)
         levels = slots.power_levels(self.power_levels)
-        channel, level = _from_action(slots, levels, actions)
-        # The first link always takes the last planned channel, which reveals the count.
-        count_index = channel[rows, self.allocation_class.first_link(slots)]
+        count_index, channel, level = from_action(slots, levels, actions)
 
         allocation = self.allocation_class(slots, count_index + 1, levels.powers)
         steps = []
@@ -302,8 +303,9 @@ class GraphPolicy(ActorCriticPolicy):
 def _count_features(slots: SlotBatch, counts: Tensor) -> Tensor:
     """Estimate what each number of channels would achieve.
 
-    With k channels, we assume that a link avoids its k - 1 strongest interferers, and shares its
-    channel with one in k of the others.
+    Suppose that a link may use m of the best k channels. We assume that it avoids its m - 1
+    strongest interferers, shares its channel with one in k of the others, and meets the lowest
+    noise of the k channels. If all channels are alike, m equals k.
 
     Args:
         slots: a batch of B slots.
@@ -315,8 +317,9 @@ def _count_features(slots: SlotBatch, counts: Tensor) -> Tensor:
     link_count = slots.noise.shape[1]
     # Entry [b, n, link] is the total interference from the link's n weakest interferers.
     weakest_sums = slots.interference.sort(dim=1).values.cumsum(1)
-    shared = weakest_sums[:, (link_count - counts).clamp(min=0)] / counts.unsqueeze(1)
-    interference = shared + slots.noise.unsqueeze(1)  # (B, K, L)
+    usable_counts = slots.channels.may_use.cumsum(1).clamp(1, link_count)  # m, (B, K, L)
+    shared = weakest_sums.gather(1, link_count - usable_counts) / counts.unsqueeze(1)
+    interference = shared + slots.channels.noise.cummin(1).values
     sinr = slots.sinr_threshold.unsqueeze(2) / interference
     rate = slots.airtime.unsqueeze(1) * torch.log2(1 + sinr)
     flow_rate = rate @ slots.same_flow / slots.same_flow.sum(1, keepdim=True)
@@ -356,18 +359,3 @@ def _choose(log_probs: Tensor, deterministic: bool) -> Tensor:
 def _entropy(log_probs: Tensor) -> Tensor:
     """Return the entropy of the distribution along the last axis, in nats."""
     return -(log_probs.softmax(-1) * log_probs).sum(-1)
-
-
-def _to_action(slots: SlotBatch, levels: PowerLevels, channel: Tensor, level: Tensor) -> Tensor:
-    """Encode each link's channel rank and power level, both (B, L), as flat actions, (B, 2L)."""
-    # The env divides [-1, 1] into one interval for each idle channel. Take the interval's centre.
-    channel_genes = 2 * (channel + 0.5) / slots.idle_count.unsqueeze(1) - 1
-    return torch.cat([channel_genes, levels.genes.gather(1, level)], dim=1)
-
-
-def _from_action(slots: SlotBatch, levels: PowerLevels, actions: Tensor) -> tuple[Tensor, Tensor]:
-    """Decode flat actions to each link's channel rank and power level, both (B, L)."""
-    channel_genes, power_genes = actions.chunk(2, dim=1)
-    channel = ((channel_genes + 1) / 2 * slots.idle_count.unsqueeze(1)).long()
-    nearest_level = (power_genes.unsqueeze(2) - levels.genes.unsqueeze(1)).abs().argmin(2)
-    return channel, nearest_level

@@ -36,7 +36,23 @@ THREE_LINKS = Scenario.from_dict(
         "spectrum": {"channels": 3, "min_idle": 3, "max_idle": 3, "busy_rate_hz": 1e-6},
     }
 )
+PRIMARY = TEN_LINKS.replace(primary_users={})
+# So many transmitters that plans must grow, and some links may use no channel.
+CROWDED = TEN_LINKS.replace(
+    spectrum={"channels": 8, "min_idle": 0, "max_idle": 8}, primary_users={"per_km2": 20}
+)
+# The transmitters are always on. Link d-e may not use channel 0, and link b-c not channel 2.
+THREE_LINKS_PRIMARY = THREE_LINKS.replace(
+    spectrum={"busy_rate_hz": 1, "idle_rate_hz": 1e-6},
+    primary_users={
+        "transmitters": [[0, 160, 0], [130, 0, 2]],
+        "protection_radius_m": 50,
+        "power_mw": 0.01,
+    },
+)
 SCENARIOS = {
+    "primary": PRIMARY,
+    "crowded primary": CROWDED,
     "ten links": TEN_LINKS,
     "realistic": Scenario.load("realistic").replace(topology={"flows": 2}),
     "too few channels": TEN_LINKS.replace(spectrum={"channels": 3, "min_idle": 0, "max_idle": 3}),
@@ -79,12 +95,16 @@ def test_forward_and_evaluate_actions_agree(name, seed, deterministic):
     assert torch.isfinite(entropy).all()
 
 
-def test_the_probabilities_of_all_actions_sum_to_one_and_match_the_samples():
-    envs, observation = first_batch(THREE_LINKS, 1)
+@pytest.mark.parametrize("scenario", [THREE_LINKS, THREE_LINKS_PRIMARY], ids=["alike", "primary"])
+def test_the_probabilities_of_all_actions_sum_to_one_and_match_the_samples(scenario):
+    envs, observation = first_batch(scenario, 1)
     torch.manual_seed(0)
     policy = GraphPolicy(envs.observation_space, envs.action_space, lambda _: 0.0, power_levels=2)
     genes = itertools.product(*3 * [(-2 / 3, 0, 2 / 3)], *3 * [(-1, 1)])
-    actions = torch.tensor(list(genes), dtype=torch.float32)
+    centres = torch.tensor(list(genes), dtype=torch.float32)
+    # A plan of 1, 2 or 3 channels moves the channel genes to that third of their intervals.
+    shift = torch.tensor([2 / 9, 2 / 9, 2 / 9, 0, 0, 0])
+    actions = torch.cat([centres - shift, centres, centres + shift])
 
     def repeated(count):
         return {key: part.expand(count, *part.shape[1:]) for key, part in observation.items()}
@@ -103,6 +123,53 @@ def test_with_enough_channels_every_sampled_action_is_feasible():
     actions = random_policy(envs)(observation)[0].numpy()
     assert all(info["feasible"] for info in envs.step(actions)[3])
     assert len(np.unique(actions[:, 10:])) == 4  # it chooses powers too
+
+
+def test_a_link_takes_a_barred_channel_only_if_it_may_use_none():
+    envs, observation = first_batch(CROWDED, 200)
+    actions = random_policy(envs)(observation)[0].numpy()
+    has_choice, is_legal = [], []
+    for problem, action in zip(envs.get_attr("problem"), actions, strict=True):
+        may_use = np.isfinite(problem.noise_mw)
+        has_choice.append(may_use.any(axis=0))
+        is_legal.append(may_use[problem.decode(action).channels, np.arange(10)])
+    assert 0.5 < np.mean(has_choice) < 1
+    np.testing.assert_array_equal(is_legal, has_choice)
+
+
+class PlansOneChannel(GraphPolicy):
+    def count_log_probs(self, slots):
+        return torch.zeros(len(slots.noise), 1)
+
+
+def channels_of_a_plan_for_one(transmitters):
+    """Two links that are 2 km apart, and can share any channel that both may use."""
+    scenario = Scenario.from_dict(
+        {
+            "topology": {
+                "nodes": [["a", 0, 0], ["b", 90, 0], ["c", 2000, 0], ["d", 2050, 0]],
+                "flows": [["a", "b"], ["c", "d"]],
+            },
+            "spectrum": {"channels": 4, "min_idle": 0, "max_idle": 4, "idle_rate_hz": 1e-6},
+            "primary_users": {"transmitters": transmitters, "protection_radius_m": 50},
+        }
+    )
+    envs, observation = first_batch(scenario, 1)
+    policy = PlansOneChannel(envs.observation_space, envs.action_space, lambda _: 0.0)
+    action = policy(observation)[0][0].numpy()
+    return envs.get_attr("problem")[0].decode(action).channels.tolist()
+
+
+def test_the_plan_starts_with_the_best_channel():
+    # Channel 0 is busy for both links, 1 is barred for one, and 2 is noisier than 3.
+    transmitters = [[0, 0, 0], [2000, 0, 0], [0, 0, 1], [90, 300, 2], [90, 600, 3]]
+    assert channels_of_a_plan_for_one(transmitters) == [3, 3]
+
+
+def test_a_link_that_fits_on_no_planned_channel_adds_one_that_is_safe():
+    # The order is 0, 1, 2, 3. Link c-d may not use channel 0, is drowned on 1, and fits on 2.
+    transmitters = [[2000, 0, 0], [2050, 55, 1], [90, 200, 1], [0, 0, 2], [2050, 110, 2]]
+    assert channels_of_a_plan_for_one([*transmitters, [0, 0, 3], [2050, 60, 3]]) == [0, 2]
 
 
 def mean_utility(policy, scenario):
@@ -217,6 +284,13 @@ def test_the_default_observation_is_refused_with_the_fix():
 def test_the_shipped_weights_beat_greedy(tmp_path, links, area_m):
     scenario = RANDOM.replace(topology={"links": links, "area_m": area_m})
     summary = run_benchmark("graph-ppo,greedy", scenario, seeds=3, slots=1, out=tmp_path, workers=1)
+    assert summary["agents"]["graph-ppo"]["utility"] > summary["agents"]["greedy"]["utility"]
+
+
+def test_the_shipped_weights_beat_greedy_among_primary_users(tmp_path):
+    summary = run_benchmark(
+        "graph-ppo,greedy", "primary", seeds=3, slots=1, out=tmp_path, workers=1
+    )
     assert summary["agents"]["graph-ppo"]["utility"] > summary["agents"]["greedy"]["utility"]
 
 
