@@ -62,19 +62,23 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     ## Observation space
 
     A Dict with two keys. `action_mask` is an int8 array with 1 for silence and for the channels
-    that seem idle. `observation` is a float32 vector of 4 × channels + 11 values, whatever the
-    number of links. With `obs_type="flat"`, the observation is that vector alone, and the mask is
-    in `info`. `radio.read` converts either form to physical units.
+    that seem idle to the link. `observation` is a float32 vector of 4 × channels + 11 values,
+    whatever the number of links. With `obs_type="flat"`, the observation is that vector alone, and
+    the mask is in `info`. `radio.read` converts either form to physical units.
 
     The vector begins with four blocks, each with one value for each channel. A received power P is
     shown as 10 log10(1 + P / noise) / 100.
 
     | Block | Slot | Meaning |
     |---|---|---|
-    | 0 | this | 1 where a channel seems idle |
+    | 0 | this | 1 where a channel seems idle, and 0 where the link may not send |
     | 1 | last | the interference that the link's receiver got from other senders |
     | 2 | last | the acknowledgements that its sender got from other receivers, sent at P_min |
     | 3 | last | 1 for the channel on which it sent |
+
+    If primary users have positions, as in the preset `primary`, each link has its own idle channels
+    and its own mask. On an idle channel, block 0 is then 1 - 10 log10(1 + P / noise) / 300, where P
+    is the primary interference at the link's receiver.
 
     Eleven scalars follow. In an episode's first slot, all values of the last slot are 0.
 

@@ -51,8 +51,8 @@ class SharedPolicy(BatchedLocalAgent):
     def __init__(self, agent: SB3Agent) -> None:
         if agent._wrap:
             raise ValueError(
-                "wrap takes Gymnasium wrappers, which a model of the local task cannot have had; "
-                "write a LocalAgent that prepares its observations, as docs/local.md shows"
+                "wrap takes Gymnasium wrappers, which a model of the multi-agent env cannot have "
+                "had; write a LocalAgent that prepares its observations, as docs/local.md shows"
             )
         self._policy = agent._policy
         self._normalize = agent._normalize
@@ -62,7 +62,9 @@ class SharedPolicy(BatchedLocalAgent):
         pair_count = int(self._policy.action_space.n) - 1
         self.power_levels, remainder = divmod(pair_count, self._channel_count)
         if remainder:
-            raise ValueError(f"the model's {self._policy.action_space} is not the local task's")
+            raise ValueError(
+                f"the model's {self._policy.action_space} is not that of the multi-agent env"
+            )
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
         """Start an episode for all links.

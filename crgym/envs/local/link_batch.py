@@ -12,6 +12,7 @@ from crgym.envs.local.measuring import (
     new_channel_measurements,
     write_coming_slot,
     write_measurements,
+    write_sensed_noise,
 )
 from crgym.envs.local.observation import new_local_radio, observation_space, vector_size
 from crgym.envs.local.reward import RewardScratch, fill_local_rewards
@@ -210,13 +211,24 @@ class LinkBatch:
         write_coming_slot(
             worlds.network, worlds.slots.idle, weights, time, self._flows, observations
         )
+        if self.radio.has_primary_users:
+            write_sensed_noise(worlds.observation["noise"], self.radio.channel_count, observations)
         return observations
 
     def masks(self) -> NDArray[np.int8]:
-        """Return (B × L, actions) masks, with 1 for silence and for the channels that seem idle."""
-        allowed = np.ones((self._worlds.count, self.radio.silence + 1), np.int8)
-        allowed[:, :-1] = self._worlds.slots.idle.repeat(len(self._levels_mw), axis=1)
-        return allowed.repeat(self._link_count, axis=0)
+        """Return (B × L, actions) masks, with 1 for silence and for each link's idle channels."""
+        worlds = self._worlds
+        if not self.radio.has_primary_users:  # all links of a world have the same mask
+            return self._masks_for(worlds.slots.idle).repeat(self._link_count, axis=0)
+        noise = worlds.observation["noise"].reshape(worlds.count, -1, self._link_count)
+        is_idle = noise.transpose(0, 2, 1) < 1
+        return self._masks_for(is_idle.reshape(-1, self.radio.channel_count))
+
+    def _masks_for(self, is_idle: Bools) -> NDArray[np.int8]:
+        """Return a mask of the actions for each row of (rows, channels) idle channels."""
+        allowed = np.ones((len(is_idle), self.radio.silence + 1), np.int8)
+        allowed[:, :-1] = is_idle.repeat(len(self._levels_mw), axis=1)
+        return allowed
 
 
 @fixed_type_kernel
@@ -226,7 +238,8 @@ def _decode_actions(
     """Write the channels and powers that (B, L) actions stand for.
 
     A link that is silent or on a busy channel gets NO_CHANNEL. The action for silence decodes to
-    level 0 of a channel past the last, so a silent link is charged P_min.
+    level 0 of a channel past the last, so a silent link is charged P_min. `Worlds.play` then
+    silences each link that is in a protected area of its channel.
     """
     for world in range(len(actions)):
         for link in range(actions.shape[1]):

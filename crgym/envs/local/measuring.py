@@ -2,7 +2,8 @@
 
 An observation is written in two parts. `write_measurements` writes what each link measured in the
 slot just played, and must run before the worlds advance. `write_coming_slot` then adds what the
-link knows of the next slot. `crgym.envs.local.observation` defines the layout.
+link knows of the next slot, and so does `write_sensed_noise` if primary users have positions.
+`crgym.envs.local.observation` defines the layout.
 """
 
 from typing import NamedTuple
@@ -203,3 +204,22 @@ def write_coming_slot(
             scalars[AIRTIME] = shared.airtime[link]
             scalars[HOP] = flows.hop[link] / HOPS_PER_UNIT
             scalars[HOPS] = (shared.flow_start[flow + 1] - shared.flow_start[flow]) / HOPS_PER_UNIT
+
+
+@fixed_type_kernel
+def write_sensed_noise(noise: Floats32, channel_count: int, observations: Floats32) -> None:
+    """Overwrite the block IDLE with what each link senses of primary users that have positions.
+
+    Args:
+        noise: (B, channels × L) the key `noise` of the central observation. It is 0 at the thermal
+            noise, and 1 where a link may not send.
+        channel_count: the number of licensed channels.
+        observations: (B, L, size) receives the result.
+    """
+    link_count = observations.shape[1]
+    for world in range(len(observations)):
+        by_channel = noise[world].reshape(channel_count, link_count)
+        for link in range(link_count):
+            out = observations[world, link]
+            for channel in range(channel_count):
+                out[IDLE * channel_count + channel] = 1 - by_channel[channel, link]

@@ -6,7 +6,7 @@ The vector begins with four blocks, each with one value for each channel. Eleven
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,13 @@ from crgym.kernels.arrays import Bools, Floats, Floats32, Ints, read_only
 from crgym.kernels.compiled import inlined, kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import NO_CHANNEL
+from crgym.world.effects.primary_users import NOISE_RANGE_DB
 from crgym.world.rules import WorldRules
 
-# The blocks. A received power P is shown as 10 log10(1 + P / noise) / DB_PER_UNIT.
-IDLE = 0  # 1 where a channel seems idle in this slot
+# The blocks. In INTERFERENCE and ACKNOWLEDGED, a received power P is shown as
+# 10 log10(1 + P / thermal noise) / DB_PER_UNIT. IDLE is 0 where the link may not send. Elsewhere it
+# is 1 - 10 log10(1 + P / thermal noise) / NOISE_RANGE_DB, where P is the primary interference.
+IDLE = 0  # positive where a channel seems idle to the link in this slot
 INTERFERENCE = 1  # the power that the link's receiver got from other senders in the last slot
 ACKNOWLEDGED = 2  # the power that the link's sender got from other receivers in the last slot
 OWN_CHANNEL = 3  # 1 for the channel on which the link sent in the last slot
@@ -46,6 +49,9 @@ HOPS_PER_UNIT = 10.0
 MAX_SCALED_DB = 300.0 / DB_PER_UNIT
 MAX_SCALED_RATE = 100.0 / BITS_PER_UNIT
 _MAX_SCALED_HOPS = 2_000 / HOPS_PER_UNIT
+
+# A power below this fraction of the thermal noise may be rounded to 0 in the vector.
+_MIN_MEASURABLE_RATIO = 1e-15
 
 
 def vector_size(channel_count: int) -> int:
@@ -91,7 +97,8 @@ class LinkView:
     on several flows sees the first of them.
 
     Attributes:
-        idle: (channels,) True where a channel seems idle in this slot.
+        idle: (channels,) True where a channel seems idle to this link in this slot. If primary
+            users have positions, it differs from link to link.
         preference: (3,) the weights of energy, fairness and spectrum, with the largest at 1.
         time: the fraction of the episode that is over.
         heard_mw: (channels,) the interference power that the link's receiver got from the other
@@ -108,6 +115,8 @@ class LinkView:
             busier of its two nodes (equation 8 of the paper).
         hop: the link's index along its flow, from 0.
         hops: the number of links in its flow.
+        noise_mw: (channels,) the thermal noise plus primary interference at the link's receiver in
+            this slot. It is infinite where `idle` is False.
     """
 
     idle: Bools
@@ -123,6 +132,7 @@ class LinkView:
     airtime: float
     hop: int
     hops: int
+    noise_mw: Floats = field(default_factory=lambda: np.empty(0))
 
     def carried_over(self) -> LinkView:
         """Move the last slot's measurements from channels that turned busy to unused idle ones.
@@ -131,6 +141,10 @@ class LinkView:
         turned busy all move to the i-th idle channel that nobody used. Links that shared a channel
         then share one again, and meet no new interferer. For example, if the used channels 2 and 5
         turn busy, and 0 and 7 are idle and unused, then 2 moves to 0 and 5 moves to 7.
+
+        The convention assumes that all links agree on which channels are idle, and on which were
+        used. They do not if `LocalRadio.has_primary_users` is True, or `LocalRadio.all_in_range`
+        is False. Links that disagree may move to the same channel and interfere.
 
         Returns:
             A view in which `heard_mw`, `acknowledged_mw` and `channel` are as if the links had
@@ -193,12 +207,17 @@ class LocalRadio:
     Attributes:
         channel_count: the number of licensed channels.
         power_levels_mw: (levels,) the powers that an action can choose, ascending from P_min.
-        noise_mw: the noise power on each channel.
+        noise_mw: the thermal noise power on each channel.
         sinr_threshold_db: the SINR below which a link is in outage.
         bandwidth_mhz: the bandwidth of each channel.
         energy_scale_mbit_per_j: the energy efficiency whose reward is 1.
         fairness_scale_mbps2: the fairness objective, per link, whose reward is 1/2.
         spectrum_scale_channels: the number of channels in use whose reward is 1.
+        has_primary_users: whether primary users have positions. If so, each link has its own idle
+            channels and its own noise on them. If not, all links see the same idle channels.
+        all_in_range: whether every link can measure every other, so that all agree on which
+            channels are in use. It is False if a table of measured path loss has empty cells
+            between one link's sender and another's receiver.
 
     Example:
         >>> import gymnasium as gym
@@ -219,6 +238,8 @@ class LocalRadio:
     energy_scale_mbit_per_j: float
     fairness_scale_mbps2: float
     spectrum_scale_channels: float
+    has_primary_users: bool = False
+    all_in_range: bool = True
 
     @property
     def silence(self) -> int:
@@ -266,10 +287,12 @@ class LocalRadio:
         scalars = vector[-SCALAR_COUNT:].tolist()
         db_over_noise = blocks[[INTERFERENCE, ACKNOWLEDGED]] * DB_PER_UNIT
         received_mw = self.noise_mw * np.expm1(db_over_noise / 10 * np.log(10))
+        is_idle = blocks[IDLE] > 0
+        noise_db = (1 - blocks[IDLE]) * NOISE_RANGE_DB
         has_sent = blocks[OWN_CHANNEL].any()
         mbps_per_unit = BITS_PER_UNIT * self.bandwidth_mhz
         return LinkView(
-            idle=blocks[IDLE] > 0,
+            idle=is_idle,
             preference=np.array(scalars[WEIGHTS : WEIGHTS + 3]),
             time=scalars[TIME],
             heard_mw=received_mw[0],
@@ -282,6 +305,7 @@ class LocalRadio:
             airtime=scalars[AIRTIME],
             hop=round(scalars[HOP] * HOPS_PER_UNIT),
             hops=round(scalars[HOPS] * HOPS_PER_UNIT),
+            noise_mw=np.where(is_idle, self.noise_mw * 10 ** (noise_db / 10), np.inf),
         )
 
 
@@ -297,4 +321,16 @@ def new_local_radio(rules: WorldRules, level_count: int) -> LocalRadio:
         energy_scale_mbit_per_j=radio.energy_scale,
         fairness_scale_mbps2=radio.fairness_scale,
         spectrum_scale_channels=radio.spectrum_scale,
+        has_primary_users=rules.has_primary_users,
+        all_in_range=_are_all_in_range(rules),
     )
+
+
+def _are_all_in_range(rules: WorldRules) -> bool:
+    """Return whether each link's receiver can measure the sender of every other link."""
+    measured_gain = rules.path_loss.measured
+    if len(measured_gain) == 0:
+        return True
+    senders, receivers = rules.topology.links.T
+    weakest_mw = measured_gain[np.ix_(senders, receivers)].min() * rules.radio.min_power_mw
+    return bool(weakest_mw > _MIN_MEASURABLE_RATIO * rules.radio.noise_mw)

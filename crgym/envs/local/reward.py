@@ -5,7 +5,8 @@ A link's reward has two terms:
 1. Its own utility. This is the utility of a network in which every link has this link's rate, power
    and distance from its flow's mean rate. For a link in outage, it is -1.
 2. A penalty. For each other link in outage on the same channel, we subtract the fraction of that
-   link's noise plus interference that this link causes.
+   link's noise plus interference that this link causes. The interference of primary users counts
+   in that total, and no link is charged for it.
 
 Under sensing errors, a link that collides with a primary user delivers nothing. As in the team's
 reward, fairness then uses the *planned* rates, which are those without collisions. Otherwise a flow

@@ -140,6 +140,7 @@ def test_measurements_and_local_rewards_equal_a_slow_version(name):
                 [1, 0.5, 0.5, (slot + 1) / 3, 0.5]
             )
             assert np.flatnonzero(view.idle).tolist() == env.problem.idle.tolist()
+            assert view.noise_mw == pytest.approx(np.where(view.idle, 1e-10, np.inf), abs=0)
             assert observations[agent]["action_mask"].tolist() == [*view.idle.repeat(4), 1]
             used = len({c for c in on if c >= 0})
             own = [
@@ -274,7 +275,7 @@ def test_it_converts_to_pettingzoos_turn_based_api():
     assert len(turns) == 6 * 4
 
 
-@pytest.mark.parametrize("name", ["random", "realistic", LAB])
+@pytest.mark.parametrize("name", ["random", "realistic", "primary", LAB])
 def test_sb3_sees_each_link_of_each_network_as_an_env(name):
     options = {"scenario": short(name), "reward": "local", "preference": "random"}
     batch, singles = (
