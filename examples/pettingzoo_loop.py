@@ -27,20 +27,23 @@ class Quietest:
     def decide(self, observation):
         """Return this link's action for one slot."""
         radio = self.radio
-        # `carried_over` moves the links of each channel that turned busy to an unused idle one.
-        view = radio.read(observation).carried_over()
+        view = radio.read(observation)
+        if radio.all_in_range and not radio.has_primary_users:  # all links see the same channels
+            # This moves the links of each channel that turned busy to an unused idle one.
+            view = view.carried_over()
         in_outage = view.sinr_db < radio.sinr_threshold_db
         wants_to_stay = not in_outage or self.rng.random() < STAY_PROBABILITY
-        has_channel = view.channel >= 0
+        has_channel = view.channel >= 0 and view.idle[view.channel]
         if has_channel and wants_to_stay:
             same_level = abs(radio.power_levels_mw - view.power_mw).argmin()
             return radio.action(view.channel, same_level)
 
         idle = np.flatnonzero(view.idle)
-        in_use = np.flatnonzero(view.heard_mw)  # `heard_mw` is the interference on each channel
+        # `heard_mw` is the other links' interference on each channel.
+        in_use = np.flatnonzero(view.idle & (view.heard_mw > 0))
         if len(in_use) > 0:
             choices = idle if self.rng.random() < EXPLORE_PROBABILITY else in_use
-            quietest = choices[view.heard_mw[choices].argmin()]
+            quietest = choices[(view.heard_mw + view.noise_mw)[choices].argmin()]
             random_level = self.rng.integers(len(radio.power_levels_mw))
             return radio.action(quietest, random_level)
         if len(idle) > 0:  # nothing is measured yet, so the hops of a flow take different channels

@@ -15,6 +15,7 @@ from crgym import Scenario
 from crgym_agents.checks import require_extra
 from crgym_agents.cli.options import Folder, Overrides, Preference, ScenarioName, parse_preference
 from crgym_agents.cli.printing import explain_interruption, print_line
+from crgym_agents.local.policy import SHIPPED_MODEL
 from crgym_agents.overrides import load_with_overrides
 from crgym_agents.runs.folder import default_folder, locked, saved_settings
 from crgym_agents.runs.scenarios import load_checked_scenario
@@ -180,6 +181,12 @@ def local_policy(
     myopic: Annotated[
         bool, typer.Option("--myopic", help="Value only the slot at hand, as a control.")
     ] = False,
+    fine_tune: Annotated[
+        bool,
+        typer.Option(
+            "--fine-tune", help="Skip PPO, and evolve the weights that were shipped for `random`."
+        ),
+    ] = False,
     steps: Annotated[
         int | None,
         typer.Option(
@@ -194,7 +201,12 @@ def local_policy(
 ) -> None:
     """The policy that every link follows on its own, for any network and any preference."""
     loaded = _load_scenario(scenario, overrides)
-    myopic_flags = ["--myopic"] if myopic else []
+    flags = ["--myopic"] if myopic else []
+    if fine_tune:
+        if method is LocalTrainingMethod.PPO:
+            raise ValueError("--fine-tune runs evolution alone; leave out --method ppo")
+        method = LocalTrainingMethod.EVOLUTION
+        flags.append("--fine-tune")
 
     def stage(
         learner: Learner, stage_method: LocalTrainingMethod, stage_steps: int
@@ -202,7 +214,7 @@ def local_policy(
         return _TrainingRun(
             learner=learner,
             scenario_flags=_scenario_flags(scenario, overrides),
-            recipe_flags=["--method", stage_method.value, *myopic_flags],
+            recipe_flags=["--method", stage_method.value, *flags],
             steps=stage_steps,
             seed=seed,
         )
@@ -212,11 +224,10 @@ def local_policy(
         _train_and_report(stage(ppo_learner, method, steps or _PPO_STEPS), out)
         return
     steps = steps or _EVOLUTION_STEPS
-    folder = out or default_folder(
-        EvolutionStrategies.kind, [loaded.to_dict(), method, myopic, seed]
-    )
+    folder_key = [loaded.to_dict(), "fine-tune" if fine_tune else method, myopic, seed]
+    folder = out or default_folder(EvolutionStrategies.kind, folder_key)
     if method is LocalTrainingMethod.EVOLUTION:
-        evolution = EvolutionStrategies(loaded, myopic)
+        evolution = EvolutionStrategies(loaded, myopic, SHIPPED_MODEL if fine_tune else None)
         _claim_folder(evolution, seed, folder)
     else:
         ppo_learner = _local_ppo_learner(loaded, myopic)

@@ -2,8 +2,9 @@
 
 - `random` is the agent `local-random`.
 - `least_interference` is the agent `least-interference`, a tuned rule.
-- `policy` is the agent `local-policy`, a small neural network. `features` computes its inputs.
+- `policy` is the agent `local-policy`, a small neural network. `features` and `primary_features`
+  compute its inputs.
 
-The last two run as compiled kernels. `choices` reads a link's observation for them, and
-`compiled_agent` is their base class.
+The last two run as compiled kernels. `choices` reads a link's observation for them, `handoff` says
+where the links of a lost channel go, and `compiled_agent` is their base class.
 """

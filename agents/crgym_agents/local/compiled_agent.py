@@ -9,7 +9,7 @@ from crgym.envs.local.observation import CHANNEL_BLOCK_COUNT, SCALAR_COUNT
 from crgym.kernels.arrays import Floats32, Observation
 from crgym.kernels.compiled import inlined
 from crgym_agents.interface import BatchedLocalAgent
-from crgym_agents.local.choices import Choices, link_constants, new_choices
+from crgym_agents.local.choices import Choices, link_constants, new_choices, new_histories
 
 _SEED_MULTIPLIER = np.uint64(0xD1342543DE82EF95)  # odd, so different seeds give different streams
 
@@ -20,6 +20,9 @@ class CompiledLocalAgent(BatchedLocalAgent):
     Each subclass has a method `decide_by(parameters, vectors)`, which takes several rows of
     parameters. With P rows, the links are split into P equal groups in order, and each group uses
     one row. In this way, training tries many sets of parameters in one call.
+
+    Attributes:
+        histories: each link's sensing history, as `choices` describes. `reset_all` sets it.
     """
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
@@ -27,6 +30,7 @@ class CompiledLocalAgent(BatchedLocalAgent):
         self._constants = link_constants(radio)
         self._streams = np.array(seeds, np.uint64).reshape(-1, 1) * _SEED_MULTIPLIER
         self._choices = new_choices(radio.channel_count)
+        self.histories = new_histories(len(seeds), radio.channel_count)
 
     def _checked_vectors(self, observations: Observation) -> Floats32:
         """Return the links' observation vectors after a check of shape, which kernels never do."""

@@ -31,7 +31,7 @@ from crgym.kernels.arrays import Floats32
 from crgym.kernels.compiled import inlined
 from crgym.kernels.simd_math import DB_PER_DOUBLING
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
-from crgym_agents.local.choices import Choices, LinkConstants, LinkStatus
+from crgym_agents.local.choices import NO_CHOICE, Choices, LinkConstants, LinkStatus
 
 # The link features. Measurements are those of the last slot.
 LINK_FEATURES = 16
@@ -95,6 +95,7 @@ class _ReferenceLevels(NamedTuple):
         least_interference_db: the least interference on the other channels in use.
         least_acknowledgement_db: the least power of acknowledgements on those channels.
         quiet_count: the number of those channels on which both are below `tolerable_db`.
+        baseline: the choice that the others are compared with. It is the link's own, if it has one.
     """
 
     tolerable_db: np.float32
@@ -103,6 +104,7 @@ class _ReferenceLevels(NamedTuple):
     least_interference_db: np.float32
     least_acknowledgement_db: np.float32
     quiet_count: int
+    baseline: int
 
 
 @inlined
@@ -122,8 +124,8 @@ def fill_policy_inputs(
     Args:
         observation: the link's observation vector.
         constants: the radio's constants.
-        status: what `survey` returned for this observation. A channel must be in use.
-        choices: the list that `survey` filled in.
+        status: what `list_choices` returned for this observation. A channel must be in use.
+        choices: the list that `list_choices` filled in.
         memory: (3,) the link's memory. `OUTAGE_STREAK` and `LAST_SINR_DB` are updated.
         link_features: (16,) receives the link features.
         choice_features: (channels, 12) receives a row for each choice that is offered.
@@ -155,7 +157,7 @@ def remember_choice(status: LinkStatus, choice: int, memory: Floats32) -> None:
 
 
 @inlined
-def _softsign(value: float | np.float32) -> np.float32:
+def softsign(value: float | np.float32) -> np.float32:
     """Return x / (1 + |x|), which maps any value into (-1, 1) and keeps its sign and order."""
     return np.float32(value) / (np.float32(1) + abs(np.float32(value)))
 
@@ -189,7 +191,21 @@ def _reference_levels(
         least_interference_db=least_interference_db,
         least_acknowledgement_db=least_acknowledgement_db,
         quiet_count=quiet_count,
+        baseline=_baseline_choice(constants, status, choices),
     )
+
+
+@inlined
+def _baseline_choice(constants: LinkConstants, status: LinkStatus, choices: Choices) -> int:
+    """Return the link's own choice, or a channel in use to stand in for it if it has none."""
+    if status.own != NO_CHOICE:
+        return status.own
+    baseline = 0
+    if constants.has_primary_users:  # links often lose their channel, so it pays to search
+        for choice in range(status.in_use):
+            if choices.interference_db[choice] < choices.interference_db[baseline]:
+                baseline = choice
+    return baseline
 
 
 @inlined
@@ -202,14 +218,14 @@ def _fill_goal_features(
     out[_FAIRNESS_WEIGHT] = 2 * weights[FAIRNESS] - 1.5
     out[_SPECTRUM_WEIGHT] = 2 * weights[SPECTRUM] - 1.5
     out[_PROGRESS] = 2 * scalars[TIME] - 1
-    out[_EARLY_PROGRESS] = _softsign(10 * scalars[TIME]) - 0.5
+    out[_EARLY_PROGRESS] = softsign(10 * scalars[TIME]) - 0.5
 
-    spectrum_reward = constants.spectrum_scale / max(status.in_use, 1)
+    spectrum_reward = constants.spectrum_scale / max(status.network_in_use, 1)
     energy_reward = constants.energy_reward_per_bit * (BITS_PER_UNIT * scalars[FLOW_RATE])
     spectrum_utility = spectrum_reward / max(weights[SPECTRUM], _MIN_WEIGHT)
     energy_utility = energy_reward / max(weights[ENERGY], _MIN_WEIGHT)
-    out[_SPECTRUM_UTILITY] = _softsign(3 * (spectrum_utility - _UTILITY_OFFSET))
-    out[_ENERGY_UTILITY] = _softsign(3 * (energy_utility - _UTILITY_OFFSET))
+    out[_SPECTRUM_UTILITY] = softsign(3 * (spectrum_utility - _UTILITY_OFFSET))
+    out[_ENERGY_UTILITY] = softsign(3 * (energy_utility - _UTILITY_OFFSET))
 
 
 @inlined
@@ -225,14 +241,14 @@ def _fill_signal_features(
     in_outage = margin_db < 0 or not status.has_sent
     memory[OUTAGE_STREAK] = memory[OUTAGE_STREAK] + 1 if in_outage else 0
     out[_IN_OUTAGE] = in_outage
-    out[_OUTAGE_LENGTH] = _softsign(memory[OUTAGE_STREAK] / 3)
-    out[_MARGIN] = _softsign(margin_db / 4)
-    out[_RATE_ERROR] = _softsign((margin_db - levels.fair_margin_db) * levels.rate_error_per_db)
-    out[_BEST_OTHER_MARGIN] = _softsign((levels.tolerable_db - levels.least_interference_db) / 4)
-    out[_QUIET_CHANNELS] = _softsign(levels.quiet_count / 2)
+    out[_OUTAGE_LENGTH] = softsign(memory[OUTAGE_STREAK] / 3)
+    out[_MARGIN] = softsign(margin_db / 4)
+    out[_RATE_ERROR] = softsign((margin_db - levels.fair_margin_db) * levels.rate_error_per_db)
+    out[_BEST_OTHER_MARGIN] = softsign((levels.tolerable_db - levels.least_interference_db) / 4)
+    out[_QUIET_CHANNELS] = softsign(levels.quiet_count / 2)
     out[_MOVED_RECENTLY] = 1 / (1 + memory[SLOTS_SINCE_MOVE])
-    out[_POWER_ABOVE_MINIMUM] = _softsign(status.power_db / 2)
-    out[_SINR_CHANGE] = _softsign((status.sinr_db - memory[LAST_SINR_DB]) / 2)
+    out[_POWER_ABOVE_MINIMUM] = softsign(status.power_db / 2)
+    out[_SINR_CHANGE] = softsign((status.sinr_db - memory[LAST_SINR_DB]) / 2)
     memory[LAST_SINR_DB] = status.sinr_db
 
 
@@ -248,7 +264,7 @@ def _fill_choice_features(
     status: LinkStatus, choices: Choices, levels: _ReferenceLevels, choice: int, out: Floats32
 ) -> None:
     """Fill in the features of one channel that is in use."""
-    own = max(status.own, 0)  # a link with no channel compares with the first channel in use
+    own = levels.baseline
     interference_db = choices.interference_db[choice]
     acknowledgement_db = choices.acknowledgement_db[choice]
     rate_error = _rate_error(levels, interference_db)
@@ -257,21 +273,21 @@ def _fill_choice_features(
 
     out[_IS_OWN] = choice == status.own
     out[_IS_EMPTY] = 0
-    out[_CHOICE_MARGIN] = _softsign((levels.tolerable_db - interference_db) * per_4_db)
+    out[_CHOICE_MARGIN] = softsign((levels.tolerable_db - interference_db) * per_4_db)
     out[_CHOICE_IN_OUTAGE] = interference_db > levels.tolerable_db
-    out[_CHOICE_RATE_ERROR] = _softsign(rate_error)
-    out[_CHOICE_SQUARED_RATE_ERROR] = _softsign(rate_error * rate_error)
-    out[_RATE_ERROR_REDUCTION] = _softsign(abs(own_rate_error) - abs(rate_error))
-    out[_ACKNOWLEDGEMENT_MARGIN] = _softsign((levels.tolerable_db - acknowledgement_db) * per_8_db)
-    out[_ACKNOWLEDGEMENT_OVER_LEAST] = _softsign(
+    out[_CHOICE_RATE_ERROR] = softsign(rate_error)
+    out[_CHOICE_SQUARED_RATE_ERROR] = softsign(rate_error * rate_error)
+    out[_RATE_ERROR_REDUCTION] = softsign(abs(own_rate_error) - abs(rate_error))
+    out[_ACKNOWLEDGEMENT_MARGIN] = softsign((levels.tolerable_db - acknowledgement_db) * per_8_db)
+    out[_ACKNOWLEDGEMENT_OVER_LEAST] = softsign(
         (acknowledgement_db - levels.least_acknowledgement_db) * per_4_db
     )
-    out[_ACKNOWLEDGEMENT_OVER_OWN] = _softsign(
+    out[_ACKNOWLEDGEMENT_OVER_OWN] = softsign(
         (acknowledgement_db - choices.acknowledgement_db[own]) * per_4_db
     )
-    out[_INTERFERENCE_OVER_LEAST] = _softsign(
+    out[_INTERFERENCE_OVER_LEAST] = softsign(
         (interference_db - levels.least_interference_db) * per_4_db
     )
-    out[_ACKNOWLEDGEMENT_OVER_INTERFERENCE] = _softsign(
+    out[_ACKNOWLEDGEMENT_OVER_INTERFERENCE] = softsign(
         (acknowledgement_db - interference_db) * per_8_db
     )

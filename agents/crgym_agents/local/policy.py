@@ -9,6 +9,9 @@ inputs of `features`, and the weights named as in `SHAPES`:
 
 The link samples a channel from the softmax of the channel scores, and then a power level from the
 softmax of that channel's power scores. So the same weights serve any number of links and channels.
+
+Where primary users have positions, the inputs of `primary_features` add three more terms, with the
+weights of `PRIMARY_SHAPES`. A model without those arrays plays as if they were 0.
 """
 
 from collections.abc import Sequence
@@ -27,7 +30,7 @@ from crgym_agents.local.choices import (
     Choices,
     LinkConstants,
     LinkStatus,
-    choose_by_hop,
+    first_choice,
     list_choices,
 )
 from crgym_agents.local.compiled_agent import CompiledLocalAgent, parameter_row, silent_action
@@ -37,6 +40,11 @@ from crgym_agents.local.features import (
     MEMORY_SIZE,
     fill_policy_inputs,
     remember_choice,
+)
+from crgym_agents.local.primary_features import (
+    PRIMARY_CHOICE_FEATURES,
+    PRIMARY_LINK_FEATURES,
+    fill_primary_inputs,
 )
 from crgym_agents.output.files import Arrays
 
@@ -61,12 +69,28 @@ SHAPES = {
 }
 """The arrays of weights. Kernels take them flattened and joined in this order, as one vector."""
 
-# Where each array begins in that vector. "link" begins at 0.
-_ENDS = np.cumsum([np.prod(shape) for shape in SHAPES.values()]).tolist()
-_CHOICE, _BIAS, _SCORE, _DIRECT, _POWER, _POWER_BIAS, _START = _ENDS[:-1]
+PRIMARY_SHAPES = {
+    "primary_link": (PRIMARY_LINK_FEATURES, HIDDEN),
+    "primary_choice": (PRIMARY_CHOICE_FEATURES, HIDDEN),
+    "primary_direct": (PRIMARY_CHOICE_FEATURES,),
+}
+"""The further arrays for primary users with positions. They follow the others in the vector."""
 
-WEIGHT_COUNT = _ENDS[-1]
-"""The number of weights."""
+_ALL_SHAPES = SHAPES | PRIMARY_SHAPES
+
+# Where each array begins in the vector. "link" begins at 0.
+_ENDS = np.cumsum([np.prod(shape) for shape in _ALL_SHAPES.values()]).tolist()
+_CHOICE, _BIAS, _SCORE, _DIRECT, _POWER, _POWER_BIAS, _START = _ENDS[:7]
+_PRIMARY_LINK, _PRIMARY_CHOICE, _PRIMARY_DIRECT = _ENDS[7:-1]
+
+WEIGHT_COUNT = _PRIMARY_LINK
+"""The number of weights in `SHAPES`."""
+
+SHIPPED_MODEL = SHIPPED / "local-policy.npz"
+"""The shipped weights for scenarios in which all links have the same idle channels."""
+
+SHIPPED_PRIMARY_MODEL = SHIPPED / "local-policy-primary.npz"
+"""The shipped weights for scenarios in which primary users have positions."""
 
 # Where the coefficients of each kind begin in the array "start".
 _START_LINEAR, _START_PRODUCTS, _START_BIAS = 0, 3, 6
@@ -79,6 +103,8 @@ class _PolicyBuffers(NamedTuple):
     Attributes:
         link_features: (16,) the features of the link.
         choice_features: (channels, 12) the features of each choice.
+        primary_link_features: (4,) the link's further features, for primary users with positions.
+        primary_choice_features: (channels, 5) likewise, those of each choice.
         link_term: (16,) the part of the hidden layer's input that is the same for every choice.
         hidden: (channels, 16) the hidden layer for each choice.
         channel_scores: (channels,) the score of each choice.
@@ -87,6 +113,8 @@ class _PolicyBuffers(NamedTuple):
 
     link_features: Floats32
     choice_features: Floats32
+    primary_link_features: Floats32
+    primary_choice_features: Floats32
     link_term: Floats32
     hidden: Floats32
     channel_scores: Floats32
@@ -98,6 +126,7 @@ class LocalPolicy(CompiledLocalAgent):
 
     Args:
         model: the weights, as `crgym train local-policy` saves them.
+        primary_model: other weights to play with where primary users have positions, or None.
 
     Attributes:
         memory: (links, 3) what each link remembers, as `features` describes. `reset_all` sets it.
@@ -106,8 +135,10 @@ class LocalPolicy(CompiledLocalAgent):
         ValueError: if an array of the model has the wrong shape, or is not finite.
     """
 
-    def __init__(self, model: ModelFile) -> None:
+    def __init__(self, model: ModelFile, primary_model: ModelFile | None = None) -> None:
         self._weights = as_vector(model.arrays)[np.newaxis]
+        primary_arrays = (primary_model or model).arrays
+        self._primary_weights = as_vector(primary_arrays, has_primary_users=True)[np.newaxis]
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:
         """Begin an episode with empty memories.
@@ -126,6 +157,10 @@ class LocalPolicy(CompiledLocalAgent):
         self._buffers = _PolicyBuffers(
             link_features=np.zeros(LINK_FEATURES, np.float32),
             choice_features=np.zeros((radio.channel_count, CHOICE_FEATURES), np.float32),
+            primary_link_features=np.zeros(PRIMARY_LINK_FEATURES, np.float32),
+            primary_choice_features=np.zeros(
+                (radio.channel_count, PRIMARY_CHOICE_FEATURES), np.float32
+            ),
             link_term=np.zeros(HIDDEN, np.float32),
             hidden=np.zeros((radio.channel_count, HIDDEN), np.float32),
             channel_scores=np.zeros(radio.channel_count, np.float32),
@@ -134,13 +169,15 @@ class LocalPolicy(CompiledLocalAgent):
 
     def decide_all(self, observations: Observation) -> Ints:
         """Sample each link's action."""
-        return self.decide_by(self._weights, self._checked_vectors(observations))
+        weights = self._primary_weights if self._constants.has_primary_users else self._weights
+        return self.decide_by(weights, self._checked_vectors(observations))
 
     def decide_by(self, weights: Floats32, vectors: Floats32) -> Ints:
         """Decide with the given weights, and not the agent's own.
 
         Args:
-            weights: (P, 567) a vector of weights for each of P equal groups of links.
+            weights: (P, weights) a vector for each of P equal groups of links, as `as_vector` makes
+                it for this scenario. Its length is not checked.
             vectors: (links, size) the observation vectors. Their shape is not checked.
 
         Returns:
@@ -148,23 +185,38 @@ class LocalPolicy(CompiledLocalAgent):
         """
         actions = np.empty(len(vectors), np.int64)
         scratch = self._choices, self._buffers
-        _decide(self._streams, weights, self._constants, scratch, self.memory, vectors, actions)
+        memories = self.memory, self.histories
+        _decide(self._streams, weights, self._constants, scratch, memories, vectors, actions)
         return actions
 
 
 def shipped_local_policy() -> LocalPolicy:
     """Return the agent `local-policy`, with the weights that come with crgym."""
-    return LocalPolicy(read_model(SHIPPED / "local-policy.npz"))
+    return LocalPolicy(read_model(SHIPPED_MODEL), read_model(SHIPPED_PRIMARY_MODEL))
 
 
-def as_vector(arrays: Arrays) -> Floats32:
-    """Join the named arrays of `SHAPES` into one vector, after checking their shapes and values."""
-    return np.concatenate([array.ravel() for array in checked_arrays(arrays, SHAPES).values()])
+def as_vector(arrays: Arrays, has_primary_users: bool = False) -> Floats32:
+    """Join a model's arrays into one vector, after checking their shapes and values.
+
+    Args:
+        arrays: the model's arrays by name.
+        has_primary_users: whether to add the arrays of `PRIMARY_SHAPES`, with 0 for missing ones.
+
+    Returns:
+        The 567 weights of `SHAPES`, or all 716.
+
+    Raises:
+        ValueError: if an array has the wrong shape, or is not finite.
+    """
+    zeros = {name: np.zeros(shape, np.float32) for name, shape in PRIMARY_SHAPES.items()}
+    checked = checked_arrays({**zeros, **arrays}, _ALL_SHAPES if has_primary_users else SHAPES)
+    return np.concatenate([array.ravel() for array in checked.values()])
 
 
 def as_arrays(vector: Floats32) -> Arrays:
-    """Split a vector of weights into the named arrays of `SHAPES`, which are views of it."""
-    parts = zip(SHAPES.items(), np.split(vector, _ENDS[:-1]), strict=True)
+    """Split a vector that `as_vector` made into its named arrays, which are views of it."""
+    shapes = SHAPES if len(vector) == WEIGHT_COUNT else _ALL_SHAPES
+    parts = zip(shapes.items(), np.split(vector, _ENDS[: len(shapes) - 1]), strict=True)
     return {name: part.reshape(shape) for (name, shape), part in parts}
 
 
@@ -177,7 +229,12 @@ def initial_weights(rng: np.random.Generator) -> Floats32:
 
 @inlined
 def starting_channel(
-    stream: Stream, weights: Floats32, observation: Floats32, status: LinkStatus, choices: Choices
+    stream: Stream,
+    weights: Floats32,
+    observation: Floats32,
+    constants: LinkConstants,
+    status: LinkStatus,
+    choices: Choices,
 ) -> int:
     """Choose a link's channel when no channel is in use, so that it has measured nothing.
 
@@ -187,8 +244,9 @@ def starting_channel(
 
     Args:
         stream: the link's source of random numbers.
-        weights: (567,) the policy's weights, of which only "start" is used.
+        weights: the policy's weights, of which only "start" is used.
         observation: the link's observation vector.
+        constants: the radio's constants.
         status: what `list_choices` returned for this observation. A channel must be idle.
         choices: the list that `list_choices` filled in.
 
@@ -206,8 +264,7 @@ def starting_channel(
         slope = start[_START_LINEAR + objective] + start[_START_PRODUCTS + objective] * next_weight
         extra += weight * slope / 2
     count = int(_BASE_STARTING_CHANNELS + SHARPNESS * extra + 0.5)
-    count = min(max(count, 1), status.idle)
-    return choices.channel[choose_by_hop(stream, status, count)]
+    return choices.channel[first_choice(stream, constants, status, choices, max(count, 1), True)]
 
 
 @fast_math_kernel
@@ -216,21 +273,22 @@ def _decide(
     all_weights: Floats32,
     constants: LinkConstants,
     scratch: tuple[Choices, _PolicyBuffers],
-    memory: Floats32,
+    memories: tuple[Floats32, Floats32],
     vectors: Floats32,
     actions: Ints,
 ) -> None:
     """Fill in the action of every link."""
     choices, buffers = scratch
+    memory, histories = memories
     for link in range(len(vectors)):
         weights = all_weights[parameter_row(link, len(vectors), len(all_weights))]
         stream, observation = streams[link], vectors[link]
-        status = list_choices(observation, constants, choices)
+        status = list_choices(observation, constants, histories[link], choices)
         if status.idle == 0:
             actions[link] = silent_action(choices, LEVELS)
             continue
         if status.in_use == 0:
-            channel = starting_channel(stream, weights, observation, status, choices)
+            channel = starting_channel(stream, weights, observation, constants, status, choices)
             actions[link] = channel * LEVELS  # at the lowest power level
             continue
         choice_count = fill_policy_inputs(
@@ -242,7 +300,16 @@ def _decide(
             buffers.link_features,
             buffers.choice_features,
         )
-        _score_channels(weights, choice_count, buffers)
+        if constants.has_primary_users:
+            fill_primary_inputs(
+                constants,
+                status,
+                choices,
+                histories[link],
+                buffers.primary_link_features,
+                buffers.primary_choice_features,
+            )
+        _score_channels(weights, choice_count, constants.has_primary_users, buffers)
         choice = _sample_softmax(stream, buffers.channel_scores, choice_count)
         _score_power_levels(weights, buffers.hidden[choice], buffers.power_scores)
         level = _sample_softmax(stream, buffers.power_scores, LEVELS)
@@ -251,17 +318,37 @@ def _decide(
 
 
 @inlined
-def _score_channels(weights: Floats32, choice_count: int, buffers: _PolicyBuffers) -> None:
+def _score_channels(
+    weights: Floats32, choice_count: int, has_primary_users: bool, buffers: _PolicyBuffers
+) -> None:
     """Fill in the hidden layer and the score of each choice, from the features in `buffers`."""
     layer(buffers.link_features, LINK_FEATURES, weights, weights[_BIAS:], HIDDEN, buffers.link_term)
+    if has_primary_users:
+        inputs = buffers.primary_link_features
+        _add_to_layer(inputs, PRIMARY_LINK_FEATURES, weights[_PRIMARY_LINK:], buffers.link_term)
     for choice in range(choice_count):
         features, hidden = buffers.choice_features[choice], buffers.hidden[choice]
         layer(features, CHOICE_FEATURES, weights[_CHOICE:], buffers.link_term, HIDDEN, hidden)
+        primary_term = np.float32(0)
+        if has_primary_users:
+            inputs = buffers.primary_choice_features[choice]
+            _add_to_layer(inputs, PRIMARY_CHOICE_FEATURES, weights[_PRIMARY_CHOICE:], hidden)
+            primary_term = _dot(inputs, weights[_PRIMARY_DIRECT:], PRIMARY_CHOICE_FEATURES)
         for unit in range(HIDDEN):
             hidden[unit] = max(hidden[unit], np.float32(0))
         hidden_term = _dot(hidden, weights[_SCORE:], HIDDEN)
         direct_term = _dot(features, weights[_DIRECT:], CHOICE_FEATURES)
-        buffers.channel_scores[choice] = hidden_term + direct_term
+        buffers.channel_scores[choice] = hidden_term + direct_term + primary_term
+
+
+@inlined
+def _add_to_layer(inputs: Floats32, count: int, matrix: Floats32, hidden: Floats32) -> None:
+    """Add `inputs @ matrix` to `hidden`, for `count` inputs and a flattened matrix."""
+    for unit in range(HIDDEN):
+        total = hidden[unit]
+        for index in range(count):
+            total += inputs[index] * matrix[index * HIDDEN + unit]
+        hidden[unit] = total
 
 
 @inlined

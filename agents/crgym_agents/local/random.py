@@ -10,9 +10,9 @@ from crgym_agents.interface import BatchedLocalAgent
 
 
 class LocalRandom(BatchedLocalAgent):
-    """In each slot, each link picks a random idle channel and power level. It has no options.
+    """In each slot, each link picks a random channel and power level. It has no options.
 
-    A link is silent only if no channel seems idle.
+    A link keeps to its own action mask, and is silent only if no channel seems idle to it.
     """
 
     def reset_all(self, radio: LocalRadio, seeds: Sequence[int]) -> None:

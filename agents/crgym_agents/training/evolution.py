@@ -21,9 +21,10 @@ from threadpoolctl import threadpool_limits
 
 from crgym import Scenario
 from crgym.kernels.arrays import Floats, Floats32
+from crgym.world.rules import get_rules
 from crgym_agents.learned.model_file import ModelFile, read_model
 from crgym_agents.local.policy import (
-    WEIGHT_COUNT,
+    SHIPPED_MODEL,
     LocalPolicy,
     as_arrays,
     as_vector,
@@ -64,7 +65,8 @@ class EvolutionStrategies:
         scenario: the scenario to train on.
         myopic: whether a perturbation is scored only by its effect on the current slot. The episode
             then continues from the actions of the unperturbed weights.
-        initial_model: the model file to start from, or None for untrained weights.
+        initial_model: the model file to start from, or None for untrained weights. It is either
+            the result of the first stage, or `SHIPPED_MODEL` to fine-tune that.
 
     Attributes:
         kind: the name of the agent that is trained.
@@ -82,8 +84,16 @@ class EvolutionStrategies:
 
     def settings(self) -> dict[str, Any]:
         """Return what must stay the same when a run is resumed."""
-        method = "both" if self._initial_model else "evolution"
-        return {"scenario": self._scenario.to_dict(), "method": method, "myopic": self._myopic}
+        settings = {
+            "scenario": self._scenario.to_dict(),
+            "method": "evolution",
+            "myopic": self._myopic,
+        }
+        if self._initial_model == SHIPPED_MODEL:
+            settings["fine_tune"] = True
+        elif self._initial_model:
+            settings["method"] = "both"
+        return settings
 
     def start(self, seed: int, folder: Path) -> Curve:
         """Load the folder's checkpoint, or else the initial weights, and return the curve."""
@@ -92,7 +102,7 @@ class EvolutionStrategies:
         curve: Curve = []
         if checkpoint is None:
             self._weights = self._starting_weights()
-            self._moments = np.zeros((len(_ADAM_BETAS), WEIGHT_COUNT))
+            self._moments = np.zeros((len(_ADAM_BETAS), len(self._weights)))
         else:
             self._weights = checkpoint["weights"]
             self._moments = checkpoint["moments"]
@@ -132,8 +142,10 @@ class EvolutionStrategies:
     def _starting_weights(self) -> Floats32:
         """Return the initial model's weights as one vector, or untrained ones if there is none."""
         if self._initial_model:
-            return as_vector(read_model(self._initial_model).arrays)
-        return initial_weights(np.random.default_rng(self._seed))
+            arrays = read_model(self._initial_model).arrays
+        else:
+            arrays = as_arrays(initial_weights(np.random.default_rng(self._seed)))
+        return as_vector(arrays, get_rules(self._scenario).has_primary_users)
 
     def _evaluate_perturbations(
         self, evaluators: list[PopulationEvaluator]
@@ -149,8 +161,8 @@ class EvolutionStrategies:
         """
         first_seed = training_seed(self._seed, self._steps)
         rng = np.random.default_rng([first_seed, _NOISE_STREAM])
-        noise = rng.standard_normal((_PAIR_COUNT, WEIGHT_COUNT), np.float32)
-        mirrored_noise = np.stack([noise, -noise], axis=1).reshape(-1, WEIGHT_COUNT)
+        noise = rng.standard_normal((_PAIR_COUNT, len(self._weights)), np.float32)
+        mirrored_noise = np.stack([noise, -noise], axis=1).reshape(2 * _PAIR_COUNT, -1)
         candidates = self._weights + _NOISE_STD * mirrored_noise
         seeds = (first_seed + np.arange(_PAIR_COUNT)).repeat(2)  # a pair plays the same episode
         leader = self._weights[np.newaxis] if self._myopic else None

@@ -4,7 +4,8 @@ This is independent PPO with parameter sharing: each link counts as one env, and
 one policy. The second stage is in evolution.py.
 
 The policy does not pick a channel by its id. It picks from a short list of *choices*: the channels
-that are in use, and one empty channel. local/features.py describes them.
+that are in use, and one empty channel. local/features.py describes them. The further
+inputs of local/primary_features.py are left out here, and only the second stage learns to use them.
 """
 
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ from crgym_agents.local.choices import (
     link_constants,
     list_choices,
     new_choices,
+    new_histories,
 )
 from crgym_agents.local.features import (
     CHOICE_FEATURES,
@@ -107,7 +109,7 @@ class _ChoiceBatch(NamedTuple):
         choice_features: (N, C, CHOICE_FEATURES) the features of each choice.
         channels: (N, C) the channel id of each choice. The number of channels stands for silence.
         counts: (N,) the number of choices. It is 0 if the link must take `channels[link, 0]`.
-        current: (N,) the index of the choice that keeps the link's channel, or NONE.
+        current: (N,) the index of the choice that keeps the link's channel, or NO_CHOICE.
     """
 
     link_features: Floats32
@@ -123,7 +125,7 @@ def _fill_choice_batch(
     weights: Floats32,
     constants: LinkConstants,
     scratch: Choices,
-    memory: Floats32,
+    memories: tuple[Floats32, Floats32],
     vectors: Floats32,
     out: _ChoiceBatch,
 ) -> None:
@@ -134,14 +136,15 @@ def _fill_choice_batch(
         weights: the policy's weights as one vector. They affect only the starting channels.
         constants: the constants of the radio.
         scratch: working space for one link.
-        memory: (N, MEMORY) what each link remembers from earlier slots. It is updated.
+        memories: each link's memory and its sensing history. Both are updated.
         vectors: (N, observation size) each link's observation.
         out: zeroed arrays to fill.
     """
+    memory, histories = memories
     silence = len(scratch.used)  # the number of channels
     for link in range(len(vectors)):
         vector = vectors[link]
-        status = list_choices(vector, constants, scratch)
+        status = list_choices(vector, constants, histories[link], scratch)
         out.current[link] = NO_CHOICE
         if status.in_use:
             link_row = out.link_features[link]
@@ -154,7 +157,9 @@ def _fill_choice_batch(
             for index in range(count):
                 out.channels[link, index] = scratch.channel[index]
         elif status.idle:  # no channel is known to be in use, as in an episode's first slot
-            out.channels[link, 0] = starting_channel(stream, weights, vector, status, scratch)
+            out.channels[link, 0] = starting_channel(
+                stream, weights, vector, constants, status, scratch
+            )
         else:
             out.channels[link, 0] = silence
 
@@ -179,13 +184,12 @@ class _ChoiceWrapper(VecEnvWrapper):
         self._radio = envs.get_attr("radio")[0]
         self._constants = link_constants(self._radio)
         self._scratch = new_choices(self._radio.channel_count)
-        self._zero_weights = np.zeros(
-            WEIGHT_COUNT, np.float32
-        )  # these give the default starting channels
+        self._zero_weights = np.zeros(WEIGHT_COUNT, np.float32)  # for the default starting channels
         sizes = {"link": LINK_FEATURES, "choices": _MAX_CHOICES * CHOICE_FEATURES, "count": 1}
         boxes = [(key, spaces.Box(-np.inf, np.inf, (size,))) for key, size in sizes.items()]
         super().__init__(envs, spaces.Dict(boxes), spaces.Discrete(_MAX_CHOICES * LEVELS))
         self._memory = np.zeros((self.num_envs, MEMORY_SIZE), np.float32)
+        self._histories = new_histories(self.num_envs, self._radio.channel_count)
 
     def reset(self) -> Any:
         """Reset the envs, and return the first observations."""
@@ -207,6 +211,7 @@ class _ChoiceWrapper(VecEnvWrapper):
         observation, rewards, dones, infos = self.venv.step_wait()
         if dones[0]:  # all episodes end together
             self._memory[:] = 0
+            self._histories[:] = 0
             # The observation includes the time, so an episode's end is a true terminal state.
             # If it counted as truncated, the algorithm would add the value of later slots.
             for info in infos:
@@ -235,7 +240,7 @@ class _ChoiceWrapper(VecEnvWrapper):
             weights=self._zero_weights,
             constants=self._constants,
             scratch=self._scratch,
-            memory=self._memory,
+            memories=(self._memory, self._histories),
             vectors=observation["observation"],
             out=self._choices,
         )

@@ -54,12 +54,13 @@ class PopulationEvaluator:
         observations = self._start_episodes(seeds)
         totals = np.zeros((2, len(seeds)))
         for _ in range(self._scenario.slots):
-            memory_before = None if leader is None else self._team.memory.copy()
+            if leader is not None:
+                before = self._team.memory.copy(), self._team.histories.copy()
             outcome = self._score_slot(parameters, observations)
             totals[UTILITY_ROW] += outcome.utility
             totals[FEASIBLE_ROW] += outcome.rows[:, scoring.OUTAGE] == 0
             if leader is not None:
-                self._team.memory[:] = memory_before  # undo the candidate's decision
+                self._team.memory[:], self._team.histories[:] = before  # undo the decision
                 outcome = self._score_slot(leader, observations)
             # An observation has measurements of this slot, and the idle channels of the next.
             observations = self._links.measure(outcome.rows)

@@ -43,9 +43,10 @@ def rewards(*arguments):
     return np.array([record["reward"] for record in records(*arguments)])
 
 
+@pytest.mark.parametrize("preset", ["realistic", "primary"])
 @pytest.mark.parametrize("name", SHIPPED_AGENTS)
-def test_a_batched_agent_plays_as_its_links_would_if_each_were_alone(name):
-    scenario = Scenario.load("realistic").replace(slots=12)
+def test_a_batched_agent_plays_as_its_links_would_if_each_were_alone(name, preset):
+    scenario = Scenario.load(preset).replace(slots=12)
     alone = IndependentAgents(lambda _: make_agent(name))
     assert np.array_equal(rewards(make_agent(name), scenario), rewards(alone, scenario))
 
@@ -72,10 +73,11 @@ def test_the_kernels_carry_links_over_as_link_view_does():
     radio, observations = env.links.radio, env.reset(seed=0)[0]
     agent.reset_all(radio, range(55))
     constants, listed = choices.link_constants(radio), choices.new_choices(34)
+    (history,) = choices.new_histories(1, 34)
     for _ in range(6):
         observations = env.step(np.minimum(agent.decide_all(observations), 60))[0]
         for vector in observations["observation"][::9]:
-            status = choices.list_choices(vector, constants, listed)
+            status = choices.list_choices(vector, constants, history, listed)
             view = radio.read({"observation": vector}).carried_over()
             channels = listed.channel[: status.idle]
             assert sorted(channels) == np.flatnonzero(view.idle).tolist()
@@ -179,8 +181,9 @@ def test_a_shared_model_of_wrapped_observations_is_sent_to_an_adapter():
         records(agent, Scenario.load("small"))
 
 
-def test_ppos_network_and_the_kernel_choose_alike():
-    scenario = Scenario.load("random").replace(slots=15)
+@pytest.mark.parametrize("preset", ["random", "primary"])
+def test_ppos_network_and_the_kernel_choose_alike(preset):
+    scenario = Scenario.load(preset).replace(slots=15)
     # So large that sampling makes no difference.
     arrays = dict(read_model(SHIPPED / "local-policy.npz").arrays, start=np.zeros(7, np.float32))
     arrays |= {name: 1e4 * arrays[name] for name in ("score", "direct", "power", "power_bias")}
