@@ -30,7 +30,7 @@ _TOLERANCE = 1e-6
 _SETS_PER_ITERATION = 20
 _LOCAL_SEARCH_ROUNDS = 30
 _TIE_BREAKING_NOISE = 1e-3
-_STEPS_PER_CLOCK_CHECK = 20_000
+_STEPS_PER_CLOCK_CHECK = 1_000
 _PRIMAL_SIMPLEX = 4  # HiGHS's code for the method that goes on from its last basis
 
 

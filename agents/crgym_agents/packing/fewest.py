@@ -16,6 +16,7 @@ from crgym import Allocation, Problem
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
+from crgym.model.radio import Network
 from crgym.model.ranked import RankedSlot
 from crgym.model.scoring import OUTAGE
 from crgym_agents.checks import check_number
@@ -31,7 +32,12 @@ from crgym_agents.packing.state import fill_least_powers, new_packing
 
 _FIRST_STEPS = 100_000  # the ejection search's budget in its first turn
 _PROOF_STEPS_PER_STEP = 30
-_STEPS_PER_CLOCK_CHECK = 200_000
+_STEPS_PER_CLOCK_CHECK = 10_000
+_MAX_POWER_CONTROL_WORK = 200_000  # a fraction of a millisecond
+
+# Power control is slow on a wide range of powers. So the search's turns alternate between the top
+# of the range, where the lowest power is the highest divided by this, and the whole range.
+_NARROW_POWER_RANGE = 4
 
 # The proof is only practical on few links, so it works on a "core" of the hardest ones.
 _FIRST_CORE_SIZE = 16
@@ -87,7 +93,11 @@ def fewest_channels(problem: Problem, seconds: float = 60) -> ChannelBounds:
     rng = np.random.default_rng(0)
     lenient = power_constraints(ranked(problem).network, LENIENT_MARGIN)
     # For the proof, every link has the noise of its own best channel on all channels.
-    lenient = lenient._replace(solo_mw=lenient.solo_mw.min(axis=0, keepdims=True))
+    lenient = lenient._replace(
+        solo_mw=lenient.solo_mw.min(axis=0, keepdims=True),
+        max_work=_MAX_POWER_CONTROL_WORK,
+        undecided_fits=True,
+    )
     if lenient.solo_mw.max() > lenient.max_mw:
         return ChannelBounds(math.inf, math.inf, None)
     upper = _UpperBound(problem, rng)
@@ -112,6 +122,20 @@ def _slot_to_pack(problem: Problem) -> RankedSlot:
     return RankedSlot(slot.network._replace(noise_mw=noise_mw), channel_ids)
 
 
+def _search_constraints(network: Network) -> PowerConstraints:
+    """Return constraints under which whatever fits is feasible, and every link fits if it can."""
+    constraints = power_constraints(network, STRICT_MARGIN)
+    solo_mw, max_mw = constraints.solo_mw, constraints.max_mw
+    # A link may reach the threshold at the maximum power, but not with the search's margin. It can
+    # then have a channel to itself, where it needs no margin against rounding.
+    is_marginal = (solo_mw > max_mw) & (solo_mw <= max_mw * STRICT_MARGIN)
+    for link in np.flatnonzero(solo_mw.min(axis=0) > max_mw):
+        solo_mw[is_marginal[:, link], link] = max_mw
+        constraints.conflict[link] = constraints.conflict[:, link] = True
+        constraints.conflict[link, link] = False
+    return constraints._replace(max_work=_MAX_POWER_CONTROL_WORK)
+
+
 class _UpperBound:
     """The feasible allocation on the fewest channels so far.
 
@@ -123,37 +147,37 @@ class _UpperBound:
         link_count = len(self._slot.network.gain)
         channel_count = len(self._slot.idle)
         self._stream = new_stream(rng)
-        self._constraints = power_constraints(self._slot.network, STRICT_MARGIN)
+        whole_range = _search_constraints(self._slot.network)
+        narrow_min_mw = max(whole_range.min_mw, whole_range.max_mw / _NARROW_POWER_RANGE)
+        self._constraints = whole_range._replace(min_mw=narrow_min_mw)
+        self._next_constraints = whole_range
         self.packing = new_packing(link_count, channel_count)
         self.count = channel_count + 1
-        # A link may reach the threshold, but not with the margin that the search keeps. All that
-        # is then left is to give each link its own channel and the maximum power.
-        self._ranks = np.arange(link_count) % channel_count
         self._power_mw = np.full(link_count, self._constraints.max_mw)
         self._can_search = self._constraints.solo_mw.min(axis=0).max() <= self._constraints.max_mw
         first_count = first_fit(self._constraints, self.packing)
         if first_count > 0:
             self._keep_packing(first_count)
-        elif not self._has_outage():
-            self.count = len(np.unique(self._ranks))
+        else:
+            self._ranks = self.packing.ranks.copy()  # the search starts from these
 
     def improve(self, lower: int, steps: int, deadline_s: float) -> None:
         """Remove one channel after another, until `lower` is reached or an attempt fails."""
         while self._can_search and self.count > lower:
             if not self._pack_into(self.count - 1, steps, deadline_s):
+                self._constraints, self._next_constraints = (
+                    self._next_constraints,
+                    self._constraints,
+                )
                 return
             self._keep_packing(self.count - 1)
 
     def result(self, lower: int) -> ChannelBounds:
         """Check the allocation on the true model, and return it with both bounds."""
-        if self._has_outage():
+        if self._slot.score(self._ranks, self._power_mw)[OUTAGE] > 0:
             return ChannelBounds(lower, math.inf, None)
         allocation = Allocation(self._slot.channel_ids(self._ranks), self._power_mw)
         return ChannelBounds(lower, self.count, allocation)
-
-    def _has_outage(self) -> bool:
-        """Return whether the allocation is infeasible on the true model."""
-        return self._slot.score(self._ranks, self._power_mw)[OUTAGE] > 0
 
     def _fullest_first(self, ranks: Ints) -> tuple[Ints, Ints]:
         """Return the links' channels, and all channels sorted by their load."""

@@ -6,6 +6,9 @@ that just reaches it, which may force others to follow. Powers only rise, so the
 settles at the least powers that work, or passes the maximum power, in which case no powers work.
 
 A set of links "fits" if such powers exist. Every subset of a set that fits also fits.
+
+If the range of powers is wide, a set that barely fits or barely fails can take thousands of rounds.
+A caller with a time limit can therefore cap the work, and say what an undecided set counts as.
 """
 
 from typing import NamedTuple
@@ -20,6 +23,7 @@ FITS = -1
 """Returned in place of the index of a link that fails, when none does."""
 
 _TOLERANCE = 1.00002  # a link keeps its power if it needs less than this factor more
+_UNLIMITED_WORK = 2**62
 
 STRICT_MARGIN = SAFETY_MARGIN * _TOLERANCE**2
 """A factor on the SINR threshold. What fits under it is feasible in spite of all rounding."""
@@ -42,6 +46,9 @@ class PowerConstraints(NamedTuple):
         conflict: (L, L) True for two links that cannot share any channel, even without others.
         min_mw: the lowest power allowed.
         max_mw: the highest power allowed.
+        max_work: power control gives up after about so many multiplications.
+        undecided_fits: whether a set counts as fitting if power control gave up on it. A proof that
+            channels are needed must assume so, and a search for an allocation must not.
     """
 
     coupling: Floats
@@ -50,6 +57,8 @@ class PowerConstraints(NamedTuple):
     conflict: Bools
     min_mw: float
     max_mw: float
+    max_work: int
+    undecided_fits: bool
 
 
 class LinkSet(NamedTuple):
@@ -79,7 +88,7 @@ def power_constraints(network: Network, margin: float) -> PowerConstraints:
         margin: a factor on the SINR threshold, such as `STRICT_MARGIN`.
 
     Returns:
-        The constraints.
+        The constraints, with no cap on the work of power control.
     """
     radio = network.radio
     link_count = len(network.gain)
@@ -91,6 +100,8 @@ def power_constraints(network: Network, margin: float) -> PowerConstraints:
         conflict=np.zeros((link_count, link_count), np.bool_),
         min_mw=radio.min_power_mw,
         max_mw=radio.max_power_mw,
+        max_work=_UNLIMITED_WORK,
+        undecided_fits=False,
     )
     least_solo_mw = constraints.solo_mw.min(axis=0)
     _fill_pairs(network.gain, mw_per_interference_mw, least_solo_mw, constraints)
@@ -149,8 +160,10 @@ def run_power_control(
         power_mw: the powers to start from. They are updated.
 
     Returns:
-        `FITS`, or the index in `links` of a link that requires more than the maximum power.
+        `FITS`, or the index in `links` of a link that requires more than the maximum power, or
+        that had not settled when the work ran out.
     """
+    work = 0
     any_raised = True
     while any_raised:
         any_raised = False
@@ -158,6 +171,9 @@ def run_power_control(
             if required_mw[index] > constraints.max_mw:
                 return index
             if required_mw[index] > power_mw[index] * _TOLERANCE:
+                if work > constraints.max_work:
+                    return FITS if constraints.undecided_fits else index
+                work += count
                 any_raised = True
                 rise_mw = required_mw[index] - power_mw[index]
                 power_mw[index] = required_mw[index]

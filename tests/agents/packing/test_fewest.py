@@ -13,7 +13,13 @@ from scipy.optimize import linprog
 from crgym import Problem, Topology
 from crgym.model.problem import ranked
 from crgym_agents import fewest_channels
-from crgym_agents.packing.power_control import LENIENT_MARGIN, power_constraints
+from crgym_agents.packing.power_control import (
+    FITS,
+    LENIENT_MARGIN,
+    PowerConstraints,
+    power_constraints,
+    run_power_control,
+)
 from crgym_agents.packing.pricing import continue_search, new_exact_search
 from support import PAPER, problem_with_primary_users, problems, tangled_problems
 
@@ -189,6 +195,45 @@ def test_a_link_on_the_edge_of_its_range(short_db, expected):
     reach_db = 10 * math.log10(30 / 50**3) + 100
     scenario = PAPER.replace(radio={"noise_dbm": -100 + reach_db - 10 + short_db})
     assert fewest_channels(Problem(topology, [0, 1], scenario), 5)[:2] == (expected, expected)
+
+
+def test_one_link_on_the_edge_of_its_range_does_not_keep_the_others_apart():
+    """Link 0 needs all of its power. The other four are short, and far from each other."""
+    lengths_m = [50, 10, 10, 10, 10]
+    positions = [(x, 5000 * link) for link, length in enumerate(lengths_m) for x in (0, length)]
+    topology = Topology.from_routes(positions, np.arange(10).reshape(5, 2).tolist())
+    scenario = PAPER.replace(radio={"noise_dbm": 10 * math.log10(30 / 50**3) - 10 - 1e-9})
+    problem = Problem(topology, range(5), scenario)
+    bounds = fewest_channels(problem, 0)
+    assert bounds.upper == 2
+    check_allocation(problem, bounds)
+
+
+@pytest.mark.usefixtures("stepped_clock")
+def test_a_wide_range_of_powers_needs_no_more_channels_than_a_narrow_one():
+    scenario = PAPER.replace(radio={"min_power_mw": 0.01, "max_power_mw": 1000})
+    problem = Problem(problems()[0].topology, range(10), scenario)
+    bounds = fewest_channels(problem, 100)
+    assert bounds.upper <= 6  # as at 10 to 30 mW
+    check_allocation(problem, bounds)
+
+
+@pytest.mark.parametrize(("undecided_fits", "expected"), [(True, FITS), (False, 1)])
+def test_power_control_that_runs_out_of_work_errs_on_the_chosen_side(undecided_fits, expected):
+    """Each link needs 0.999 mW for each mW of the other, so the powers rise very slowly."""
+    constraints = PowerConstraints(
+        coupling=np.array([[0, 0.999], [0.999, 0]]),
+        solo_mw=np.ones((1, 2)),
+        channels_alike=True,
+        conflict=np.zeros((2, 2), bool),
+        min_mw=1.0,
+        max_mw=1e6,
+        max_work=100,
+        undecided_fits=undecided_fits,
+    )
+    power_mw = np.ones(2)
+    assert run_power_control(constraints, np.arange(2), 2, np.full(2, 1.999), power_mw) == expected
+    assert power_mw.max() < 60  # it would settle at 1,000 mW
 
 
 def test_large_gets_true_bounds_in_little_time():
