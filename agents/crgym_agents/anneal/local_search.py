@@ -1,6 +1,6 @@
 """Pareto local search on the archive, with exact scores and optimised powers.
 
-Annealing holds each flow's mean rate fixed, and changes one power at a time. That is a poor model
+Annealing works on a linearised objective, and changes one power at a time. That is a poor model
 of a small network, where one move shifts the rates of a whole flow. This search uses no such
 approximation. It draws a preference, and takes a short random walk from an allocation that serves
 it well. Each trial changes a few channels, and fits the powers to the preference by Newton steps.

@@ -7,10 +7,10 @@ three phases:
 1. Fill the archive with greedy allocations, and with those of earlier slots.
 2. Find an allocation on as few channels as possible, by ejection search.
 3. Anneal. Each number of channels gets moves in proportion to its part of the hypervolume.
+   If the network is small or has short flows, a Pareto local search gets a part of those moves.
 
 If primary users make the channels differ, the greedy allocations take the channels that cover the
-links best, and both later phases have a move that replaces a channel by another. A small network
-then gives half of the third phase's budget to a Pareto local search.
+links best, and both later phases have a move that replaces a channel by another.
 """
 
 from typing import NamedTuple
@@ -21,20 +21,20 @@ from crgym import Allocation, Problem
 from crgym.kernels.arrays import Floats, Ints
 from crgym.kernels.streams import Stream, new_stream
 from crgym.model.problem import ranked
-from crgym.model.radio import new_workspace
+from crgym.model.radio import Network, new_workspace
 from crgym.model.ranked import RankedSlot
 from crgym_agents.anneal.annealing import AnnealingRun, anneal
 from crgym_agents.anneal.archive import new_archive, offer_all
 from crgym_agents.anneal.local_search import improve_archive, new_local_search
-from crgym_agents.anneal.state import TABLE_MARGIN, load_allocation, new_state
+from crgym_agents.anneal.state import MAX_SHORT_FLOW_LINKS, TABLE_MARGIN, load_allocation, new_state
 from crgym_agents.anneal.warm_start import WarmStart
 from crgym_agents.checks import check_count
 from crgym_agents.front import Front, front_without_channels
-from crgym_agents.packing.channels import fullest_first
+from crgym_agents.packing.channels import fullest_first, sacrifice_each_channel
 from crgym_agents.packing.ejection_search import load_packing, place_waiting_links
-from crgym_agents.packing.power_control import STRICT_MARGIN, power_constraints
+from crgym_agents.packing.power_control import STRICT_MARGIN, PowerConstraints, power_constraints
 from crgym_agents.packing.power_minimisation import minimise_total_power
-from crgym_agents.packing.state import fill_least_powers, new_packing
+from crgym_agents.packing.state import Packing, fill_least_powers, new_packing
 
 MOVES_PER_LINK = 8_000
 """The default budget of one solve."""
@@ -44,7 +44,12 @@ _MIN_MOVES_PER_LINK = 24  # of one run; a small budget goes to fewer runs
 _SMALL_NETWORK_LINKS = 45  # with fewer links, each move is a larger step, and needs more heat
 _TIGHT_BUDGET_FACTOR = 0.6  # few moves are feasible on the fewest channels, so they get less
 _INFEASIBLE_TEMPERATURE = 0.3
-_LOCAL_SEARCH_FRACTION = 0.5
+
+_LOCAL_SEARCH_FRACTION = 0.4  # of the moves that ejection search leaves
+_MAX_LOCAL_SEARCH_LINKS = 150  # each trial scores the whole network
+
+# Beyond this size, a step of power minimisation is slow and changes little, so fewer are taken.
+_LARGE_NETWORK_LINKS = 550
 
 # Ejection search and power minimisation each get this many steps for each move of the budget.
 _STEPS_PER_MOVE = 0.05
@@ -110,7 +115,7 @@ class Anneal:
         ranks, power_mw = search.archive.allocations()
         self._warm_start.add(slot.channel_ids(ranks), power_mw)
         if len(ranks) == 0:
-            ranks, power_mw = search.fallback
+            ranks, power_mw = search.fallbacks
         return Front.from_candidates(problem, Allocation(slot.channel_ids(ranks), power_mw))
 
 
@@ -122,7 +127,7 @@ class _SlotSearch:
 
     Attributes:
         archive: the feasible allocations found.
-        fallback: the channels and powers to play if the archive stays empty.
+        fallbacks: (n, L) channels and (n, L) powers to choose from if the archive stays empty.
     """
 
     def __init__(self, slot: RankedSlot, stream: Stream) -> None:
@@ -139,7 +144,7 @@ class _SlotSearch:
         power_mw = np.full(ranks.shape, self._network.radio.min_power_mw)
         self.offer(ranks, power_mw)
         self._greedy_is_feasible = self.archive.size > 0  # for each number of channels
-        self.fallback = ranks[-1], power_mw[-1]
+        self.fallbacks = ranks[-1:], power_mw[-1:]
 
     def offer(self, ranks: Ints, power_mw: Floats) -> None:
         """Offer (n, L) allocations to the archive, relabelled to avoid the cost of retuning."""
@@ -156,7 +161,7 @@ class _SlotSearch:
             self._anneal_fallback(moves_left)
             return
         local_moves = 0
-        if self._link_count < _SMALL_NETWORK_LINKS and not self._network.channels_alike:
+        if _suits_local_search(self._network):
             local_moves = int(_LOCAL_SEARCH_FRACTION * moves_left)
         self._anneal_front(moves_left - local_moves)
         if local_moves > 0:
@@ -168,13 +173,7 @@ class _SlotSearch:
         constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
         idle_count = len(self._slot.idle)
         packing = new_packing(self._link_count, idle_count)
-        power_mw = np.empty(self._link_count)
-
-        def offer_packing(channel_count: int) -> None:
-            fill_least_powers(constraints, packing, channel_count, power_mw)
-            self.offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
-
-        ranks = self.fallback[0]
+        ranks = self.fallbacks[0][0]
         first_count = self._max_channels
         if self.archive.size.any():
             fewest = int(np.flatnonzero(self.archive.size)[0])
@@ -188,18 +187,28 @@ class _SlotSearch:
             steps_left = budget - packing.steps[0]
             if not place_waiting_links(self._stream, constraints, packing, count, steps_left):
                 break
-            offer_packing(count)
             ranks = packing.ranks.copy()
+            self.offer(ranks[np.newaxis], _least_powers(constraints, packing, count)[np.newaxis])
             channels = packing.channels.copy()
             reached_count = count
         if reached_count is not None:
             load_packing(constraints, packing, ranks, channels, reached_count)
-            totals_mw = np.empty(idle_count)
-            minimise_total_power(
-                self._stream, constraints, packing, reached_count, totals_mw, steps
-            )
-            offer_packing(reached_count)
+            self._minimise_power(constraints, packing, reached_count, steps)
+        elif not self.archive.size.any():
+            power_mw = _least_powers(constraints, packing, first_count)
+            self._add_fallbacks(sacrifice_each_channel(packing.ranks, idle_count), power_mw)
         return int(packing.steps[0])
+
+    def _minimise_power(
+        self, constraints: PowerConstraints, packing: Packing, count: int, steps: int
+    ) -> None:
+        """Lower the total power of a packing on `count` channels, and offer it."""
+        steps_taken = int(min(1, _LARGE_NETWORK_LINKS / self._link_count) ** 2 * steps)
+        totals_mw = np.empty(len(self._slot.idle))
+        minimise_total_power(self._stream, constraints, packing, count, totals_mw, steps_taken)
+        packing.steps[0] += steps - steps_taken  # or annealing would take up the time saved
+        power_mw = _least_powers(constraints, packing, count)
+        self.offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
 
     def _anneal_front(self, moves: int) -> None:
         """Divide the moves among the runs of every number of channels in the archive."""
@@ -228,7 +237,8 @@ class _SlotSearch:
     def _anneal_fallback(self, moves: int) -> None:
         """Spend all moves on one run with every channel, because nothing is feasible yet."""
         state = new_state(self._network, len(self._slot.idle))
-        load_allocation(state, *self.fallback)
+        greedy_ranks, greedy_power_mw = (array[0] for array in self.fallbacks)
+        load_allocation(state, greedy_ranks, greedy_power_mw)
         run = AnnealingRun(
             channels=np.empty(self._max_channels, np.int64),
             moves=int(moves),
@@ -237,7 +247,29 @@ class _SlotSearch:
             is_tight=False,
         )
         anneal(self._stream, state, run, self.archive, self._work)
-        self.fallback = state.ranks, state.power_mw
+        self._add_fallbacks(state.ranks[np.newaxis], state.power_mw)
+
+    def _add_fallbacks(self, ranks: Ints, power_mw: Floats) -> None:
+        """Add (n, L) allocations that share the (L,) powers to the fallbacks."""
+        old_ranks, old_power_mw = self.fallbacks
+        power_mw = np.broadcast_to(power_mw, ranks.shape)
+        self.fallbacks = np.vstack([old_ranks, ranks]), np.vstack([old_power_mw, power_mw])
+
+
+def _suits_local_search(network: Network) -> bool:
+    """Return whether single moves are such large steps that the linearised cost misleads."""
+    link_count = len(network.gain)
+    has_short_flow = np.diff(network.flow_start).min() <= MAX_SHORT_FLOW_LINKS
+    if has_short_flow:
+        return link_count <= _MAX_LOCAL_SEARCH_LINKS
+    return link_count < _SMALL_NETWORK_LINKS
+
+
+def _least_powers(constraints: PowerConstraints, packing: Packing, count: int) -> Floats:
+    """Return the (L,) least powers of a packing on `count` channels. Waiting links get P_min."""
+    power_mw = np.full(len(packing.ranks), constraints.min_mw)
+    fill_least_powers(constraints, packing, count, power_mw)
+    return power_mw
 
 
 def _drop_short_runs(fractions: Floats, moves_per_link: float) -> Floats:

@@ -2,7 +2,7 @@
 
 A run maximises `w ln(energy reward) + (1 - w) ln(fairness reward)` for an energy weight w. Two
 approximations turn that into a sum of one cost for each link: the logarithms are linearised around
-the current allocation, and each flow's mean rate is held fixed. A link's cost is then
+the current allocation, and each link takes the other rates of its flow as fixed. Its cost is then
 
     curvature * (rate - target rate)² + power price * power + outage penalty.
 
@@ -27,6 +27,7 @@ from crgym_agents.packing.channels import (
 )
 
 _NEIGHBOURS = 16
+_MIN_STIFFNESS = 0.1  # a flow of one link has no curvature, but the cost must stay a parabola
 _BARRED_NOISE_FACTOR = 100.0
 _MIN_TOTAL_MBPS = 1e-100  # if all links are barred, the total rate is 0
 _MAX_BITS_PER_HZ = 100.0  # keeps a target SINR finite
@@ -35,6 +36,9 @@ _MANTISSA_BITS = 52  # of a float64
 _TABLE_BITS = 11
 _LOG2_TABLE = np.log2(1 + (np.arange(2**_TABLE_BITS) + 0.5) / 2**_TABLE_BITS).astype(np.float32)
 _TABLE_ERROR = 2.0**-_TABLE_BITS / np.log(2)
+
+MAX_SHORT_FLOW_LINKS = 8
+"""In a longer flow, allowing for one link's pull on the mean rate hardly changes the results."""
 
 TABLE_MARGIN = 1.002
 """A factor on the SINR threshold that covers the error of the logarithm table, from 0 dB up."""
@@ -66,6 +70,7 @@ class AnnealingState(NamedTuple):
         members: the links on each channel.
         terms: (L, 8) the terms of each link's cost, in the columns named above.
         flow_count: (L,) the number of flows that use each link.
+        stiffness: (L,) a factor on each link's curvature, which is below 1 in short flows.
         neighbours: (L, at most 16) the links that couple most with each link. Swaps are with these.
         network: the slot.
     """
@@ -78,6 +83,7 @@ class AnnealingState(NamedTuple):
     members: ChannelMembers
     terms: Floats
     flow_count: Floats
+    stiffness: Floats
     neighbours: Ints
     network: Network
 
@@ -92,6 +98,21 @@ class OutagePenalty(NamedTuple):
 
     min_bits: float
     price: float
+
+
+def _stiffness(network: Network) -> Floats:
+    """Return the factor on each link's curvature that allows for its pull on its flows' means.
+
+    In a flow of n links, a change of δ in one rate moves the mean by δ / n. The sum of the squared
+    deviations then grows by δ² (1 - 1 / n), and not by δ².
+
+    Returns:
+        (L,) the mean of 1 - 1 / n over the link's flows.
+    """
+    lengths = np.diff(network.flow_start)
+    by_flow = np.where(lengths <= MAX_SHORT_FLOW_LINKS, 1 - 1 / lengths, 1.0)
+    sums = np.bincount(network.flow_links, np.repeat(by_flow, lengths))
+    return np.maximum(sums / np.bincount(network.flow_links), _MIN_STIFFNESS)
 
 
 def new_state(network: Network, channel_count: int) -> AnnealingState:
@@ -118,6 +139,7 @@ def new_state(network: Network, channel_count: int) -> AnnealingState:
         members=new_channel_members(link_count, channel_count),
         terms=terms,
         flow_count=np.bincount(network.flow_links).astype(np.float64),
+        stiffness=_stiffness(network),
         neighbours=strongest_first[:, :_NEIGHBOURS].copy(),
         network=network,
     )
@@ -264,6 +286,12 @@ def linearise(
         mean_mbps = terms[link, TARGET_MBPS] / flows
         terms[link, TARGET_MBPS] = mean_mbps + shift_mbps
         terms[link, CURVATURE] = curvature * flows
+        stiffness = state.stiffness[link]
+        if stiffness < 1:
+            # The same slope at the current rate, on a flatter parabola.
+            distance_mbps = terms[link, TARGET_MBPS] - rate_mbps[link]
+            terms[link, TARGET_MBPS] = rate_mbps[link] + distance_mbps / stiffness
+            terms[link, CURVATURE] *= stiffness
         terms[link, POWER_PRICE] = power_price * flows
         fair_bits = min(mean_mbps / terms[link, BANDWIDTH_MHZ], _MAX_BITS_PER_HZ)
         terms[link, FAIR_SINR] = exp2(fair_bits) - 1

@@ -16,6 +16,7 @@ from crgym.kernels.streams import Stream, uniform
 from crgym.model.radio import SPECTRUM, Network
 from crgym.model.ranked import RankedSlot
 from crgym.model.scoring import OUTAGE
+from crgym_agents.packing.channels import sacrifice_each_channel
 from crgym_agents.packing.power_allocation import MIN_WEIGHT
 
 NO_INCUMBENT: Any = np.int64(0)  # a plain 0 would make numba compile its callees a second time
@@ -210,7 +211,7 @@ def least_outage(slot: RankedSlot, incumbents: Incumbents) -> tuple[Ints, Floats
     """Choose what to play when nothing is feasible.
 
     The options are the fallback, and the incomplete allocation with all of its waiting links on any
-    one channel. That sacrifices the channel, and saves the others.
+    one channel.
 
     Args:
         slot: the slot.
@@ -223,9 +224,7 @@ def least_outage(slot: RankedSlot, incumbents: Incumbents) -> tuple[Ints, Floats
     power_mw = [incumbents.power_mw[NO_INCUMBENT]]
     row = min(len(slot.idle), incumbents.ranks.shape[1])
     if incumbents.value[row] == INCOMPLETE:
-        is_waiting = incumbents.ranks[row] < 0
-        for sacrificed in range(len(slot.idle)):
-            ranks.append(np.where(is_waiting, sacrificed, incumbents.ranks[row]))
-            power_mw.append(incumbents.power_mw[row])
+        ranks.extend(sacrifice_each_channel(incumbents.ranks[row], len(slot.idle)))
+        power_mw.extend([incumbents.power_mw[row]] * len(slot.idle))
     best = slot.score(np.array(ranks), np.array(power_mw))[:, OUTAGE].argmin()
     return ranks[best], power_mw[best]

@@ -112,3 +112,18 @@ def fullest_first(ranks: Ints, channel_count: int, channels_alike: bool) -> tupl
     if not channels_alike:
         return ranks.copy(), order
     return np.where(ranks >= 0, np.argsort(order)[ranks], ranks), np.arange(channel_count)
+
+
+def sacrifice_each_channel(ranks: Ints, channel_count: int) -> Ints:
+    """Complete an allocation in which some links found no room, in one way for each channel.
+
+    All those links go on one channel. That ruins the channel, but leaves the others feasible.
+
+    Args:
+        ranks: (L,) each link's channel, or a negative value for a link without one.
+        channel_count: the number of channels.
+
+    Returns:
+        (channels, L) allocations. In row c, the links without a channel are on channel c.
+    """
+    return np.where(ranks < 0, np.arange(channel_count)[:, np.newaxis], ranks)

@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crgym import Allocation, Problem, Scenario
+from crgym import Allocation, Problem, Scenario, Topology
 from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
 from crgym_agents import Front, make_solver
 from crgym_agents.anneal import annealing, archive, state
+from crgym_agents.anneal.solver import MOVES_PER_LINK
 from support import PAPER, problem_with_primary_users, problems, tangled_problems
 
 
@@ -58,7 +59,7 @@ def exact_front_on_differing_channels(problem, powers_mw):
 def test_it_finds_the_exact_front_of_a_tiny_network_with_primary_users(seed):
     problem = problem_with_primary_users(seed, channel_count=6)
     exact = exact_front_on_differing_channels(problem, (10, 30))
-    found = make_solver("anneal", seed, moves=200_000).solve(problem)
+    found = make_solver("anneal", seed, moves=10 * 6 * MOVES_PER_LINK).solve(problem)
     assert len(exact) > 0
     assert found.objectives[:, 2].max() >= exact.objectives[:, 2].max()
     assert found.hypervolume() >= 0.99 * exact.hypervolume()
@@ -80,6 +81,18 @@ def test_incremental_interference_stays_equal_to_the_model(problem, seed):
     true_db = problem.evaluate(Allocation(problem.idle[current.ranks], current.power_mw)).sinr_db
     assert np.array_equal(sinr_db < 10, true_db < 10)
     assert sinr_db[true_db > 5] == pytest.approx(true_db[true_db > 5], abs=0.01)
+
+
+def test_in_a_short_flow_the_cost_of_a_rate_follows_the_true_fairness():
+    """Link 0 shares a flow with link 1, and its rate is tried 3 Mbit/s higher."""
+    topology = Topology.from_routes([(0, 0), (50, 0), (110, 0)], [[0, 1, 2]])
+    current = state.new_state(ranked(Problem(topology, [0, 1], PAPER)).network, 2)
+    state.load_allocation(current, np.arange(2), np.full(2, 10.0))
+    state.linearise(current, np.array([12.0, 10.0]), fairness=2.0, energy_weight=0.0)
+    target_mbps, curvature = current.terms[0, [state.TARGET_MBPS, state.CURVATURE]]
+    rise = curvature * ((15 - target_mbps) ** 2 - (12 - target_mbps) ** 2)
+    # Fairness goes from 2 to 12.5, and each unit costs L / (scale * L + fairness).
+    assert rise == pytest.approx(10.5 * 2 / (10 * 2 + 2))
 
 
 def test_it_beats_the_moea_and_more_moves_help():
