@@ -25,6 +25,8 @@ class Construction(NamedTuple):
             receive on each channel.
         worst_sinr: (C,) for each channel, the lowest linear SINR that its present links would have
             if the next link joined them.
+        next_sinr: (L,) the linear SINR that each assigned link would have if the next link joined
+            its channel.
     """
 
     order: Ints
@@ -33,6 +35,7 @@ class Construction(NamedTuple):
     interference_mw: Floats
     channel_interference_mw: Floats
     worst_sinr: Floats
+    next_sinr: Floats
 
 
 def new_construction(link_count: int, channel_count: int) -> Construction:
@@ -49,9 +52,10 @@ def new_construction(link_count: int, channel_count: int) -> Construction:
         order=np.arange(link_count, dtype=np.int64),
         channels=np.zeros(link_count, np.int64),
         signal_mw=np.zeros(link_count),
-        interference_mw=np.zeros(link_count),
+        interference_mw=np.ones(link_count),
         channel_interference_mw=np.zeros((channel_count, link_count)),
         worst_sinr=np.zeros(channel_count),
+        next_sinr=np.zeros(link_count),
     )
 
 
@@ -99,7 +103,7 @@ def construct(
         assigned = state.order[:assigned_count]
         state.signal_mw[link] = gain[link, link] * power_mw
         channel, sinr = _max_min_channel(gain, power_mw, channel_count, state, assigned, link)
-        _join_channel(gain, power_mw, state, assigned, link, channel)
+        _join_channel(gain, power_mw, state, link, channel)
         lowest_sinr = min(lowest_sinr, sinr)
     return lowest_sinr
 
@@ -116,11 +120,14 @@ def _max_min_channel(
     """Return the channel whose lowest SINR is highest once `link` joins it, and that SINR."""
     for channel in range(channel_count):
         state.worst_sinr[channel] = np.inf
+    # A loop over all links can be vectorised. Its results for unassigned links are never read.
+    gain_from_link = gain[link]
+    for other in range(len(gain_from_link)):
+        interference_mw = state.interference_mw[other] + gain_from_link[other] * power_mw
+        state.next_sinr[other] = state.signal_mw[other] / interference_mw
     for other in assigned:
         channel = state.channels[other]
-        interference_mw = state.interference_mw[other] + gain[link, other] * power_mw
-        sinr = state.signal_mw[other] / interference_mw
-        state.worst_sinr[channel] = min(state.worst_sinr[channel], sinr)
+        state.worst_sinr[channel] = min(state.worst_sinr[channel], state.next_sinr[other])
     best_channel, best_sinr = 0, -1.0
     for channel in range(channel_count):
         own_sinr = state.signal_mw[link] / state.channel_interference_mw[channel, link]
@@ -132,12 +139,13 @@ def _max_min_channel(
 
 @inlined
 def _join_channel(
-    gain: Floats, power_mw: float, state: Construction, assigned: Ints, link: int, channel: int
+    gain: Floats, power_mw: float, state: Construction, link: int, channel: int
 ) -> None:
     """Put `link` on `channel`, and add the interference that it causes there."""
-    for other in assigned:
-        if state.channels[other] == channel:
-            state.interference_mw[other] += gain[link, other] * power_mw
+    # This loop too includes the unassigned links, whose entries are overwritten when they join.
+    for other in range(len(state.channels)):
+        added_mw = gain[link, other] * power_mw
+        state.interference_mw[other] += added_mw if state.channels[other] == channel else 0.0
     state.channels[link] = channel
     state.interference_mw[link] = state.channel_interference_mw[channel, link]
     on_channel_mw = state.channel_interference_mw[channel]
