@@ -24,7 +24,7 @@ class CRAllocVectorEnv(WorldVectorEnv):
     ## Description
 
     Env i gives exactly what a single env gives, which `crgym.envs.single.CRAllocEnv` describes.
-    `reset(seed=s)` gives it the seed s + i. One compiled call scores the whole batch.
+    `reset(seed=s)` gives it the seed s + i. Compiled kernels score the whole batch.
 
     ## Action space
 
@@ -56,6 +56,7 @@ class CRAllocVectorEnv(WorldVectorEnv):
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         obs_type: "default" or "graph".
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+        num_threads: the number of threads that share the work. No result depends on it.
 
     Attributes:
         scenario: the loaded scenario.
@@ -86,8 +87,9 @@ class CRAllocVectorEnv(WorldVectorEnv):
         *,
         obs_type: ObsType = "default",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int = 1,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode, num_threads)
         self._set_episode_length(steps_per_slot=1, limit=max_episode_steps)
         self._observer = Observer(self.scenario, self._worlds, obs_type)
         self._set_spaces(self._observer.space, spaces.action_space(self.scenario))
@@ -98,7 +100,11 @@ class CRAllocVectorEnv(WorldVectorEnv):
 
     def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
         genes = as_genes(actions, (self.num_envs, 2 * self.scenario.link_count))
-        rewards, info = self._end_slot(self._worlds.play_genes(genes))
+        if self._viewer is None:  # nothing has to record the slot before the worlds advance
+            rows = self._worlds.play_genes(genes, then_advance=True)
+            rewards, info = self._rewards_and_info(rows)
+        else:
+            rewards, info = self._end_slot(self._worlds.play_genes(genes))
         return self._observer.observe(slice(None)), rewards, info
 
 
@@ -143,6 +149,7 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         obs_type: "default" or "graph".
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+        num_threads: the number of threads that share the work. No result depends on it.
 
     Attributes:
         scenario: the loaded scenario.
@@ -175,6 +182,7 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
         *,
         obs_type: ObsType = "default",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int = 1,
     ) -> None:
         super().__init__(
             num_envs,
@@ -183,6 +191,7 @@ class CRAllocScalarVectorEnv(CRAllocVectorEnv):
             max_episode_steps,
             obs_type=obs_type,
             autoreset_mode=autoreset_mode,
+            num_threads=num_threads,
         )
         self.reward_space = utility_space(self.reward_space)
         self._preferences = Preferences(num_envs, preference, scalarization)

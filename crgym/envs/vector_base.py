@@ -36,6 +36,7 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         scenario: a preset's name, the path of a TOML file, or a `Scenario`.
         render_mode: None or "rgb_array".
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+        num_threads: the number of threads that share the work. No result depends on it.
 
     Attributes:
         scenario: the loaded scenario.
@@ -56,6 +57,7 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         scenario: ScenarioLike,
         render_mode: str | None,
         autoreset_mode: AutoresetMode | str,
+        num_threads: int,
     ) -> None:
         if autoreset_mode not in _AUTORESET_MODES:
             raise ValueError(
@@ -65,10 +67,12 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         self.metadata = {**_METADATA, "autoreset_mode": self.autoreset_mode}
         if num_envs < 1:
             raise ValueError(f"num_envs must be at least 1, not {num_envs}")
+        if not isinstance(num_threads, int | np.integer) or num_threads < 1:
+            raise ValueError(f"num_threads must be a whole number above 0, not {num_threads!r}")
         self.num_envs = num_envs
         self.render_mode = render_mode
         self.scenario = Scenario.load(scenario)
-        self._worlds = Worlds(self.scenario, num_envs)
+        self._worlds = Worlds(self.scenario, num_envs, int(num_threads))
         self._viewer = make_viewer(self._worlds, self.scenario, render_mode, self.metadata)
         self._rngs: list[np.random.Generator] = []  # one for each world, once they are seeded
         self._was_reset = False
@@ -158,6 +162,10 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
             return None
         return tuple(self._viewer.pixels(world) for world in range(self._worlds.count))
 
+    def close_extras(self, **kwargs: Any) -> None:
+        """End the threads. Gymnasium's `close` calls this."""
+        self._worlds.close()
+
     def _begin_episode(self) -> tuple[Any, dict[str, Any]]:
         """Return the observations and `info` of worlds that were just reset."""
         raise NotImplementedError
@@ -168,7 +176,8 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
 
     def _with_presence_flags(self, info: dict[str, Any]) -> dict[str, Any]:
         """Return `info` with Gymnasium's `_key` flags, which say that every env has each key."""
-        return info | {f"_{key}": np.ones(self.num_envs, np.bool_) for key in info}
+        flags = np.ones((len(info), self.num_envs), np.bool_)
+        return info | {f"_{key}": flags[index] for index, key in enumerate(info)}
 
     def _set_spaces(self, observation_space: Any, action_space: Any) -> None:
         """Set the spaces of one env, and from them those of the batch."""
@@ -191,6 +200,10 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         if self._viewer is not None:
             self._viewer.record(rows)
         self._worlds.advance()
+        return self._rewards_and_info(rows)
+
+    def _rewards_and_info(self, rows: Floats) -> tuple[Floats, dict[str, Any]]:
+        """Return the rewards and `info` of a slot with these scores."""
         evaluation = evaluation_from_rows(rows)
         info = {key: getattr(evaluation, key) for key in _INFO_KEYS}
         if self._worlds.rules.can_collide:

@@ -5,6 +5,7 @@ environment has a batch of them. Start reading at `worlds.py`, which steps such 
 
     rules.py, base_rules.py  the constants of a scenario
     state.py                 the arrays that describe the current slot
+    shard.py                 the simulation of the worlds that one thread works on
     spectrum.py              which channels the primary users leave idle
     layout.py, geometry.py   random node positions, and the path gains that follow from positions
     effect.py, effects/      optional mobility, fading, retuning and sensing errors

@@ -48,6 +48,9 @@ class Effect(ABC):
     All environments of a scenario share one effect object, so it must not change after it is built.
     Whatever changes during an episode belongs in the arrays that `allocate_memory` returns.
 
+    With several threads, each calls `step` at the same time for its own part of the batch, with its
+    own memory. To the effect, that part looks like a whole batch.
+
     Args:
         section: The effect's section of the scenario.
         rules: The scenario's constants, with the changes that earlier effects made.

@@ -1,29 +1,29 @@
 """The simulator behind every environment: a batch of worlds that advance slot by slot."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
+from crgym.kernels.arrays import Floats, Floats32, Ints
+from crgym.kernels.compiled import kernel
 from crgym.kernels.streams import Stream, next_bits
-from crgym.model.genes import NOT_FINITE_MESSAGE, all_finite, decode, warn_if_physical_units
-from crgym.model.path_loss import gain_ceiling
+from crgym.kernels.threads import ThreadPool
+from crgym.model.genes import warn_if_physical_units
+from crgym.model.path_loss import path_gain
 from crgym.model.problem import Problem
-from crgym.model.radio import NO_CHANNEL, Network, Workspace, build_network, may_use, new_workspace
-from crgym.model.scoring import apply_collisions, row_width, score
-from crgym.world.effect import Effect, EffectStage
-from crgym.world.effects.primary_users import PrimaryUsers, Transmitters
-from crgym.world.geometry import draw_layouts, new_geometry, update_from_positions
-from crgym.world.observation import clip_and_encode_gains, initial_observation, observation_sizes
+from crgym.model.radio import NO_CHANNEL, build_network
+from crgym.model.scoring import row_width
+from crgym.world.effect import EffectStage
+from crgym.world.effects.primary_users import Transmitters
+from crgym.world.layout import draw_layouts, new_solvability_test
+from crgym.world.observation import initial_observation, observation_sizes
 from crgym.world.rules import ScenarioWithRules, WorldRules, get_rules
-from crgym.world.spectrum import MarkovSpectrum, RecordedSpectrum, step_chains
-from crgym.world.state import SlotArrays, WorldState, world_network
-
-# Each random process has its own stream in each world. So switching one process on does not change
-# the draws of the others.
-_SPECTRUM_STREAM, _LAYOUT_STREAM, _PREFERENCE_STREAM, _FIRST_EFFECT_STREAM = range(4)
+from crgym.world.shard import FIRST_EFFECT_STREAM, LAYOUT_STREAM, PREFERENCE_STREAM, Shard
+from crgym.world.spectrum import RecordedSpectrum
+from crgym.world.state import SlotArrays, WorldState
 
 MAX_BATCH_BYTES = 8 * 2**30
 
@@ -35,14 +35,6 @@ _BYTES_PER_WORLD = 2_000
 _BYTES_PER_FLOAT64 = 8
 
 
-class _ActiveEffect(NamedTuple):
-    """An effect, with the index of its random streams and its memory for one batch."""
-
-    effect: Effect
-    stream_index: int
-    memory: Any
-
-
 class Worlds(WorldState):
     """A batch of B independent simulations of one scenario, which are all in the same slot.
 
@@ -50,11 +42,13 @@ class Worlds(WorldState):
     `play_genes`, and then `advance`. The positions, gains and idle channels depend only on the
     generators that `reset` was given, and never on the actions.
 
-    `WorldState` describes the attributes that hold the current slot.
+    `WorldState` describes the attributes that hold the current slot. The work is done by a `Shard`
+    for each thread. No result depends on the number of threads.
 
     Args:
         scenario: The `crgym.Scenario` to simulate.
         count: The number of worlds, B.
+        thread_count: The number of threads that share the work. At most B are used.
 
     Attributes:
         scenario: The scenario.
@@ -62,13 +56,18 @@ class Worlds(WorldState):
         rules: The scenario's constants and effects.
         network: The airtimes, flows and constants that all worlds have in common. Its `gain`,
             `noise_mw` and `last_channel` are empty, and `world_network` fills in one world's.
+        shards: The shards, in the order of their worlds.
+        preference_streams: (B, 1) the streams from which an environment may draw each world's
+            random preference. `reset` sets them.
 
     Raises:
         ValueError: If the batch would need too much memory, or if the scenario's recorded spectrum
             is shorter than an episode.
     """
 
-    def __init__(self, scenario: ScenarioWithRules, count: int) -> None:
+    preference_streams: Stream
+
+    def __init__(self, scenario: ScenarioWithRules, count: int, thread_count: int = 1) -> None:
         rules = get_rules(scenario)
         check_memory(rules, count)
         if isinstance(rules.spectrum, RecordedSpectrum):
@@ -84,10 +83,10 @@ class Worlds(WorldState):
             radio=rules.radio,
         )._replace(channels_alike=not rules.has_primary_users)
 
-        self._geometry = new_geometry(rules, count if rules.gains_vary else 1)
+        geometry_copies = count if rules.gains_vary else 1, 1, 1
         noise_shape = count if rules.has_primary_users else 1, rules.channel_count, rules.link_count
         slots = SlotArrays(
-            gain=self._geometry.gain,
+            gain=np.tile(path_gain(rules.topology, rules.path_loss), geometry_copies),
             noise_mw=np.full(noise_shape, rules.radio.noise_mw),
             idle=np.zeros((count, rules.channel_count), np.bool_),
             last_channel=np.full((count, rules.link_count), NO_CHANNEL, np.int64),
@@ -98,29 +97,35 @@ class Worlds(WorldState):
         super().__init__(
             slot=0,
             slots=slots,
-            positions=self._geometry.positions,
+            positions=np.tile(rules.topology.positions, geometry_copies),
             truly_idle=slots.idle.copy() if rules.can_collide else slots.idle,
             observation={key: np.tile(values, (count, 1)) for key, values in observation.items()},
         )
 
-        self._position_effects = self._activate_effects(EffectStage.POSITIONS)
-        self._gain_effects = self._activate_effects(EffectStage.GAINS)
-        self._spectrum_effects = self._activate_effects(EffectStage.SPECTRUM)
-        self._sensing_effects = self._activate_effects(EffectStage.SENSING)
-        self._history_effects = self._activate_effects(EffectStage.HISTORY)
-        streams_per_world = _FIRST_EFFECT_STREAM + max(rules.effects, default=-1) + 1
-        self._streams = np.zeros((streams_per_world, count, 1), np.uint64)
-
-        # Scratch space for the kernels.
-        self._work = new_workspace(rules.link_count, rules.channel_count)
-        self._idle_ids = np.zeros(rules.channel_count, np.int64)
-        self._candidate_idle = np.zeros(rules.channel_count, np.bool_)
+        self.shards = [
+            Shard(self, rules, self.network, index, part)
+            for index, part in enumerate(_split_evenly(count, min(thread_count, count)))
+        ]
+        self._threads = ThreadPool() if len(self.shards) > 1 else None
+        self._streams_shape = (FIRST_EFFECT_STREAM + max(rules.effects, default=-1) + 1, count, 1)
         self._rows_shape = (count, row_width(rules.link_count))
 
-    @property
-    def preference_streams(self) -> Stream:
-        """(B, 1) the streams from which an environment may draw each world's random preference."""
-        return self._streams[_PREFERENCE_STREAM]
+    def run(self, job: Callable[..., None], *arguments: Any) -> None:
+        """Call `job(shard, *arguments)` for all shards at the same time, and wait for them.
+
+        Args:
+            job: A function that writes only to what belongs to its shard.
+            *arguments: Its further arguments, which are the same for every shard.
+        """
+        if self._threads is None:
+            job(self.shards[0], *arguments)
+        else:
+            self._threads.run([partial(job, shard, *arguments) for shard in self.shards])
+
+    def close(self) -> None:
+        """End the threads. They start again if the worlds are used."""
+        if self._threads is not None:
+            self._threads.close()
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Start a new episode in every world, and generate its first slot.
@@ -130,49 +135,40 @@ class Worlds(WorldState):
 
         Raises:
             ValueError: If the scenario has a random topology, and none is found that meets its
-                rules.
+                rules. The worlds stay as they were.
         """
         seeds = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
-        _seed_streams(seeds, self._streams)
+        streams = np.empty(self._streams_shape, np.uint64)
+        _seed_streams(seeds, streams)
+        positions = self._first_positions(streams[LAYOUT_STREAM])
         self.slot = 0
-        rules = self.rules
-        if rules.layout is not None:
-            draw_layouts(self._streams[_LAYOUT_STREAM], rules.layout, rules.radio, self._geometry)
-        elif self._position_effects:
-            self.positions[:] = rules.topology.positions
-        if rules.gains_vary:
-            self._update_gains()
-        self._update_spectrum()
-        self._apply_effects(self._history_effects)
+        self.preference_streams = streams[PREFERENCE_STREAM]
+        self.run(Shard.begin_episode, streams, positions)
 
     def advance(self) -> None:
         """Generate the next slot of every world."""
         self.slot += 1
-        if self._position_effects or self._gain_effects:
-            self._update_gains()
-        self._update_spectrum()
-        if self._history_effects:
-            self._apply_effects(self._history_effects)
+        self.run(Shard.advance)
 
-    def play_genes(self, genes: Floats32) -> Floats:
+    def play_genes(self, genes: Floats32, then_advance: bool = False) -> Floats:
         """Decode one flat action for each world, store it in `slots`, and evaluate it.
 
         Args:
             genes: (B, 2L) actions, in the array type that `crgym.model.genes.as_genes` returns.
                 The type is not checked.
+            then_advance: Whether to `advance` too. That is faster than a separate call.
 
         Returns:
             A score row for each world, as `crgym.model.scoring` describes it.
 
         Raises:
-            ValueError: If a gene is NaN or infinite.
+            ValueError: If a gene is NaN or infinite. The worlds stay as they were.
         """
-        rows = np.empty(self._rows_shape)
-        if not _decode_and_score(self.network, self.slots, genes, self._idle_ids, self._work, rows):
-            raise ValueError(NOT_FINITE_MESSAGE)
         warn_if_physical_units(genes, self.rules.radio)
-        if self._sensing_effects:
-            self._apply_collisions(rows)
+        rows = np.empty(self._rows_shape)
+        self.run(Shard.play_genes, genes, rows, then_advance)
+        if then_advance:
+            self.slot += 1
         return rows
 
     def play(self, channels: Ints, power_mw: Floats) -> Floats:
@@ -189,9 +185,7 @@ class Worlds(WorldState):
         self.slots.channels[:] = channels
         self.slots.power_mw[:] = power_mw
         rows = np.empty(self._rows_shape)
-        _score_worlds(self.network, self.slots, self._work, rows)
-        if self._sensing_effects:
-            self._apply_collisions(rows)
+        self.run(Shard.play, rows)
         return rows
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
@@ -223,66 +217,35 @@ class Worlds(WorldState):
             topology=self.rules.topology._with_positions(self.positions[index]),
             idle=np.flatnonzero(self.slots.idle[world]),
             scenario=self.scenario,
-            gain=self.slots.gain[index] if self._gain_effects else None,
+            gain=self.slots.gain[index] if EffectStage.GAINS in self.rules.stages else None,
             last_channels=self.slots.last_channel[world],
-            noise_mw=self.slots.noise_mw[world] if self._spectrum_effects else None,
+            noise_mw=self.slots.noise_mw[world] if self.rules.has_primary_users else None,
         )
 
     def transmitters(self, world: int) -> Transmitters | None:
         """Return one world's primary transmitters, or None unless they have positions."""
-        for effect, _, memory in self._spectrum_effects:
-            if isinstance(effect, PrimaryUsers):
-                return effect.transmitters(memory, world)
-        return None
+        shard = next(shard for shard in self.shards if world < shard.part.stop)
+        return shard.transmitters(world)
 
-    def _activate_effects(self, stage: EffectStage) -> list[_ActiveEffect]:
-        """Return the scenario's effects of one stage, each with new memory for this batch."""
-        return [
-            _ActiveEffect(effect, _FIRST_EFFECT_STREAM + index, effect.allocate_memory(self.count))
-            for index, effect in self.rules.effects.items()
-            if effect.stage is stage
-        ]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+        for shard in self.shards:
+            shard.attach(self)
 
-    def _apply_effects(self, effects: list[_ActiveEffect]) -> None:
-        """Let each of the effects act on the current slot."""
-        for effect, stream_index, memory in effects:
-            effect.step(self._streams[stream_index], memory, self)
+    def _first_positions(self, streams: Stream) -> Floats:
+        """Return an episode's random positions, (B, N, 2), or the given ones, (1, N, 2)."""
+        rules, layout = self.rules, self.rules.layout
+        if layout is None:
+            return rules.topology.positions[np.newaxis]
+        positions = np.empty_like(self.positions)
 
-    def _update_gains(self) -> None:
-        """Move the nodes, compute the path gains, and apply effects such as fading to them."""
-        self._apply_effects(self._position_effects)
-        update_from_positions(self._geometry, self.observation["links"])
-        if self._gain_effects:
-            self._apply_effects(self._gain_effects)
-            ceiling = gain_ceiling(self.rules.path_loss)
-            clip_and_encode_gains(self.slots.gain, ceiling, self.observation["gain"])
+        def draw(shard: Shard) -> None:
+            test = new_solvability_test(layout, rules.topology, rules.path_loss, rules.radio)
+            draw_layouts(streams[shard.part], layout, test, positions[shard.part])
 
-    def _update_spectrum(self) -> None:
-        """Decide which channels are idle in the current slot, and which are sensed as idle."""
-        spectrum = self.rules.spectrum
-        streams = self._streams[_SPECTRUM_STREAM]
-        is_first_slot = self.slot == 0
-        if self._spectrum_effects:
-            self._apply_effects(self._spectrum_effects)
-        elif isinstance(spectrum, MarkovSpectrum):
-            step_chains(
-                streams, spectrum.transitions, is_first_slot, self._candidate_idle, self.truly_idle
-            )
-        else:
-            if is_first_slot:
-                self._first_rows = spectrum.first_rows(streams, self.rules.slots)
-            # The observation after an episode's last slot may lie past the end of the recording.
-            # The last row is then repeated.
-            rows = self._first_rows + self.slot
-            self.truly_idle[:] = spectrum.idle.take(rows, axis=0, mode="clip")
-        if self._sensing_effects:
-            self.slots.idle[:] = self.truly_idle
-            self._apply_effects(self._sensing_effects)
-
-    def _apply_collisions(self, rows: Floats) -> None:
-        """Correct the score rows for the links whose channel is really busy."""
-        slots = self.slots
-        apply_collisions(self.network, self.truly_idle, slots.channels, slots.power_mw, rows)
+        self.run(draw)
+        return positions
 
 
 def check_memory(rules: WorldRules, count: int, more_bytes_each: int = 0) -> None:
@@ -314,10 +277,16 @@ def _estimate_bytes_per_world(rules: WorldRules) -> int:
     if rules.has_primary_users:
         total += _BYTES_PER_FLOAT64 * rules.channel_count * rules.link_count
     for effect in rules.effects.values():
-        # The memory for no worlds is the scratch space, which the whole batch shares.
+        # The memory for no worlds is the scratch space, which all worlds of a shard share.
         total += sum(array.nbytes for array in effect.allocate_memory(1))
         total -= sum(array.nbytes for array in effect.allocate_memory(0))
     return total
+
+
+def _split_evenly(count: int, part_count: int) -> list[slice]:
+    """Return consecutive slices that cover `count` items, and differ in length by at most 1."""
+    bounds = [count * index // part_count for index in range(part_count + 1)]
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
 @kernel
@@ -327,57 +296,3 @@ def _seed_streams(seeds: Stream, streams: Stream) -> None:
         parent_stream = seeds[world : world + 1]
         for process in range(len(streams)):
             streams[process, world, 0] = next_bits(parent_stream)
-
-
-@inlined
-def _score_world(
-    shared: Network, slots: SlotArrays, world: int, work: Workspace, row: Floats
-) -> None:
-    """Write the score row of the allocation that `slots` holds for one world."""
-    network = world_network(shared, slots, world)
-    channels = slots.channels[world]
-    if not network.channels_alike:
-        # A barred link is silent, so it keeps its tuning, and no other link measures it.
-        for link in range(len(channels)):
-            if channels[link] != NO_CHANNEL and not may_use(network, link, channels[link]):
-                channels[link] = NO_CHANNEL
-    score(network, channels, slots.power_mw[world], work, row)
-
-
-@kernel
-def _score_worlds(shared: Network, slots: SlotArrays, work: Workspace, rows: Floats) -> None:
-    """Write the score rows of the allocations that `slots` holds."""
-    for world in range(len(rows)):
-        _score_world(shared, slots, world, work, rows[world])
-
-
-@inlined
-def _list_idle_channels(idle: Bools, ids: Ints) -> int:
-    """Write the ids of the idle channels to the start of `ids`, and return their number."""
-    count = 0
-    for channel in range(len(ids)):
-        # Always write, and advance only past an idle channel. That is measurably faster than an
-        # `if`, whose outcome the CPU cannot predict.
-        ids[count] = channel
-        count += idle[channel]
-    return count
-
-
-@fixed_type_kernel
-def _decode_and_score(
-    shared: Network,
-    slots: SlotArrays,
-    genes: Floats32,
-    idle_ids: Ints,
-    work: Workspace,
-    rows: Floats,
-) -> bool:
-    """Decode each world's action into `slots` and score it. Return False if one is not finite."""
-    if not all_finite(genes):
-        return False
-    for world in range(len(rows)):
-        idle_count = _list_idle_channels(slots.idle[world], idle_ids)
-        idle = idle_ids[:idle_count]
-        decode(genes[world], idle, shared.radio, slots.channels[world], slots.power_mw[world])
-        _score_world(shared, slots, world, work, rows[world])
-    return True

@@ -40,6 +40,7 @@ class SB3VecEnv(VecEnv):
             "CRAllocLocal-v0".
         num_envs: the number of networks to simulate.
         **options: the arguments of that id, such as `scenario`, `preference` and `obs_type`.
+            `num_threads` divides the networks among that many threads, and changes no result.
 
     Attributes:
         num_envs: the number of envs. With "CRAllocLocal-v0", it is networks × links.
@@ -121,7 +122,7 @@ class SB3VecEnv(VecEnv):
         return observation, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
-        """Close the envs."""
+        """Close the envs, and end their threads."""
         self._batch.close()
 
     def get_images(self) -> Any:

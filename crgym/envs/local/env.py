@@ -153,6 +153,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         obs_type: "default" or "flat".
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+        num_threads: the number of threads that share the work. No result depends on it.
 
     Attributes:
         num_envs: N × L.
@@ -186,8 +187,10 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         max_episode_steps: int | None = None,
         obs_type: LocalObsType = "default",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        num_threads: int = 1,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode, num_threads)
         self._links = LinkBatch(self._worlds, reward, preference, scalarization, power_levels)
         self.radio = self._links.radio
         self.envs_per_world = self.scenario.link_count

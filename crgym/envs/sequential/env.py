@@ -242,6 +242,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         passes: the number of turns that each link has in a slot, from 1 to 64.
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.
+        num_threads: the number of threads that share the work. No result depends on it.
 
     Attributes:
         scenario: the loaded scenario.
@@ -270,8 +271,10 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         passes: int = 1,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        num_threads: int = 1,
     ) -> None:
-        super().__init__(num_envs, scenario, render_mode, autoreset_mode)
+        super().__init__(num_envs, scenario, render_mode, autoreset_mode, num_threads)
         self._turns = SequentialBatch(self._worlds, preference, scalarization, power_levels, passes)
         self.power_levels_mw = self._turns.levels_mw
         self._set_episode_length(self._turns.steps_per_slot, max_episode_steps)

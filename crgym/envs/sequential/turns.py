@@ -1,6 +1,7 @@
 """Steps the links of a batch of worlds through their turns, for the single and the vector env."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -33,6 +34,7 @@ from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
 from crgym.model.genes import power_levels
 from crgym.model.radio import Network
 from crgym.model.reward import Scalarization
+from crgym.world.shard import Shard
 from crgym.world.state import SlotArrays, world_network
 from crgym.world.worlds import Worlds, check_memory
 
@@ -43,7 +45,6 @@ class _TurnArrays(NamedTuple):
     Attributes:
         placements: a batch of B partial allocations.
         observations: a batch of B observations.
-        scratch: working arrays, which all worlds share.
         stay_idle: (channels,) the probability of staying idle; empty unless there is retuning.
         preferences: (B, 3) each world's weights.
         levels_mw: (levels,) the powers that an action can choose.
@@ -52,7 +53,6 @@ class _TurnArrays(NamedTuple):
 
     placements: Placement
     observations: TurnObservation
-    scratch: FeatureScratch
     stay_idle: Floats32
     preferences: Floats
     levels_mw: Floats
@@ -107,12 +107,12 @@ class SequentialBatch:
         self._arrays = _TurnArrays(
             placements=new_placements(worlds.count, link_count, channel_count),
             observations=new_turn_observations(worlds.count, channel_count, level_count),
-            scratch=new_feature_scratch(link_count, channel_count),
             stay_idle=stay_idle,
             preferences=self.preferences.weights,
             levels_mw=power_levels(worlds.rules.radio, level_count),
             passes=int(passes),
         )
+        self._scratch = [new_feature_scratch(link_count, channel_count) for _ in worlds.shards]
         self.step = 0
         self.steps_per_slot = link_count * passes
         self.levels_mw = self._arrays.levels_mw.copy()
@@ -136,7 +136,7 @@ class SequentialBatch:
         slot_count = self._worlds.rules.slots
         slots_left = max(slot_count - 1 - self._worlds.slot, 0)
         self._arrays.observations.outlook[:, EPISODE_LEFT] = slots_left / slot_count
-        _begin_slot(self._worlds.network, self._worlds.slots, self._arrays)
+        self._worlds.run(self._run_kernel, _begin_slot)
 
     def act(self, actions: ArrayLike, shape: tuple[int, ...]) -> Floats | None:
         """Place the current link of each world.
@@ -159,7 +159,7 @@ class SequentialBatch:
             raise ValueError(f"an action must be from 0 to {self.action_count - 1}")
         worlds = self._worlds
         flat_actions = chosen.astype(np.int64).ravel()
-        _take_step(worlds.network, worlds.slots, self._arrays, self.step, flat_actions)
+        worlds.run(self._run_kernel, _take_step, self.step, flat_actions)
         self.step += 1
         if self.step < self.steps_per_slot:
             return None
@@ -181,6 +181,13 @@ class SequentialBatch:
         order = self._arrays.placements.order
         return order[:, self.step % order.shape[1]].copy()
 
+    def _run_kernel(self, shard: Shard, function: Callable[..., None], *arguments: Any) -> None:
+        """Call `_begin_slot` or `_take_step` for the worlds of one shard."""
+        worlds = self._worlds
+        scratch = self._scratch[shard.index]
+        bounds = shard.part.start, shard.part.stop
+        function(worlds.network, worlds.slots, self._arrays, scratch, bounds, *arguments)
+
 
 @inlined
 def _select_world(
@@ -198,26 +205,38 @@ def _select_world(
 
 
 @kernel
-def _begin_slot(shared: Network, slots: SlotArrays, arrays: _TurnArrays) -> None:
-    """Empty every world's placement, and compute the observation of its first turn."""
+def _begin_slot(
+    shared: Network,
+    slots: SlotArrays,
+    arrays: _TurnArrays,
+    scratch: FeatureScratch,
+    bounds: tuple[int, int],
+) -> None:
+    """Empty the placement of each world in `range(*bounds)`, and observe its first turn."""
     # For a literal 0, numba would compile a second copy of `observe_turn`.
     first_step = np.int64(0)
-    for world in range(len(arrays.preferences)):
+    for world in range(*bounds):
         network, task, placement = _select_world(shared, slots, arrays, world)
         prepare_slot(network, placement)
         clear_placement(network, placement)
         view = turn_observation_at(arrays.observations, world)
-        observe_turn(network, task, placement, first_step, arrays.scratch, view)  # type: ignore[arg-type]
+        observe_turn(network, task, placement, first_step, scratch, view)  # type: ignore[arg-type]
 
 
 @fixed_type_kernel
 def _take_step(
-    shared: Network, slots: SlotArrays, arrays: _TurnArrays, step: int, actions: Ints
+    shared: Network,
+    slots: SlotArrays,
+    arrays: _TurnArrays,
+    scratch: FeatureScratch,
+    bounds: tuple[int, int],
+    step: int,
+    actions: Ints,
 ) -> None:
-    """Apply every world's action, and compute the next observation unless the slot is complete."""
-    for world in range(len(actions)):
+    """Apply the action of each world in `range(*bounds)`, and observe its next turn, if any."""
+    for world in range(*bounds):
         network, task, placement = _select_world(shared, slots, arrays, world)
         apply_action(network, task, placement, step, actions[world])
         if step + 1 < task.passes * len(placement.order):
             view = turn_observation_at(arrays.observations, world)
-            observe_turn(network, task, placement, step + 1, arrays.scratch, view)
+            observe_turn(network, task, placement, step + 1, scratch, view)
