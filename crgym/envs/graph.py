@@ -8,11 +8,17 @@ outage at P_min. docs/environments.md lists all keys.
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from gymnasium import spaces
 
 from crgym.kernels.arrays import Floats, Floats32, Observation
+from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.simd_math import log2
 from crgym.model.problem import Problem
+from crgym.model.radio import Radio
 from crgym.model.topology import flows_per_link
 from crgym.scenario import Scenario
 from crgym.world.rules import get_rules
@@ -40,6 +46,22 @@ LOG_LIMIT = 30.0
 The key `noise` has the upper limit where a link may not use a channel.
 """
 
+_LOG10_OF_2 = math.log10(2)
+_RATIO_LIMIT = 10**LOG_LIMIT
+_MAX_NOISE_RATIO = 1e100  # stands in for infinity, and gives LOG_LIMIT with any SNR margin
+
+
+class EncodedGains(NamedTuple):
+    """The parts of B graphs that depend on the gains alone, and stay valid as long as those do.
+
+    Attributes:
+        snr_margin: (B, L) the column SNR_MARGIN of `node_features`.
+        cross_gain: (B, L, L) the key `cross_gain`.
+    """
+
+    snr_margin: Floats32
+    cross_gain: Floats32
+
 
 class GraphObserver:
     """Turns the default observation and the true gains and noise into the graph observation.
@@ -55,6 +77,7 @@ class GraphObserver:
         radio = rules.radio
         topology = rules.topology
         self._radio = radio
+        self._has_primary_users = rules.has_primary_users
         self._flow_counts = flows_per_link(topology)
 
         same_flow = np.zeros((rules.link_count, rules.link_count), np.float32)
@@ -75,6 +98,13 @@ class GraphObserver:
             "same_flow": same_flow,
             "stay_idle": rules.spectrum.stay_idle_probability().astype(np.float32),
             "constants": constants,
+        }
+        self._shapes = {
+            "node_features": (rules.link_count, NODE_FEATURE_COUNT),
+            "cross_gain": (rules.link_count, rules.link_count),
+            "noise": (rules.channel_count, rules.link_count),
+            "idle": (rules.channel_count,),
+            **{key: values.shape for key, values in self._fixed_parts.items()},
         }
 
     def space(self) -> spaces.Dict:
@@ -100,49 +130,73 @@ class GraphObserver:
     def observe(
         self, observation: Observation, gain: Floats, noise_mw: Floats
     ) -> dict[str, Floats32]:
-        """Build the graph observation of one slot, or of a batch of B slots.
+        """Build the graph observation of one slot.
 
         Args:
-            observation: the default observation. In a batch, each array has a first axis of B.
-            gain: the linear gains from each link's sender to each link's receiver. The shape is
-                (L, L), or in a batch (B, L, L), or (1, L, L) if all slots share them.
-            noise_mw: the noise plus primary interference at each link's receiver, and infinity
-                where the link may not use the channel. The shape is (C, L), or in a batch
-                (B, C, L) or (1, C, L). The rows of busy channels are ignored.
+            observation: the default observation.
+            gain: (L, L) the linear gains from each link's sender to each link's receiver.
+            noise_mw: (C, L) the noise plus primary interference at each link's receiver, and
+                infinity where the link may not use the channel. The rows of busy channels are
+                ignored.
 
         Returns:
-            Float32 arrays, with the same first axis as `observation` in a batch.
+            A float32 array for each key.
         """
-        batch = observation["idle"].shape[:-1]  # () for one slot
-        links = len(self._flow_counts)
-        radio = self._radio
-        direct_gain = np.diagonal(gain, axis1=-2, axis2=-1)
-        tolerated_gain = direct_gain / radio.min_sinr
+        graphs = self.new_graphs(1)
+        # `np.array` makes a writable batch of one, which is the type that the kernels take.
+        gains = self.encode_gains(np.array([gain]))
+        self.fill(graphs, observation, gains, np.array([noise_mw]))
+        return {key: values[0] for key, values in graphs.items()}
 
-        nodes = np.empty((*batch, links, NODE_FEATURE_COUNT), np.float32)
-        nodes[..., SNR_MARGIN] = _log10(tolerated_gain * radio.min_power_mw / radio.noise_mw)
+    def new_graphs(self, count: int) -> dict[str, Floats32]:
+        """Return uninitialised arrays for `count` graphs, which `fill` takes."""
+        return {key: np.empty((count, *shape), np.float32) for key, shape in self._shapes.items()}
+
+    def encode_gains(self, gain: Floats) -> EncodedGains:
+        """Take the logarithms of the gains, which is the slowest part of building a graph.
+
+        Args:
+            gain: (B, L, L) the linear gains of B slots.
+
+        Returns:
+            New arrays, which `fill` takes.
+        """
+        gains = EncodedGains(np.empty(gain.shape[:2], np.float32), np.empty(gain.shape, np.float32))
+        _encode_gains(self._radio, gain, np.empty(gain.shape[2]), np.empty(gain.shape[1:]), gains)
+        return gains
+
+    def fill(
+        self,
+        graphs: dict[str, Floats32],
+        observation: Observation,
+        gains: EncodedGains,
+        noise_mw: Floats,
+    ) -> None:
+        """Write the graph observations of B slots.
+
+        Args:
+            graphs: arrays for B graphs, which receive the result.
+            observation: the slots' default observations.
+            gains: the slots' encoded gains, or one entry if all slots share them.
+            noise_mw: (B, C, L) as in `observe`. It is read only if primary users have positions.
+        """
+        nodes = graphs["node_features"]
+        nodes[..., SNR_MARGIN] = gains.snr_margin
         nodes[..., AIRTIME] = observation["airtime"]
         nodes[..., FLOW_COUNT] = self._flow_counts
         nodes[..., LAST_CHANNEL] = observation.get("last_channel", 0)
-        nodes[..., POSITIONS] = observation["links"].reshape(*batch, links, 4)
-
-        cross_gain = np.empty((*batch, links, links), np.float32)
-        cross_gain[...] = _log10(gain / tolerated_gain[..., np.newaxis, :])
-
-        idle = observation["idle"]
-        noise = self._relative_noise(noise_mw, nodes[..., SNR_MARGIN], idle)
-        graph = {"node_features": nodes, "cross_gain": cross_gain, "noise": noise, "idle": idle}
+        nodes[..., POSITIONS] = observation["links"].reshape(len(nodes), -1, 4)
+        graphs["cross_gain"][:] = gains.cross_gain
+        graphs["idle"][:] = observation["idle"]
         for key, values in self._fixed_parts.items():
-            graph[key] = np.broadcast_to(values, (*batch, *values.shape)).copy()
-        return graph
+            graphs[key][:] = values
 
-    def _relative_noise(self, noise_mw: Floats, snr_margin: Floats32, idle: Floats32) -> Floats32:
-        """Return the key `noise`, (..., C, L), from margins (..., L) and idle flags (..., C)."""
-        # In this order, a batch whose slots share `noise_mw` takes its logarithm only once.
-        above_thermal = np.log10(noise_mw / self._radio.noise_mw).astype(np.float32)
-        noise: Floats32 = above_thermal - snr_margin[..., np.newaxis, :]
-        noise[idle == 0] = LOG_LIMIT
-        return np.minimum(noise, LOG_LIMIT, out=noise)
+        noise = graphs["noise"]
+        if self._has_primary_users:
+            _log_above_thermal(noise_mw, self._radio.noise_mw, noise)
+        else:
+            noise.fill(0)
+        _subtract_margins(gains.snr_margin, graphs["idle"], noise)
 
 
 def graph_observation(observation: Observation, scenario: Scenario) -> dict[str, Floats32]:
@@ -178,6 +232,48 @@ def graph_observation(observation: Observation, scenario: Scenario) -> dict[str,
     return graph
 
 
-def _log10(ratio: Floats | float) -> Floats:
+@inlined
+def _log10(ratio: float) -> float:
     """Return the base-10 logarithm, clipped to plus or minus LOG_LIMIT."""
-    return np.log10(np.clip(ratio, 10**-LOG_LIMIT, 10**LOG_LIMIT))
+    return _LOG10_OF_2 * log2(min(max(ratio, 1 / _RATIO_LIMIT), _RATIO_LIMIT))
+
+
+@kernel
+def _encode_gains(
+    radio: Radio, gain: Floats, tolerated_gain: Floats, ratios: Floats, out: EncodedGains
+) -> None:
+    """Encode (B, L, L) gains. `tolerated_gain`, (L,), and `ratios`, (L, L), are scratch space."""
+    link_count = len(tolerated_gain)
+    flat_ratios = ratios.reshape(-1)  # one long loop vectorises better than L short ones
+    for world in range(len(gain)):
+        for link in range(link_count):
+            tolerated_gain[link] = gain[world, link, link] / radio.min_sinr
+            margin = tolerated_gain[link] * radio.min_power_mw / radio.noise_mw
+            out.snr_margin[world, link] = _log10(margin)
+        for link in range(link_count):
+            for other in range(link_count):
+                ratios[link, other] = gain[world, link, other] / tolerated_gain[other]
+        cross_gain = out.cross_gain[world].reshape(-1)
+        for pair in range(len(flat_ratios)):
+            cross_gain[pair] = _log10(flat_ratios[pair])
+
+
+@kernel
+def _log_above_thermal(noise_mw: Floats, thermal_mw: float, out: Floats32) -> None:
+    """Write log10(noise / thermal noise) to `out`. Both arrays are (B, C, L)."""
+    flat_mw, flat_out = noise_mw.reshape(-1), out.reshape(-1)
+    for index in range(len(flat_out)):
+        flat_out[index] = _LOG10_OF_2 * log2(min(flat_mw[index] / thermal_mw, _MAX_NOISE_RATIO))
+
+
+@kernel
+def _subtract_margins(snr_margin: Floats32, idle: Floats32, noise: Floats32) -> None:
+    """Turn the (B, C, L) result of `_log_above_thermal` into the key `noise`, in place."""
+    limit = np.float32(LOG_LIMIT)
+    for world in range(len(noise)):
+        margins = snr_margin[world if len(snr_margin) > 1 else 0]
+        for channel in range(noise.shape[1]):
+            is_idle = idle[world, channel] != 0
+            row = noise[world, channel]
+            for link in range(len(row)):
+                row[link] = min(row[link] - margins[link], limit) if is_idle else limit

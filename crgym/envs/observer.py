@@ -5,24 +5,27 @@ from typing import Literal, TypeAlias
 import numpy as np
 from gymnasium import spaces
 
-from crgym.envs.graph import GraphObserver
+from crgym.envs.graph import EncodedGains, GraphObserver
 from crgym.envs.preferences import Preferences
 from crgym.envs.spaces import observation_space
-from crgym.kernels.arrays import Floats32
+from crgym.kernels.arrays import Floats32, Observation
 from crgym.scenario import Scenario
+from crgym.world.shard import Shard
 from crgym.world.worlds import Worlds, check_memory
 
 ObsType: TypeAlias = Literal["default", "graph"]
 
-# For each pair of links in each env: two float32 matrices, their bounds in the batched space, and
-# the float64 arrays from which the cross gains are computed.
-_GRAPH_BYTES_PER_PAIR = 52
+# For each pair of links in each env: two float32 matrices in this observation and in the last,
+# their bounds in the batched space, and the encoded gains that are kept.
+_GRAPH_BYTES_PER_PAIR = 40
 # The same for each pair of a channel and a link, which has one float32 matrix.
-_GRAPH_BYTES_PER_NOISE_VALUE = 32
+_GRAPH_BYTES_PER_NOISE_VALUE = 18
 
 
 class Observer:
     """Reads observations of the chosen type from a batch of worlds.
+
+    `observe` must be called in the first slot of each episode, because it then encodes the gains.
 
     Args:
         scenario: the scenario of the worlds.
@@ -40,6 +43,7 @@ class Observer:
         self._worlds = worlds
         self._preferences: Preferences | None = None
         self._graph: GraphObserver | None = None
+        self._encoded_gains: dict[int, EncodedGains] = {}  # by the index of the shard
         if obs_type == "default":
             self.space = observation_space(scenario)
         elif obs_type == "graph":
@@ -57,13 +61,27 @@ class Observer:
 
     def observe(self, which: int | slice) -> dict[str, Floats32]:
         """Return the observation of a single env (`which` is 0) or of a batch (`slice(None)`)."""
-        observation = self._worlds.observe(which)
-        if self._graph is not None:
-            slots = self._worlds.slots
-            observation = self._graph.observe(observation, slots.gain[which], slots.noise_mw[which])
+        if self._graph is None:
+            observation = self._worlds.observe(which)
+        else:
+            graphs = self._graph.new_graphs(self._worlds.count)
+            self._worlds.run(self._fill_graphs, self._graph, graphs)
+            observation = {key: values[which] for key, values in graphs.items()}
         if self._preferences is not None:
             observation["preference"] = self._preferences.weights[which].astype(np.float32)
         return observation
+
+    def _fill_graphs(self, shard: Shard, observer: GraphObserver, graphs: Observation) -> None:
+        """Write the graphs of one shard's worlds into the arrays for the whole batch."""
+        slots = shard.slots
+        if shard.slot == 0 or self._worlds.rules.gains_change_per_slot:
+            self._encoded_gains[shard.index] = observer.encode_gains(slots.gain)
+        observer.fill(
+            graphs={key: values[shard.part] for key, values in graphs.items()},
+            observation={"idle": slots.idle.astype(np.float32), **shard.observation},
+            gains=self._encoded_gains[shard.index],
+            noise_mw=slots.noise_mw,
+        )
 
 
 def _graph_bytes(scenario: Scenario) -> int:
