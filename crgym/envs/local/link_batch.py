@@ -22,6 +22,7 @@ from crgym.kernels.compiled import fixed_type_kernel
 from crgym.model import scoring
 from crgym.model.radio import NO_CHANNEL
 from crgym.model.reward import Scalarization
+from crgym.world.shard import Shard
 from crgym.world.worlds import Worlds, check_memory
 
 RewardKind: TypeAlias = Literal["team", "vector", "local"]
@@ -109,9 +110,14 @@ class LinkBatch:
         bytes_per_link = 20 * size + 8 * self.radio.silence
         check_memory(rules, worlds.count, rules.link_count * bytes_per_link)
         self._levels_mw = self.radio.power_levels_mw.copy()  # kernels take writable arrays
-        self._flows = new_link_flows(rules.topology)
-        self._reward_scratch = RewardScratch(self._flows, planned_mbps=np.zeros(rules.link_count))
-        self._measurements = new_channel_measurements(rules.link_count, rules.channel_count)
+        # These three hold scratch space, so each shard has its own.
+        self._flows = [new_link_flows(rules.topology) for _ in worlds.shards]
+        self._reward_scratch = [
+            RewardScratch(flows, planned_mbps=np.zeros(rules.link_count)) for flows in self._flows
+        ]
+        self._measurements = [
+            new_channel_measurements(rules.link_count, rules.channel_count) for _ in worlds.shards
+        ]
 
     def new_spaces(self, flat: bool) -> tuple[spaces.Space[Any], spaces.Discrete]:
         """Return one link's observation space, without the mask if `flat`, and its action space."""
@@ -168,15 +174,7 @@ class LinkBatch:
         utility = preferences.utilities(rows[:, scoring.REWARD])
         if self.reward_kind == "local":
             rewards = np.empty((worlds.count, self._link_count))
-            fill_local_rewards(
-                worlds.network,
-                slots,
-                rows,
-                preferences.weights,
-                preferences.is_sum,
-                self._reward_scratch,
-                rewards,
-            )
+            worlds.run(self._fill_local_rewards, rows, rewards)
         else:
             team_reward = utility if self.reward_kind == "team" else rows[:, scoring.REWARD]
             rewards = team_reward[:, np.newaxis].repeat(self._link_count, axis=1)
@@ -192,27 +190,12 @@ class LinkBatch:
             New observations of shape (B, L, size), which `add_coming_slot` completes.
         """
         observations = np.zeros(self._observation_shape, np.float32)
-        write_measurements(
-            self._worlds.network,
-            self._worlds.slots,
-            rows,
-            self._levels_mw.item(-1),
-            self._flows,
-            self._measurements,
-            observations,
-        )
+        self._worlds.run(self._write_measurements, rows, observations)
         return observations
 
     def add_coming_slot(self, observations: Floats32) -> Floats32:
         """Add the slot to be played to (B, L, size) observations, in place, and return them."""
-        worlds = self._worlds
-        weights = self.preferences.weights
-        time = worlds.slot / worlds.rules.slots
-        write_coming_slot(
-            worlds.network, worlds.slots.idle, weights, time, self._flows, observations
-        )
-        if self.radio.has_primary_users:
-            write_sensed_noise(worlds.observation["noise"], self.radio.channel_count, observations)
+        self._worlds.run(self._write_coming_slot, observations)
         return observations
 
     def masks(self) -> NDArray[np.int8]:
@@ -223,6 +206,41 @@ class LinkBatch:
         noise = worlds.observation["noise"].reshape(worlds.count, -1, self._link_count)
         is_idle = noise.transpose(0, 2, 1) < 1
         return self._masks_for(is_idle.reshape(-1, self.radio.channel_count))
+
+    def _fill_local_rewards(self, shard: Shard, rows: Floats, rewards: Floats) -> None:
+        """Write one shard's part of the (B, L) local rewards."""
+        fill_local_rewards(
+            self._worlds.network,
+            shard.slots,
+            rows[shard.part],
+            self.preferences.weights[shard.part],
+            self.preferences.is_sum,
+            self._reward_scratch[shard.index],
+            rewards[shard.part],
+        )
+
+    def _write_measurements(self, shard: Shard, rows: Floats, observations: Floats32) -> None:
+        """Do one shard's part of `measure`."""
+        write_measurements(
+            self._worlds.network,
+            shard.slots,
+            rows[shard.part],
+            self._levels_mw.item(-1),
+            self._flows[shard.index],
+            self._measurements[shard.index],
+            observations[shard.part],
+        )
+
+    def _write_coming_slot(self, shard: Shard, observations: Floats32) -> None:
+        """Do one shard's part of `add_coming_slot`."""
+        worlds = self._worlds
+        weights = self.preferences.weights[shard.part]
+        time = worlds.slot / worlds.rules.slots
+        flows = self._flows[shard.index]
+        own = observations[shard.part]
+        write_coming_slot(worlds.network, shard.slots.idle, weights, time, flows, own)
+        if self.radio.has_primary_users:
+            write_sensed_noise(shard.observation["noise"], self.radio.channel_count, own)
 
     def _masks_for(self, is_idle: Bools) -> NDArray[np.int8]:
         """Return a mask of the actions for each row of (rows, channels) idle channels."""
