@@ -186,7 +186,8 @@ def fill_sinr(network: Network, channels: Ints, power_mw: Floats, work: Workspac
     channels_used = 0
     for link in range(len(channels)):
         channel = channels[link]
-        if channel == NO_CHANNEL or not may_use(network, link, channel):
+        # This tests for NO_CHANNEL. With `<`, the compiler drops its code for negative indices.
+        if channel < 0 or not may_use(network, link, channel):
             interference_mw[link] = np.inf
             continue
         # Add the link to the list of its channel.
@@ -197,9 +198,10 @@ def fill_sinr(network: Network, channels: Ints, power_mw: Floats, work: Workspac
             channels_used += 1
         # Add the interference between this link and each earlier one, in both directions.
         total_mw = network.noise_mw[channel, link]
+        own_power_mw = power_mw[link]
         while other >= 0:
             total_mw += gain[other, link] * power_mw[other]
-            interference_mw[other] += gain[link, other] * power_mw[link]
+            interference_mw[other] += gain[link, other] * own_power_mw
             other = work.previous_link[other]
         interference_mw[link] = total_mw
     for link in range(len(channels)):

@@ -148,7 +148,10 @@ class Worlds(WorldState):
     def advance(self) -> None:
         """Generate the next slot of every world."""
         self.slot += 1
-        self.run(Shard.advance)
+        if self._threads is None:  # going through `run` would slow a single env measurably
+            self.shards[0].advance()
+        else:
+            self.run(Shard.advance)
 
     def play_genes(self, genes: Floats32, then_advance: bool = False) -> Floats:
         """Decode one flat action for each world, store it in `slots`, and evaluate it.
@@ -166,7 +169,10 @@ class Worlds(WorldState):
         """
         warn_if_physical_units(genes, self.rules.radio)
         rows = np.empty(self._rows_shape)
-        self.run(Shard.play_genes, genes, rows, then_advance)
+        if self._threads is None:  # as in `advance`
+            self.shards[0].play_genes(genes, rows, then_advance)
+        else:
+            self.run(Shard.play_genes, genes, rows, then_advance)
         if then_advance:
             self.slot += 1
         return rows
