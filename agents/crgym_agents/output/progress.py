@@ -48,6 +48,4 @@ def announce_compiling() -> None:
     """Say once per process that numba is compiling, because the wait looks like a hang."""
     if not _COMPILING_ANNOUNCED.is_set():
         _COMPILING_ANNOUNCED.set()
-        _CONSOLE.print(
-            "Compiling. This takes up to a minute, and only the first time.", highlight=False
-        )
+        _CONSOLE.print("Compiling for this machine. Later runs reuse the result.", highlight=False)

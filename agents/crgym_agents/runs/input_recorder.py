@@ -13,6 +13,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from crgym.kernels.dispatcher import Kernel
 from crgym_agents.runs.inputs import MISSING, Inputs, current_state, file_inputs, user_module_files
 
 SLOW_LIBRARIES = ("crgym_agents", "torch", "stable_baselines3", "sb3_contrib", "scipy", "pymoo")
@@ -86,6 +87,8 @@ class _InputRecorder:
         """Record a file that was opened. A file that is written before it is read is an output."""
         if path.startswith(_SYSTEM_FOLDERS) or path.endswith(_NUMBA_CACHE_SUFFIXES):
             return
+        if _is_compiling_kernel():
+            return
         if is_written:
             self._output_keys.add(f"file:{path}")
         elif path.endswith(f".{sys.implementation.cache_tag}.pyc"):
@@ -95,8 +98,15 @@ class _InputRecorder:
 
     def _add_unless_housekeeping(self, kind: str, path: Any) -> None:
         """Record a listed folder or a loaded shared library, if it was the agent that asked."""
-        if not isinstance(path, int) and not _is_library_housekeeping():
-            self.add(f"{kind}:{_absolute(path or '.')}")
+        if isinstance(path, int) or _is_library_housekeeping() or _is_compiling_kernel():
+            return
+        self.add(f"{kind}:{_absolute(path or '.')}")
+
+
+def _is_compiling_kernel() -> bool:
+    """Tell from the call stack whether crgym is loading, compiling or caching one of its kernels."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    return any(frame.f_globals.get("__name__") == Kernel.__module__ for frame, _ in frames)
 
 
 def _is_library_housekeeping() -> bool:
