@@ -75,7 +75,7 @@ def saved(tmp_path):
 @pytest.fixture
 def package_copy(tmp_path):
     """A copy of crgym that may be edited, and a function that runs Python code on it."""
-    numba_cache = shutil.ignore_patterns("*.nb?")
+    numba_cache = shutil.ignore_patterns("*.nb?", "*.lock")
     shutil.copytree(ROOT / "crgym", tmp_path / "crgym", ignore=numba_cache)
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
 

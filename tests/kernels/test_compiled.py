@@ -2,7 +2,6 @@
 
 import runpy
 import sys
-from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numba
@@ -23,10 +22,13 @@ print(idle.power_mw[0], none.channels[0], "compiled" if compiled else "cached")
 """
 
 
-def test_the_cache_is_used_until_anything_that_a_kernel_imports_changes(package_copy):
+def test_the_cache_is_used_until_something_that_a_kernel_reaches_changes(package_copy):
     package, run = package_copy
-    assert [run(DECODE), run(DECODE)] == ["30.0 -1 compiled", "30.0 -1 cached"]
-    file_count = len(list(package.rglob("*.nbi")))
+    assert run(DECODE) == "30.0 -1 compiled"
+    for unrelated in ("rendering/panels.py", "scenario/readers/__init__.py", "model/radio.py"):
+        with (package / unrelated).open("a") as file:
+            file.write("UNUSED = 1\n")
+    assert run(DECODE) == "30.0 -1 cached"
     radio = package / "model/radio.py"
     edit(
         radio,
@@ -36,7 +38,6 @@ def test_the_cache_is_used_until_anything_that_a_kernel_imports_changes(package_
     assert run(DECODE) == "30.0 -1 compiled"
     edit(radio, "NO_CHANNEL = -1", "NO_CHANNEL = -7")
     assert run(DECODE) == "30.0 -7 compiled"
-    assert len(list(package.rglob("*.nbi"))) == file_count
 
 
 @pytest.fixture(scope="module")
@@ -45,25 +46,17 @@ def sample(tmp_path_factory):
     path = tmp_path_factory.mktemp("kernel") / "sample_kernel.py"
     path.write_text("def double(x):\n    return 2 * x\n")
     function = runpy.run_path(str(path), run_name=path.stem)["double"]
-    module = ModuleType(path.stem)
-    module.__file__ = str(path)
     events = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, path.stem, module)
+        patch.setitem(sys.modules, path.stem, ModuleType(path.stem))
         kernel = compiled.kernel(function)
         with compiled.on_compiling(lambda: events.append("start"), lambda: events.append("end")):
             assert kernel(3) == 6
-        stamp = compiled._source_stamp(path.stem)
-        yield SimpleNamespace(function=function, kernel=kernel, events=events, stamp=stamp)
+        yield SimpleNamespace(function=function, kernel=kernel, events=events)
 
 
 def test_numba_reports_the_start_and_the_end_of_a_compilation(sample):
     assert sample.events == ["start", "end"]
-
-
-def test_numba_puts_the_source_stamp_in_the_names_of_its_cache_files(sample):
-    folder = Path(compiled._cache_folder(sample.kernel))
-    assert sorted(path.suffix for path in folder.glob(f"*{sample.stamp}*")) == [".nbc", ".nbi"]
 
 
 def test_numba_returns_code_that_is_called_without_a_type_lookup(sample):
@@ -83,7 +76,7 @@ def test_numba_compiles_no_c_wrapper_for_a_kernel(sample):
 
 
 def test_numba_compiles_kernels_without_its_runtime():
-    allocating = compiled._njit_without_runtime(lambda: len([1]))
+    allocating = compiled.kernel(lambda: len([1]))
     with pytest.raises(Exception, match="NRT required but not enabled"):
         allocating()
 
@@ -92,4 +85,4 @@ def test_numba_leaves_functions_uncompiled_exactly_when_the_jit_is_disabled(monk
     assert not compiled._jit_is_disabled()
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     assert compiled._jit_is_disabled()
-    assert compiled._njit_without_runtime(edit) is edit
+    assert compiled.kernel(edit) is edit

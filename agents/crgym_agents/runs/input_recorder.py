@@ -104,7 +104,7 @@ class _InputRecorder:
 
 
 def _is_compiling_kernel() -> bool:
-    """Tell from the call stack whether crgym is loading, compiling or caching one of its kernels."""
+    """Tell from the call stack whether crgym is loading or compiling one of its kernels."""
     frames = traceback.walk_stack(inspect.currentframe())
     return any(frame.f_globals.get("__name__") == Kernel.__module__ for frame, _ in frames)
 
