@@ -18,6 +18,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from crgym_agents.output.files import Arrays, write_json
 from crgym_agents.output.progress import progress_bar
+from crgym_agents.registry import REGISTRY
 from crgym_agents.runs.entries import (
     AgentEntry,
     AgentRows,
@@ -242,9 +243,10 @@ class Experiment(ABC):
         """Return all jobs, by condition, then seed, then agent. So a broken agent fails early."""
         # An agent that is in several rows plays only once.
         entries = {entry.key: entry for row in rows.values() for entry in row}
+        ordered_entries = _variants_last(list(entries.values()))
         jobs: list[Job] = []
         for condition in self.conditions:
-            jobs_by_entry = [condition.jobs(entry) for entry in entries.values()]
+            jobs_by_entry = [condition.jobs(entry) for entry in ordered_entries]
             for jobs_of_one_seed in zip(*jobs_by_entry, strict=True):
                 jobs += jobs_of_one_seed
         return jobs
@@ -295,6 +297,23 @@ class Experiment(ABC):
                 return None
             self.warnings += [f"{label}: {prefix}{warning}" for warning in agent_warnings(by_seed)]
         return found
+
+
+def _variants_last(entries: list[AgentEntry]) -> list[AgentEntry]:
+    """Move each shipped agent to the end if an earlier one comes from the same module."""
+    # Such agents share their kernels. In a first run, the worker of the later one would only wait
+    # for those to compile, when it could compile another agent's.
+    seen_modules = set()
+    first_of_module, variants = [], []
+    for entry in entries:
+        registration = REGISTRY.get(entry.key.partition("(")[0])
+        module = registration.target.partition(":")[0] if registration else entry.key
+        if module in seen_modules:
+            variants.append(entry)
+        else:
+            first_of_module.append(entry)
+        seen_modules.add(module)
+    return first_of_module + variants
 
 
 def _load_or_run(
