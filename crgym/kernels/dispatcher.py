@@ -98,7 +98,7 @@ def _callee(kernel: Kernel, digest: str, fast_math: frozenset[str]) -> callees.C
 
 def _describe_type(numba_type: Any) -> Any:
     """Return nested lists that identify a type. Its name omits the fields of named tuples."""
-    if isinstance(numba_type, types.BaseTuple):
+    if isinstance(numba_type, types.containers.BaseTuple):
         items = [_describe_type(item) for item in numba_type]
         python_class = getattr(numba_type, "instance_class", tuple)
         return [repr(python_class), getattr(numba_type, "fields", None), items]
