@@ -5,13 +5,12 @@ import pkgutil
 import re
 import tempfile
 
+# Only the kernels that Python calls are optimised. Each contains all those that it calls.
 KERNELS = (
     "crgym.model.path_loss.fill_path_gain",
-    "crgym.world.effects.fading.fade",
-    "crgym.model.scoring.score",
-    "crgym_agents.moea.operators.crossover",
-    "crgym_agents.moea.operators.mutate",
-    "crgym_agents.moea.selection.select",
+    "crgym.world.effects.fading._fade_all.__wrapped__",
+    "crgym.model.scoring.score_all",
+    "crgym_agents.moea.evolution._run_generations",
     "crgym_agents.anneal.annealing.anneal.__wrapped__",
 )
 # An LLVM instruction such as `%3 = fmul contract <4 x double> %1, %2`. The group is the start of

@@ -163,7 +163,11 @@ class WorldVectorEnv(EpisodeLengthMixin, VectorEnv[Any, Any, Any]):
         return tuple(self._viewer.pixels(world) for world in range(self._worlds.count))
 
     def close_extras(self, **kwargs: Any) -> None:
-        """End the threads. Gymnasium's `close` calls this."""
+        """End the threads. Gymnasium's `close` calls this.
+
+        Args:
+            **kwargs: unused.
+        """
         self._worlds.close()
 
     def _begin_episode(self) -> tuple[Any, dict[str, Any]]:

@@ -8,7 +8,7 @@ and now and then rejects an acceptable move.
 
 from typing import NamedTuple
 
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym.model.radio import effective_bandwidth_mhz
 from crgym_agents.anneal.state import (
     BANDWIDTH_MHZ,
@@ -199,7 +199,7 @@ def _group_change(state: AnnealingState, penalty: OutagePenalty, source: int, ta
     return change
 
 
-@kernel
+@inlined
 def try_group_swap(
     state: AnnealingState, penalty: OutagePenalty, first: int, second: int, max_rise: float
 ) -> bool:

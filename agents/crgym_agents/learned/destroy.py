@@ -141,7 +141,7 @@ def _place_kept_links(
     return kept_count
 
 
-@kernel
+@inlined
 def destroy(
     stream: Stream,
     network: Network,

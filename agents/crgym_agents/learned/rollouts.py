@@ -26,7 +26,7 @@ from crgym.envs.sequential.placement import (
     prepare_slot,
 )
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints
-from crgym.kernels.compiled import fixed_type_kernel, inlined, kernel
+from crgym.kernels.compiled import fixed_type_kernel, inlined
 from crgym.kernels.streams import Stream, random_index
 from crgym.model import scoring
 from crgym.model.radio import Network, Workspace, new_workspace
@@ -106,7 +106,7 @@ def _choose_action(
     return best
 
 
-@kernel
+@inlined
 def take_steps(
     stream: Stream,
     network: Network,

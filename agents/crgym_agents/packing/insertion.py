@@ -8,7 +8,7 @@ penalty, and looks again.
 
 import numpy as np
 
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym_agents.packing.power_control import FITS, LinkSet, PowerConstraints, run_power_control
 from crgym_agents.packing.state import Packing, count_power_control, failing_link
 
@@ -109,7 +109,7 @@ def _choose_ejection(
     return most_harmful, False
 
 
-@kernel
+@inlined
 def insertion_cost(
     constraints: PowerConstraints, packing: Packing, link: int, channel: int, limit: float
 ) -> tuple[float, int]:

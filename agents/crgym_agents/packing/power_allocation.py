@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crgym.kernels.arrays import Floats, Ints
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym.kernels.simd_math import log2
 from crgym.model.radio import ENERGY, FAIRNESS, Network, effective_bandwidth_mhz
 from crgym.model.reward import feasible_reward
@@ -112,7 +112,7 @@ def _sort_by_channel(
         scratch.bandwidth_mhz[position] = effective_bandwidth_mhz(network, link, rank)
 
 
-@kernel
+@inlined
 def _reach_threshold(
     constraints: PowerConstraints, scratch: PowerScratch, channel: int, powers: LinkSet
 ) -> bool:
@@ -253,7 +253,7 @@ class PowerGoal(NamedTuple):
     steps: int
 
 
-@kernel
+@inlined
 def allocate_powers(
     network: Network,
     constraints: PowerConstraints,

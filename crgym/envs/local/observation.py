@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium import spaces
 
 from crgym.kernels.arrays import Bools, Floats, Floats32, Ints, read_only
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym.model.genes import power_levels
 from crgym.model.radio import NO_CHANNEL
 from crgym.world.effects.primary_users import NOISE_RANGE_DB
@@ -165,7 +165,7 @@ class LinkView:
         )
 
 
-@kernel
+@inlined
 def match_channels(idle: Floats32, used: Floats32, sources: Ints) -> None:
     """Find which links belong on each channel, by the convention of `LinkView.carried_over`.
 

@@ -132,7 +132,7 @@ def prepare_slot(network: Network, placement: Placement) -> None:
     placement.mean_conflicts[0] = conflicts / len(gain)
 
 
-@kernel
+@inlined
 def clear_placement(network: Network, placement: Placement) -> None:
     """Remove all links from the placement, so that every channel carries only noise."""
     for link in range(len(placement.channels)):
@@ -181,7 +181,7 @@ def remove_link(network: Network, placement: Placement, link: int) -> None:
         _add_interference(network, placement, link, channel, -placement.power_mw[link])
 
 
-@kernel
+@inlined
 def apply_action(
     network: Network, task: PlacementTask, placement: Placement, step: int, action: int
 ) -> None:

@@ -31,7 +31,7 @@ from crgym.envs.sequential.placement import (
     remove_link,
 )
 from crgym.kernels.arrays import Bools, Floats32
-from crgym.kernels.compiled import inlined, kernel
+from crgym.kernels.compiled import inlined
 from crgym.model.radio import NO_CHANNEL, Network
 
 
@@ -83,7 +83,7 @@ def turn_observation_at(batch: TurnObservation, index: int) -> TurnObservation:
     )
 
 
-@kernel
+@inlined
 def observe_turn(
     network: Network,
     task: PlacementTask,
