@@ -30,8 +30,21 @@ HIDDEN_MODULES = {
     "tensorboard",
     "torch",
 }
-# These start many processes or train models. Other tests also reach `cli` and `runs`.
-SLOW_PATHS = ["agents/cli", "agents/runs", "test_examples.py", "test_formats.py", "test_layout.py"]
+# These start many processes, train models, compile kernels anew or run long searches.
+SLOW_PATHS = [
+    "agents/benchmark",
+    "agents/cli",
+    "agents/learned/test_search.py",
+    "agents/packing/test_fewest.py",
+    "agents/runs",
+    "agents/suite",
+    "agents/sweep",
+    "kernels/test_compiled.py",
+    "kernels/test_dispatcher.py",
+    "test_examples.py",
+    "test_formats.py",
+    "test_layout.py",
+]
 MISSING_EXTRA_MESSAGE = re.compile(r"Error: .* needs the '\w+' extra")
 
 
