@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
@@ -96,16 +97,17 @@ class CRAllocVectorEnv(WorldVectorEnv):
         self.reward_space = spaces.reward_space(self.scenario)
 
     def _begin_episode(self) -> tuple[Observation, dict[str, Any]]:
-        return self._observer.observe(slice(None)), {}
+        return self._observer.observe_batch(), {}
 
     def _play(self, actions: ArrayLike) -> tuple[Observation, Floats, dict[str, Any]]:
         genes = as_genes(actions, (self.num_envs, 2 * self.scenario.link_count))
-        if self._viewer is None:  # nothing has to record the slot before the worlds advance
-            rows = self._worlds.play_genes(genes, then_advance=True)
-            rewards, info = self._rewards_and_info(rows)
-        else:
+        if self._viewer is not None:  # it must record the slot before the worlds advance
             rewards, info = self._end_slot(self._worlds.play_genes(genes))
-        return self._observer.observe(slice(None)), rewards, info
+            return self._observer.observe_batch(), rewards, info
+        observation = self._observer.new_batch()
+        rows = self._worlds.play_genes(genes, partial(self._observer.fill, batch=observation))
+        rewards, info = self._rewards_and_info(rows)
+        return observation, rewards, info
 
 
 class CRAllocScalarVectorEnv(CRAllocVectorEnv):

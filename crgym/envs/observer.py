@@ -10,6 +10,7 @@ from crgym.envs.preferences import Preferences
 from crgym.envs.spaces import observation_space
 from crgym.kernels.arrays import Floats32, Observation
 from crgym.scenario import Scenario
+from crgym.world.effect import EffectStage
 from crgym.world.shard import Shard
 from crgym.world.worlds import Worlds, check_memory
 
@@ -25,7 +26,7 @@ _GRAPH_BYTES_PER_NOISE_VALUE = 18
 class Observer:
     """Reads observations of the chosen type from a batch of worlds.
 
-    `observe` must be called in the first slot of each episode, because it then encodes the gains.
+    The first slot of each episode must be observed, because the gains are encoded then.
 
     Args:
         scenario: the scenario of the worlds.
@@ -44,6 +45,9 @@ class Observer:
         self._preferences: Preferences | None = None
         self._graph: GraphObserver | None = None
         self._encoded_gains: dict[int, EncodedGains] = {}  # by the index of the shard
+        self._constant_keys = ["airtime", "flow"]  # these do not change during an episode
+        if EffectStage.POSITIONS not in worlds.rules.stages:
+            self._constant_keys.append("links")
         if obs_type == "default":
             self.space = observation_space(scenario)
         elif obs_type == "graph":
@@ -54,22 +58,53 @@ class Observer:
             raise ValueError(f"obs_type must be 'default' or 'graph', not {obs_type!r}")
 
     def show_preferences(self, preferences: Preferences) -> None:
-        """Add the key `preference`, with each world's three weights, to `space` and `observe`."""
+        """Add the key `preference`, with each world's three weights, to every observation."""
         self._preferences = preferences
         weight_space = spaces.Box(0, 1, (3,), np.float32)
         self.space = spaces.Dict({**self.space.spaces, "preference": weight_space})
 
-    def observe(self, which: int | slice) -> dict[str, Floats32]:
-        """Return the observation of a single env (`which` is 0) or of a batch (`slice(None)`)."""
-        if self._graph is None:
-            observation = self._worlds.observe(which)
-        else:
-            graphs = self._graph.new_graphs(self._worlds.count)
-            self._worlds.run(self._fill_graphs, self._graph, graphs)
-            observation = {key: values[which] for key, values in graphs.items()}
+    def observe_single(self) -> dict[str, Floats32]:
+        """Return the observation of the first world, without an axis for the batch."""
+        if self._graph is not None:
+            return {key: values[0] for key, values in self.observe_batch().items()}
+        observation = self._worlds.observe(0)
         if self._preferences is not None:
-            observation["preference"] = self._preferences.weights[which].astype(np.float32)
+            observation["preference"] = self._preferences.weights[0].astype(np.float32)
         return observation
+
+    def observe_batch(self) -> dict[str, Floats32]:
+        """Return the observation of all worlds."""
+        batch = self.new_batch()
+        self._worlds.run(self.fill, batch)
+        return batch
+
+    def new_batch(self) -> dict[str, Floats32]:
+        """Return arrays for the observation of all worlds, which `fill` must still complete."""
+        worlds = self._worlds
+        if self._graph is None:
+            batch = {"idle": np.empty(worlds.slots.idle.shape, np.float32)}
+            for key, values in worlds.observation.items():
+                batch[key] = np.empty(values.shape, np.float32)
+        else:
+            batch = self._graph.new_graphs(worlds.count)
+        if self._preferences is not None:
+            batch["preference"] = self._preferences.weights.astype(np.float32)
+        return batch
+
+    def fill(self, shard: Shard, batch: Observation) -> None:
+        """Do one shard's part of writing the current slot into the arrays from `new_batch`."""
+        if self._graph is not None:
+            self._fill_graphs(shard, self._graph, batch)
+            return
+        batch["idle"][shard.part] = shard.slots.idle
+        for key, values in shard.observation.items():
+            if key not in self._constant_keys:
+                batch[key][shard.part] = values
+        # The first shard runs on the calling thread, and starts before the others have woken up.
+        # It uses that lead to copy, for all shards, what no step changes.
+        if shard.index == 0:
+            for key in self._constant_keys:
+                batch[key][:] = self._worlds.observation[key]
 
     def _fill_graphs(self, shard: Shard, observer: GraphObserver, graphs: Observation) -> None:
         """Write the graphs of one shard's worlds into the arrays for the whole batch."""

@@ -174,7 +174,7 @@ class CRAllocEnv(WorldEnv):
             The observation of the first slot, and an empty `info`.
         """
         self._begin_episode(seed)
-        return self._observer.observe(0), {}
+        return self._observer.observe_single(), {}
 
     def step(
         self, action: ArrayLike | Allocation
@@ -204,7 +204,7 @@ class CRAllocEnv(WorldEnv):
         else:
             rows = self._worlds.play_genes(as_genes(action, self._action_shape)[np.newaxis])
         reward, truncated, info = self._end_slot(rows)
-        return self._observer.observe(0), reward, False, truncated, info
+        return self._observer.observe_single(), reward, False, truncated, info
 
     def _play_allocation(self, allocation: Allocation) -> Floats:
         """Check and score an allocation. A link that may not use its channel stays silent."""

@@ -1,5 +1,6 @@
 """The simulation of a shard: the consecutive worlds of a batch that one thread works on."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -123,13 +124,15 @@ class Shard(WorldState):
         if self._history_effects:
             self._apply_effects(self._history_effects)
 
-    def play_genes(self, genes: Floats32, rows: Floats, then_advance: bool) -> None:
+    def play_genes(
+        self, genes: Floats32, rows: Floats, observe_next: Callable[["Shard"], None] | None
+    ) -> None:
         """Decode each world's action into `slots`, and evaluate it.
 
         Args:
             genes: (B, 2L) actions.
             rows: (B, width) receives the score rows.
-            then_advance: Whether to call `advance` afterwards.
+            observe_next: If given, the shard then advances, and calls this with itself.
 
         Raises:
             ValueError: If a gene of any world in the batch is NaN or infinite. Nothing changes.
@@ -140,8 +143,9 @@ class Shard(WorldState):
             raise ValueError(NOT_FINITE_MESSAGE)
         if self._sensing_effects:
             self._apply_collisions(rows[self.part])
-        if then_advance:
+        if observe_next is not None:
             self.advance()
+            observe_next(self)
 
     def play(self, rows: Floats) -> None:
         """Evaluate the allocations that `slots` holds.

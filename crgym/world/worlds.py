@@ -153,13 +153,16 @@ class Worlds(WorldState):
         else:
             self.run(Shard.advance)
 
-    def play_genes(self, genes: Floats32, then_advance: bool = False) -> Floats:
+    def play_genes(
+        self, genes: Floats32, observe_next: Callable[[Shard], None] | None = None
+    ) -> Floats:
         """Decode one flat action for each world, store it in `slots`, and evaluate it.
 
         Args:
             genes: (B, 2L) actions, in the array type that `crgym.model.genes.as_genes` returns.
                 The type is not checked.
-            then_advance: Whether to `advance` too. That is faster than a separate call.
+            observe_next: If given, the worlds `advance` too, and each shard is then passed to this
+                function. Unlike three separate calls, that wakes the threads only once.
 
         Returns:
             A score row for each world, as `crgym.model.scoring` describes it.
@@ -170,10 +173,10 @@ class Worlds(WorldState):
         warn_if_physical_units(genes, self.rules.radio)
         rows = np.empty(self._rows_shape)
         if self._threads is None:  # as in `advance`
-            self.shards[0].play_genes(genes, rows, then_advance)
+            self.shards[0].play_genes(genes, rows, observe_next)
         else:
-            self.run(Shard.play_genes, genes, rows, then_advance)
-        if then_advance:
+            self.run(Shard.play_genes, genes, rows, observe_next)
+        if observe_next is not None:
             self.slot += 1
         return rows
 
@@ -194,19 +197,18 @@ class Worlds(WorldState):
         self.run(Shard.play, rows)
         return rows
 
-    def observe(self, which: int | slice) -> dict[str, Floats32]:
-        """Return the observation of the current slot.
+    def observe(self, world: int) -> dict[str, Floats32]:
+        """Return one world's observation of the current slot.
 
         Args:
-            which: The index of one world, or a slice of worlds.
+            world: The world's index in the batch.
 
         Returns:
-            New arrays, as `crgym.world.observation` describes them. For a slice, each has a leading
-            axis over the worlds.
+            New arrays, as `crgym.world.observation` describes them.
         """
-        observation = {"idle": self.slots.idle[which].astype(np.float32)}
+        observation = {"idle": self.slots.idle[world].astype(np.float32)}
         for key, values in self.observation.items():
-            observation[key] = values[which].copy()
+            observation[key] = values[world].copy()
         return observation
 
     def problem(self, world: int) -> Problem:

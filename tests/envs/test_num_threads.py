@@ -159,6 +159,19 @@ def test_sb3s_env_passes_the_number_on():
     assert len(set(threading.enumerate()) - before) == 2
 
 
+def test_training_with_torch_gives_the_same_weights():
+    from stable_baselines3 import PPO
+
+    from crgym_agents.sb3 import SB3VecEnv
+
+    weights = []
+    for num_threads in (1, 2):
+        envs = SB3VecEnv("CRAllocScalar-v0", 4, scenario=FIXED, num_threads=num_threads)
+        model = PPO("MultiInputPolicy", envs, n_steps=4, batch_size=16, n_epochs=1, seed=0)
+        weights.append(model.learn(48).policy.parameters_to_vector())
+    np.testing.assert_array_equal(weights[1], weights[0])
+
+
 @pytest.mark.parametrize("num_threads", [0, -1, 1.5, "2", None])
 def test_an_invalid_number_is_refused(num_threads):
     with pytest.raises(ValueError, match="num_threads must be a whole number"):
