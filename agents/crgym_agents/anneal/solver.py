@@ -4,15 +4,18 @@ It approximates the Pareto front by decomposition. The number of channels fixes 
 so for each number it anneals up to seven weighted products of the other two rewards. One solve has
 three phases:
 
-1. Fill the archive with greedy allocations, and with those of earlier slots.
+1. Fill the archive with greedy allocations, and with those of earlier slots. If the network is
+   small or has short flows, ejection search repairs earlier ones that have become infeasible.
 2. Find an allocation on as few channels as possible, by ejection search.
 3. Anneal. Each number of channels gets moves in proportion to its part of the hypervolume.
    If the network is small or has short flows, a Pareto local search gets a part of those moves.
+   Before and after annealing, whole flows are tried on dedicated channels.
 
 If primary users make the channels differ, the greedy allocations take the channels that cover the
 links best, and both later phases have a move that replaces a channel by another.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +26,10 @@ from crgym.kernels.streams import Stream, new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import Network, new_workspace
 from crgym.model.ranked import RankedSlot
+from crgym.model.scoring import OUTAGE
 from crgym_agents.anneal.annealing import AnnealingRun, anneal
 from crgym_agents.anneal.archive import new_archive, offer_all
+from crgym_agents.anneal.dedication import dedicate_channels, new_dedication
 from crgym_agents.anneal.local_search import improve_archive, new_local_search
 from crgym_agents.anneal.state import MAX_SHORT_FLOW_LINKS, TABLE_MARGIN, load_allocation, new_state
 from crgym_agents.anneal.warm_start import WarmStart
@@ -37,7 +42,7 @@ from crgym_agents.packing.power_minimisation import minimise_total_power
 from crgym_agents.packing.state import Packing, fill_least_powers, new_packing
 
 MOVES_PER_LINK = 8_000
-"""The default budget of one solve."""
+"""The default budget of one solve. A network that gets the local search has 1.5 times as much."""
 
 _ALLOCATIONS_PER_CHANNEL_COUNT = 16
 _MIN_MOVES_PER_LINK = 24  # of one run; a small budget goes to fewer runs
@@ -46,7 +51,14 @@ _TIGHT_BUDGET_FACTOR = 0.6  # few moves are feasible on the fewest channels, so 
 _INFEASIBLE_TEMPERATURE = 0.3
 
 _LOCAL_SEARCH_FRACTION = 0.4  # of the moves that ejection search leaves
+_LOCAL_SEARCH_BUDGET_FACTOR = (
+    1.5  # on the default budget, so that annealing keeps most of its moves
+)
 _MAX_LOCAL_SEARCH_LINKS = 150  # each trial scores the whole network
+
+_MAX_REPAIRS = 48  # in one slot; neighbours on a front are too alike to be worth repairing all
+# Unless the network is small, a longer flow takes so many channels that the utility hardly gains.
+_MAX_DEDICATED_FLOW_LINKS = 10
 
 # Beyond this size, a step of power minimisation is slow and changes little, so fewer are taken.
 _LARGE_NETWORK_LINKS = 550
@@ -82,9 +94,11 @@ class Anneal:
 
     Args:
         seed: the seed of its random numbers.
-        moves: the budget of one solve, by default 8,000 for each link. It is a count and not a
-            time, so results repeat. A larger budget gives a better front. With fewer than 24 moves
-            for each link, it only searches if no starting allocation is feasible.
+        moves: the budget of one solve, by default 8,000 for each link. The default is 12,000 for
+            each link if there are fewer than 45 links, or at most 150 with a flow of at most 8.
+            It is a count and not a time, so results repeat. A larger budget gives a better front.
+            With fewer than 24 moves for each link, it only searches if no starting allocation is
+            feasible.
 
     Raises:
         ValueError: if `moves` is not a whole number from 1 to 10**12.
@@ -110,8 +124,7 @@ class Anneal:
             return front_without_channels(problem)
         slot = ranked(problem).best_first()
         search = _SlotSearch(slot, new_stream(self._rng))
-        search.offer(*self._warm_start.take(slot))
-        search.spend(self._moves or MOVES_PER_LINK * len(problem.topology.links))
+        search.spend(self._moves or _default_moves(slot.network), *self._warm_start.take(slot))
         ranks, power_mw = search.archive.allocations()
         self._warm_start.add(slot.channel_ids(ranks), power_mw)
         if len(ranks) == 0:
@@ -151,11 +164,15 @@ class _SlotSearch:
         ranks = np.array(self._slot.keep_tuning(ranks), np.int64, order="C")
         offer_all(self.archive, self._network, ranks, np.array(power_mw, order="C"), self._work)
 
-    def spend(self, moves: int) -> None:
-        """Improve the archive with a budget of so many moves."""
+    def spend(self, moves: int, earlier_ranks: Ints, earlier_power_mw: Floats) -> None:
+        """Search with a budget of so many moves, from the (n, L) allocations of earlier slots."""
+        self.offer(earlier_ranks, earlier_power_mw)
         if moves < _MIN_MOVES_PER_LINK * self._link_count and self.archive.size.any():
             return
-        steps_spent = self._minimise_channels(int(_STEPS_PER_MOVE * moves))
+        steps = int(_STEPS_PER_MOVE * moves)
+        if _suits_local_search(self._network):
+            self._repair(earlier_ranks, earlier_power_mw, steps)
+        steps_spent = self._minimise_channels(steps)
         moves_left = max(moves - _MOVES_PER_STEP * steps_spent, 0)
         if not self.archive.size.any():
             self._anneal_fallback(moves_left)
@@ -163,10 +180,41 @@ class _SlotSearch:
         local_moves = 0
         if _suits_local_search(self._network):
             local_moves = int(_LOCAL_SEARCH_FRACTION * moves_left)
+        self._dedicate_channels()
         self._anneal_front(moves_left - local_moves)
+        self._dedicate_channels()
         if local_moves > 0:
             search = new_local_search(self._network)
             improve_archive(self._stream, search, self.archive, self._work, local_moves)
+
+    def _repair(self, ranks: Ints, power_mw: Floats, steps: int) -> None:
+        """Repair some of the (n, L) allocations that are infeasible, in so many steps in all."""
+        broken = ranks[self._slot.score(ranks, power_mw)[:, OUTAGE] > 0]
+        if len(broken) == 0:
+            return
+        stride = math.ceil(len(broken) / _MAX_REPAIRS)
+        broken = broken[::stride]
+        constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
+        idle_count = len(self._slot.idle)
+        packing = new_packing(self._link_count, idle_count)
+        for old_ranks in broken:
+            count = max(len(np.unique(old_ranks[old_ranks >= 0])), 1)
+            start = fullest_first(old_ranks, idle_count, constraints.channels_alike)
+            load_packing(constraints, packing, *start, count)
+            if place_waiting_links(self._stream, constraints, packing, count, steps // len(broken)):
+                self._offer_packing(constraints, packing, count)
+
+    def _offer_packing(self, constraints: PowerConstraints, packing: Packing, count: int) -> None:
+        """Offer a complete packing on `count` channels, at its least powers."""
+        power_mw = _least_powers(constraints, packing, count)
+        self.offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
+
+    def _dedicate_channels(self) -> None:
+        """Offer variants of the archive's allocations in which flows have dedicated channels."""
+        flows = _flows_to_dedicate(self._network)
+        if len(flows) > 0:
+            trial = new_dedication(self._network, flows)
+            dedicate_channels(self._stream, trial, self.archive, self._work)
 
     def _minimise_channels(self, steps: int) -> int:
         """Pack into ever fewer channels, minimise the power on the last, and return the steps."""
@@ -188,7 +236,7 @@ class _SlotSearch:
             if not place_waiting_links(self._stream, constraints, packing, count, steps_left):
                 break
             ranks = packing.ranks.copy()
-            self.offer(ranks[np.newaxis], _least_powers(constraints, packing, count)[np.newaxis])
+            self._offer_packing(constraints, packing, count)
             channels = packing.channels.copy()
             reached_count = count
         if reached_count is not None:
@@ -207,8 +255,7 @@ class _SlotSearch:
         totals_mw = np.empty(len(self._slot.idle))
         minimise_total_power(self._stream, constraints, packing, count, totals_mw, steps_taken)
         packing.steps[0] += steps - steps_taken  # or annealing would take up the time saved
-        power_mw = _least_powers(constraints, packing, count)
-        self.offer(packing.ranks[np.newaxis], power_mw[np.newaxis])
+        self._offer_packing(constraints, packing, count)
 
     def _anneal_front(self, moves: int) -> None:
         """Divide the moves among the runs of every number of channels in the archive."""
@@ -263,6 +310,22 @@ def _suits_local_search(network: Network) -> bool:
     if has_short_flow:
         return link_count <= _MAX_LOCAL_SEARCH_LINKS
     return link_count < _SMALL_NETWORK_LINKS
+
+
+def _default_moves(network: Network) -> int:
+    """Return the default budget of one solve."""
+    moves = MOVES_PER_LINK * len(network.gain)
+    if _suits_local_search(network):
+        return int(_LOCAL_SEARCH_BUDGET_FACTOR * moves)
+    return moves
+
+
+def _flows_to_dedicate(network: Network) -> Ints:
+    """Return the indices of the flows that are tried on dedicated channels."""
+    lengths = np.diff(network.flow_start)
+    if len(network.gain) < _SMALL_NETWORK_LINKS:
+        return np.arange(len(lengths))
+    return np.flatnonzero(lengths <= _MAX_DEDICATED_FLOW_LINKS)
 
 
 def _least_powers(constraints: PowerConstraints, packing: Packing, count: int) -> Floats:

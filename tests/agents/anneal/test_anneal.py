@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crgym import Allocation, Problem, Scenario, Topology
+from crgym import Allocation, Problem, Scenario, Topology, utility
 from crgym.kernels.streams import new_stream
 from crgym.model.problem import ranked
 from crgym.model.radio import new_workspace
 from crgym_agents import Front, make_solver
 from crgym_agents.anneal import annealing, archive, state
 from crgym_agents.anneal.solver import MOVES_PER_LINK
+from crgym_agents.training.scenario_distribution import draw_scenario
 from support import PAPER, problem_with_primary_users, problems, tangled_problems
 
 
@@ -114,6 +115,26 @@ def test_a_warm_start_keeps_what_was_found_through_a_lean_slot():
     assert (
         solver.solve(Problem(topology, range(10, 25), PAPER)).hypervolume() >= first.hypervolume()
     )
+
+
+def test_it_matches_an_allocation_that_gives_a_whole_flow_dedicated_channels():
+    """Four flows of 10 links have 20 channels: 10 for the last flow, and 10 for all the others."""
+    problem = problems(draw_scenario(397), 397)[0]
+    greedy = problem.construct(10)
+    channels = np.concatenate([greedy.channels[:30], problem.idle[10:]])
+    dedicated = problem.evaluate(Allocation(channels, greedy.power_mw))
+    front = make_solver("anneal").solve(problem)
+    assert utility(front.rewards, (2, 1, 1)).max() >= utility(dedicated.reward, (2, 1, 1))
+
+
+def test_allocations_that_fading_makes_infeasible_are_repaired():
+    """With 0.5% of the default budget, the second slot depends on what it keeps of the first."""
+    first, second = problems(draw_scenario(38).replace(slots=3), 38, count=2)
+    solver = make_solver("anneal")
+    solver.solve(first)
+    solver._moves = 2_000
+    with_full_budget = make_solver("anneal").solve(second)
+    assert solver.solve(second).hypervolume() >= 0.85 * with_full_budget.hypervolume()
 
 
 @pytest.mark.parametrize(
