@@ -56,6 +56,7 @@ _LOCAL_SEARCH_BUDGET_FACTOR = (
 )
 _MAX_LOCAL_SEARCH_LINKS = 150  # each trial scores the whole network
 
+_FALLBACK_SAMPLES = 32  # of a failed ejection search
 _MAX_REPAIRS = 48  # in one slot; neighbours on a front are too alike to be worth repairing all
 # Unless the network is small, a longer flow takes so many channels that the utility hardly gains.
 _MAX_DEDICATED_FLOW_LINKS = 10
@@ -243,9 +244,24 @@ class _SlotSearch:
             load_packing(constraints, packing, ranks, channels, reached_count)
             self._minimise_power(constraints, packing, reached_count, steps)
         elif not self.archive.size.any():
-            power_mw = _least_powers(constraints, packing, first_count)
-            self._add_fallbacks(sacrifice_each_channel(packing.ranks, idle_count), power_mw)
+            self._collect_fallbacks(constraints, packing, steps)
         return int(packing.steps[0])
+
+    def _collect_fallbacks(
+        self, constraints: PowerConstraints, packing: Packing, steps: int
+    ) -> None:
+        """Make fallbacks from an ejection search that failed on all channels.
+
+        The outage depends on which links are left waiting. So if the network is small or has short
+        flows, the search goes on for so many steps, and fallbacks are taken at intervals.
+        """
+        count = self._max_channels
+        samples = _FALLBACK_SAMPLES if _suits_local_search(self._network) else 1
+        for sample in range(samples):
+            if sample > 0:
+                place_waiting_links(self._stream, constraints, packing, count, steps // samples)
+            ranks = sacrifice_each_channel(packing.ranks, len(self._slot.idle))
+            self._add_fallbacks(ranks, _least_powers(constraints, packing, count))
 
     def _minimise_power(
         self, constraints: PowerConstraints, packing: Packing, count: int, steps: int
