@@ -51,9 +51,7 @@ _TIGHT_BUDGET_FACTOR = 0.6  # few moves are feasible on the fewest channels, so 
 _INFEASIBLE_TEMPERATURE = 0.3
 
 _LOCAL_SEARCH_FRACTION = 0.4  # of the moves that ejection search leaves
-_LOCAL_SEARCH_BUDGET_FACTOR = (
-    1.5  # on the default budget, so that annealing keeps most of its moves
-)
+_LOCAL_SEARCH_BUDGET_FACTOR = 1.5  # on the default budget, so annealing keeps most of its moves
 _MAX_LOCAL_SEARCH_LINKS = 150  # each trial scores the whole network
 
 _FALLBACK_SAMPLES = 32  # of a failed ejection search
