@@ -32,7 +32,7 @@ Where to read on, with `help()`:
 Baseline agents, solvers and the benchmark are in the package `crgym_agents`.
 
 Example:
-    Play one slot with a simple heuristic, which spreads the links over at most 10 channels.
+    Simulate one slot with a simple heuristic, which spreads the links over at most 10 channels.
 
     >>> import gymnasium as gym
     >>> import crgym

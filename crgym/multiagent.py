@@ -35,9 +35,9 @@ ByAgent = dict[str, Any]
 """A value for each agent, under the agent's name."""
 
 _SAME_EPISODES = (
-    "SuperSuit copied this env after a reset(), so all its copies will play the same episodes. "
+    "SuperSuit copied this env after a reset(), so all its copies will run the same episodes. "
     "Give each its own seed: call reset(seed=0) once on what concat_vec_envs_v1 returned, or with "
-    "base_class='stable_baselines3' on its .venv; docs/other-libraries.md has the recipe"
+    "base_class='stable_baselines3' on its .venv; docs/how-to/other-libraries.md has the recipe"
 )
 
 
@@ -73,7 +73,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     |---|---|---|
     | 0 | this | 1 where a channel seems idle, and 0 where the link may not send |
     | 1 | last | the interference that the link's receiver got from other senders |
-    | 2 | last | the acknowledgements that its sender got from other receivers, sent at P_min |
+    | 2 | last | the acknowledgements that its sender got from other receivers, at minimum power |
     | 3 | last | 1 for the channel on which it sent |
 
     If primary users have positions, as in the preset `primary`, each link has its own idle channels
@@ -123,7 +123,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         preference: the weights of energy, fairness and spectrum, or "random" for new weights in
             each episode.
         scalarization: "chebyshev" or "sum", as in `crgym.utility`.
-        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB over the power range.
         render_mode: None, "rgb_array" or "human".
         obs_type: "default" or "flat".
 
@@ -207,7 +207,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
 
     @property
     def problem(self) -> Problem:
-        """The slot in which the next actions will be played. No link knows it, but a critic may."""
+        """The slot that the next actions apply to. No link knows it, but a critic may."""
         return self._env.problem
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
@@ -279,7 +279,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Play one slot.
+        """Simulate one slot.
 
         Args:
             actions: an integer for every agent, under the agent's name.
@@ -316,12 +316,12 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
         )
 
     def state(self) -> Floats32:
-        """Return the observation of `CRAlloc-v0` for the slot to be played, as one vector."""
+        """Return the observation of `CRAlloc-v0` for the coming slot, as one vector."""
         observation = self._env.central_observation()
         return np.concatenate([observation[key] for key in self._central_space])
 
     def render(self) -> Any:
-        """Draw the slot just played, and return the image if the render mode is "rgb_array"."""
+        """Draw the slot that just ended, and return the image if the render mode is "rgb_array"."""
         return self._env.render()
 
     def close(self) -> None:

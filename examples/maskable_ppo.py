@@ -1,4 +1,4 @@
-"""Stock MaskablePPO, one link per step.
+"""Train an unmodified MaskablePPO on the sequential env, which places one link in each step.
 
 Usage: python examples/maskable_ppo.py [STEPS]
 

@@ -17,7 +17,7 @@ class Spread:
     """An agent that spreads the links over the channels by best response, at the lowest power.
 
     The links take turns to move to the channel where they cause and receive the least
-    interference. The agent does this for every number of channels, and plays the allocation with
+    interference. The agent does this for every number of channels, and chooses the allocation with
     the highest utility.
     """
 
@@ -33,7 +33,7 @@ class Spread:
         """Return the allocation for one slot."""
         problem = Problem.from_observation(observation, self.scenario)
         if len(problem.idle) == 0:
-            return problem.construct(1)  # whatever is played, every link is in outage
+            return problem.construct(1)  # whatever is chosen, every link is in outage
         candidates = problem.idle[self.spread(problem.gain, len(problem.idle))]
         min_power_mw, _ = problem.power_range_mw
         rewards = problem.evaluate(Allocation(candidates, min_power_mw)).reward

@@ -34,7 +34,7 @@ class SlowestLink(gym.Wrapper):
 
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
-torch.set_num_threads(1)  # more threads only slow down so small a model
+torch.set_num_threads(1)  # with such a small model, more threads are slower
 base_env = gym.make("CRAllocScalar-v0", scenario="small")
 agents = {"moea": "moea"}
 for name, env in {"utility": base_env, "slowest link": SlowestLink(base_env)}.items():

@@ -1,4 +1,4 @@
-"""Every link decides for itself.
+"""Write a decentralised agent, in which every link decides for itself, and benchmark it.
 
 Usage: python examples/pettingzoo_loop.py [SEEDS]
 
@@ -12,8 +12,8 @@ import numpy as np
 from crgym.multiagent import parallel_env
 from crgym_agents.benchmark import run_benchmark
 
-STAY_PROBABILITY = 0.5  # if all links in outage moved at once, they would meet again
-EXPLORE_PROBABILITY = 0.2  # of also considering the channels that nobody uses
+STAY_PROBABILITY = 0.5  # if all links in outage moved at once, they would interfere again
+EXPLORE_PROBABILITY = 0.2  # the probability of also considering unused channels
 
 
 class Quietest:
@@ -29,7 +29,7 @@ class Quietest:
         radio = self.radio
         view = radio.read(observation)
         if radio.all_in_range and not radio.has_primary_users:  # all links see the same channels
-            # This moves the links of each channel that turned busy to an unused idle one.
+            # If a channel has turned busy, all its links move together to an unused idle channel.
             view = view.carried_over()
         in_outage = view.sinr_db < radio.sinr_threshold_db
         wants_to_stay = not in_outage or self.rng.random() < STAY_PROBABILITY
@@ -39,7 +39,7 @@ class Quietest:
             return radio.action(view.channel, same_level)
 
         idle = np.flatnonzero(view.idle)
-        # `heard_mw` is the other links' interference on each channel.
+        # `heard_mw` is the interference power from the other links, on each channel.
         in_use = np.flatnonzero(view.idle & (view.heard_mw > 0))
         if len(in_use) > 0:
             choices = idle if self.rng.random() < EXPLORE_PROBABILITY else in_use

@@ -1,4 +1,4 @@
-"""Play one episode with a hand-made allocation, in channel ids and milliwatts."""
+"""Run one episode with a simple fixed rule, whose actions are channel ids and milliwatts."""
 
 import gymnasium as gym
 import numpy as np

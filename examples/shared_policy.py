@@ -1,8 +1,9 @@
-"""Stock MaskablePPO as one policy for all links.
+"""Train an unmodified MaskablePPO on the multi-agent env, as one policy that all links use.
 
 Usage: python examples/shared_policy.py [STEPS]
 
-This is a smoke test on one small network. `moea` sees the whole network, and a link does not.
+This is a smoke test on one small network. The comparison is not equal: `moea` sees the whole
+network, but each link sees only its own measurements.
 """
 
 import sys
@@ -17,7 +18,8 @@ from crgym_agents.sb3 import SB3VecEnv
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 # Each link is one env, so 16 networks of 6 links are 96 envs.
 envs = SB3VecEnv("CRAllocLocal-v0", 16, scenario="small", reward="local", preference="random")
-# The levels in dB are scaled to fit any network, and vary little on this one, so normalise them.
+# The env scales its measurements to fit any network. They vary little on this small network, so
+# we normalise them.
 envs = VecNormalize(envs, norm_obs_keys=["observation"], norm_reward=False)
 model = MaskablePPO(
     "MultiInputPolicy", envs, gamma=0.5, n_steps=50, batch_size=960, learning_rate=2e-3, seed=0

@@ -1,4 +1,4 @@
-"""Train a stock MLP, then benchmark it.
+"""Train the standard MLP policy of stable-baselines3 with PPO or SAC, and benchmark it.
 
 Usage: python examples/train_sb3.py [ppo|sac] [STEPS]
 
@@ -17,10 +17,10 @@ from crgym_agents.benchmark import run_benchmark
 
 algorithm = sys.argv[1] if len(sys.argv) > 1 else "ppo"
 steps = int(sys.argv[2]) if len(sys.argv) > 2 else 20_000
-torch.set_num_threads(1)  # more threads only slow down so small a model
+torch.set_num_threads(1)  # with such a small model, more threads are slower
 env = IdleCountObservation(gym.make("CRAllocScalar-v0", scenario="small"))
 
-# The discount gamma is 0, because an action does not affect later slots.
+# The discount factor gamma is 0, because an action does not affect later slots.
 if algorithm == "sac":
     options = {"learning_rate": 1e-3, "policy_kwargs": {"net_arch": [64, 64]}}
     model = SAC("MlpPolicy", env, gamma=0, ent_coef=0.005, seed=0, **options)

@@ -1,10 +1,10 @@
 """Agents and solvers for crgym's environments, and the benchmark that compares them.
 
 - An `Agent` returns one action for the whole network in each slot.
-- A `Solver` returns a slot's Pareto `Front`. `SolverAgent` lets it play as an agent.
+- A `Solver` returns a slot's Pareto `Front`. `SolverAgent` lets it act as an agent.
 - A `LocalAgent` decides for one link of the multi-agent env.
 
-`make_agent` and `make_solver` build the shipped ones, and `SB3Agent` plays a stable-baselines3
+`make_agent` and `make_solver` build the shipped ones, and `SB3Agent` runs a stable-baselines3
 model. `crgym_agents.benchmark` compares agents.
 """
 

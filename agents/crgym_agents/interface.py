@@ -41,7 +41,7 @@ class Agent(Protocol):
         """Begin an episode.
 
         Args:
-            scenario: the scenario that will be played.
+            scenario: the scenario that will be run.
             preference: (3,) the weights of energy efficiency, fairness and spectrum utilization in
                 the utility by which the agent is scored.
             seed: the source of all of the agent's randomness, so that results can be repeated.
@@ -83,10 +83,10 @@ class Solver(Protocol):
 
 
 class SolverAgent:
-    """Lets a `Solver` play as an `Agent`.
+    """Lets a `Solver` act as an `Agent`.
 
-    In each slot, it plays the point of the front that has the highest utility. If the front is
-    empty, it plays the front's fallback.
+    In each slot, it chooses the point of the front that has the highest utility. If the front is
+    empty, it chooses the front's fallback.
 
     Args:
         build_solver: takes a seed and returns a new solver. It is called once for each episode.
@@ -111,7 +111,7 @@ class SolverAgent:
         """Begin an episode with a new solver.
 
         Args:
-            scenario: the scenario that will be played.
+            scenario: the scenario that will be run.
             preference: (3,) the weights by which a point is picked from each front.
             seed: the seed for the solver.
         """
@@ -138,7 +138,7 @@ class SolverAgent:
 
 
 def best_action(problem: Problem, front: Front, preference: Floats) -> Floats32:
-    """Pick the action to play from a front.
+    """Pick the action to apply from a front.
 
     Args:
         problem: the slot.

@@ -197,7 +197,7 @@ def _find_model_file(target: str) -> Path | None:
 
 
 def _agent_from_model(model: ModelSnapshot) -> Agent | BatchedLocalAgent:
-    """Build the agent that plays a trained model."""
+    """Build the agent that runs a trained model."""
     if model.arrays is None:
         from crgym_agents.sb3.zip_file import load_sb3_agent  # torch is slow to import
 
@@ -211,7 +211,7 @@ def _agent_from_model(model: ModelSnapshot) -> Agent | BatchedLocalAgent:
         check_options(str(model.path), partial(build, model.arrays), model.options)
         return build(model.arrays, **model.options)
     except KeyError as error:
-        raise ValueError(f"{model.path} is not a model that crgym can play (at {error})") from None
+        raise ValueError(f"{model.path} is not a model that crgym can run (at {error})") from None
 
 
 def _import_module(name_or_file: str) -> Any:
@@ -243,7 +243,9 @@ def _import_attribute(import_path: str, options: dict[str, Any]) -> Any:
     source = getattr(module, attribute)
     if options:
         if not _is_factory(source):
-            raise ValueError(f"{import_path} is built already; options need a class or a function")
+            raise ValueError(
+                f"{import_path} is already an object; only a class or a function takes options"
+            )
         check_options(import_path, source, options)
     return source
 
@@ -278,6 +280,6 @@ def _agent_from_object(source: Any, options: dict[str, Any]) -> Agent | BatchedL
         return SolverAgent(partial(_instantiate, source, options))
     raise ValueError(
         f"a {type(instance).__name__} is neither an agent, with reset(scenario, preference, seed) "
-        "and act(observation), nor a link's, with reset(radio, seed) and decide(observation), nor "
+        "and act(observation), nor a decentralised agent, with reset(radio, seed) and decide(observation), nor "
         "a solver, with solve(problem)"
     )

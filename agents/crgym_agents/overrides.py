@@ -154,7 +154,7 @@ def apply_overrides(scenario: Scenario, changes: Overrides) -> Scenario:
     if adjustments:
         cause = {key: value for key, value in changes.items() if key != "name"}
         warnings.warn(
-            f"to allow {_format(cause)}, this changes too: {_format(adjustments)}",
+            f"to allow {_format(cause)}, crgym also changes: {_format(adjustments)}",
             ScenarioWarning,
             stacklevel=2,
         )

@@ -44,7 +44,7 @@ REGISTRY = {
     "greedy": Registration(
         "baselines.greedy:Greedy",
         is_solver=True,
-        summary="the constructive allocation at P_min, each channel count",
+        summary="the constructive allocation at the minimum power, each channel count",
     ),
     "moea": Registration(
         "moea.solver:Moea", is_solver=True, summary="the paper's dynamic MOEA (Algorithm 5)"
@@ -132,8 +132,8 @@ def make_agent(name: str, **options: Any) -> Any:
 
     Args:
         name: one of the names that `crgym list` shows, such as "greedy", "moea" or "local-policy".
-        **options: the agent's options. docs/agents.md lists them, and so does the docstring of the
-            agent's class.
+        **options: the agent's options. docs/agents/overview.md lists them, and so does the
+            docstring of the agent's class.
 
     Returns:
         An `Agent`, or a `LocalAgent` for a name of the kind "local". A solver is wrapped in a
@@ -169,8 +169,8 @@ def make_solver(name: str, seed: int = 0, **options: Any) -> Solver:
         name: one of the solvers that `crgym list` shows, such as "greedy", "moea" or "anneal".
         seed: the seed of its random draws. The same seed and the same sequence of problems give
             the same fronts.
-        **options: the solver's options. docs/agents.md lists them, and so does the docstring of the
-            solver's class.
+        **options: the solver's options. docs/agents/overview.md lists them, and so does the
+            docstring of the solver's class.
 
     Returns:
         A new `Solver`, which remembers no earlier slot.
@@ -191,7 +191,10 @@ def make_solver(name: str, seed: int = 0, **options: Any) -> Solver:
     """
     if not _look_up(name).is_solver:
         solvers = ", ".join(key for key, entry in REGISTRY.items() if entry.is_solver)
-        raise ValueError(f"{name} plays one action and finds no front; the solvers are {solvers}")
+        raise ValueError(
+            f"{name} is an agent, which returns one action and finds no front; "
+            f"the solvers are {solvers}"
+        )
     return _build(name, {**options, "seed": seed})
 
 

@@ -106,12 +106,12 @@ class WorldEnv(EpisodeLengthMixin, gymnasium.Env[Any, Any]):
 
     @property
     def problem(self) -> Problem:
-        """The slot in which the next action will be played. The env must have been reset."""
+        """The slot in which the next action will be applied. The env must have been reset."""
         self._check_was_reset()
         return self._worlds.problem(0)
 
     def render(self) -> NDArray[np.uint8] | None:
-        """Draw the slot just played, beside the history of the episode.
+        """Draw the slot that just ended, beside the history of the episode.
 
         Returns:
             With `render_mode="rgb_array"`, an RGB image of shape (560, 1120, 3). Otherwise None.

@@ -3,7 +3,7 @@
 Below, g[i, j] is the gain from link i's sender to link j's receiver. `cross_gain[i, j]` is
 log10(SINR threshold × g[i, j] / g[j, j]): above 0, link i alone puts link j in outage at equal
 powers. `noise[c, j]` is in the same units: above 0, the noise on channel c alone puts link j in
-outage at P_min. docs/environments.md lists all keys.
+outage at the minimum power. docs/environments/graph-observation.md lists all keys.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from crgym.scenario import Scenario
 from crgym.world.rules import get_rules
 
 # The columns of `node_features`.
-SNR_MARGIN = 0  # log10 of the link's SNR at P_min, with thermal noise only / the SINR threshold
+SNR_MARGIN = 0  # log10 of the link's SNR at minimum power, with thermal noise only / SINR threshold
 AIRTIME = 1  # the fraction of the time in which the link may send
 FLOW_COUNT = 2  # the number of flows that use the link
 LAST_CHANNEL = 3  # under retuning, (the link's last channel + 1) / channels; otherwise 0
@@ -33,8 +33,8 @@ NODE_FEATURE_COUNT = 8
 
 # The entries of `constants`. Each is the log10 of what its comment says.
 SINR_THRESHOLD = 0  # the linear SINR threshold
-POWER_RANGE = 1  # P_max / P_min
-ENERGY_FACTOR = 2  # the energy reward of 1 bit/s/Hz at P_min
+POWER_RANGE = 1  # the maximum power / the minimum power
+ENERGY_FACTOR = 2  # the energy reward of 1 bit/s/Hz at the minimum power
 FAIRNESS_FACTOR = 3  # c in the fairness reward, 1 / (1 + c × the rates' variance in (bit/s/Hz)²)
 SPECTRUM_SCALE = 4  # the spectrum reward × the number of channels in use
 RETUNING = 5  # the fraction of its rate that a link keeps when it changes channel

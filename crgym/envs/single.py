@@ -29,7 +29,7 @@ class CRAllocEnv(WorldEnv):
     A cognitive radio network has L links, which form multi-hop flows. The links may use a licensed
     channel only while it is idle, that is, while its primary user does not send. The idle channels
     change from one time slot to the next. In each slot, the agent is a centralised controller that
-    gives every link a channel and a transmit power between P_min and P_max.
+    gives every link a channel and a transmit power between a minimum P_min and a maximum P_max.
 
     If the scenario gives the primary users positions, a channel can be free for some links only. It
     then counts as idle if at least one link may use it, and the key `noise` says which links may.
@@ -40,7 +40,7 @@ class CRAllocEnv(WorldEnv):
     efficiency, fairness among the links of each flow, and spectrum utilization.
 
     The default scenario has 55 links, 34 channels, powers of 10 to 30 mW and a threshold of 10 dB.
-    docs/model.md has the formulas, and names the paper that they come from.
+    docs/environments/model.md has the formulas, and names the paper that they come from.
 
     ## Action space
 
@@ -75,7 +75,8 @@ class CRAllocEnv(WorldEnv):
     one link's receiver. A link is *barred* from a channel near a primary transmitter that is on.
 
     With `obs_type="graph"`, it is a Dict of float32 Boxes that describes a graph whose nodes are
-    the links. Its keys are the same in every scenario. docs/environments.md defines each column.
+    the links. Its keys are the same in every scenario. docs/environments/cralloc.md defines each
+    column.
 
     | Key | Shape | Meaning |
     |---|---|---|
@@ -101,7 +102,7 @@ class CRAllocEnv(WorldEnv):
 
     ## Info
 
-    `reset` returns an empty dict. `step` describes the slot just played:
+    `reset` returns an empty dict. `step` describes the slot that just ended:
 
     | Key | Value |
     |---|---|
@@ -179,7 +180,7 @@ class CRAllocEnv(WorldEnv):
     def step(
         self, action: ArrayLike | Allocation
     ) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
-        """Play one slot.
+        """Simulate one slot.
 
         Args:
             action: 2L genes, or an `Allocation` with a channel id and a power for each link.
@@ -228,8 +229,8 @@ class CRAllocScalarEnv(CRAllocEnv):
     ## Action space
 
     `Box(-1, 1, (2L,), float32)`. The first L values choose each link's channel, from the lowest
-    idle one at -1 to the highest at 1. The last L choose its power, from P_min at -1 to P_max at 1.
-    `step` also takes a `crgym.Allocation`, which holds channel ids and milliwatts.
+    idle one at -1 to the highest at 1. The last L choose its power, from the minimum at -1 to the
+    maximum at 1. `step` also takes a `crgym.Allocation`, which holds channel ids and milliwatts.
 
     ## Observation space
 
@@ -305,7 +306,7 @@ class CRAllocScalarEnv(CRAllocEnv):
     def step(
         self, action: ArrayLike | Allocation
     ) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
-        """Play one slot.
+        """Simulate one slot.
 
         Args:
             action: 2L genes, or an `Allocation` with a channel id and a power for each link.

@@ -26,7 +26,7 @@ def reward_space(scenario: Scenario) -> spaces.Box:
     """Return the bounds of the reward vector, of shape (3,)."""
     rules = get_rules(scenario)
     radio = rules.radio
-    # An upper bound: the rate at the highest gain and P_max, for the cost of only P_min.
+    # An upper bound: the rate at the highest gain and power, for the cost of the minimum power.
     best_gain = gain_ceiling(rules.path_loss)
     best_mbps = radio.bandwidth_mhz * math.log2(1 + best_gain * radio.max_power_mw / radio.noise_mw)
     best_energy = 1000 * best_mbps / radio.min_power_mw / radio.energy_scale

@@ -47,7 +47,7 @@ def draw_frame(figure: Figure, scenario: Scenario, scene: Scene) -> None:
 
 
 def _draw_network(figure: Figure, scenario: Scenario, scene: Scene) -> None:
-    """Draw the nodes, and the links as they were in the slot just played."""
+    """Draw the nodes, and the links as they were in the slot that just ended."""
     primary = scene.primary_users
     axes = figure.add_axes(_NETWORK_BOX if primary is None else _NETWORK_BOX_ABOVE_LEGEND)
     panels.draw_nodes(axes, scenario, scene.topology)
@@ -91,7 +91,7 @@ def _draw_history(figure: Figure, scenario: Scenario, scene: Scene) -> None:
 
 
 def _describe_slot(scenario: Scenario, scene: Scene) -> str:
-    """Return the title's summary of the slot just played."""
+    """Return the title's summary of the slot that just ended."""
     links = scene.links
     if links is None:
         return "before the first slot"

@@ -1,4 +1,4 @@
-"""Records the slots that a batch of worlds plays, and turns them into the data of one frame."""
+"""Records the slots that a batch of worlds simulates, and turns them into the data of one frame."""
 
 from collections import deque
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ VISIBLE_SLOTS = 100
 
 
 class SceneLinks(NamedTuple):
-    """The links in the slot just played.
+    """The links in the slot that just ended.
 
     Attributes:
         channels: (L,) each link's channel, or -1 if it was silent.
@@ -37,7 +37,7 @@ class ScenePrimaryUsers(NamedTuple):
     """The primary users of a scenario in which they have positions.
 
     Attributes:
-        transmitters: the transmitters in the slot just played, or else in the first slot.
+        transmitters: the transmitters in the slot that just ended, or else in the first slot.
         usable_fraction: (T, channels) the fraction of the links that may use a channel.
     """
 

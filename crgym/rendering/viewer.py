@@ -19,7 +19,7 @@ class Viewer(SceneRecorder):
     Args:
         worlds: the worlds to draw.
         scenario: their scenario.
-        frames_per_s: the speed at which `show` plays an episode.
+        frames_per_s: the speed at which `show` displays an episode.
     """
 
     def __init__(self, worlds: Worlds, scenario: Scenario, frames_per_s: int) -> None:

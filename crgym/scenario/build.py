@@ -104,7 +104,7 @@ def _build_radio(scenario: Sections) -> Radio:
     radio = scenario.radio
     reward = scenario.reward
     bandwidth_mhz = radio.bandwidth_hz / 1e6
-    default_energy_scale = 4000 * bandwidth_mhz / radio.min_power_mw  # 4 B / P_min, in Mbit/J
+    default_energy_scale = 4000 * bandwidth_mhz / radio.min_power_mw  # in Mbit/J
     default_fairness_scale = 0.4 * bandwidth_mhz**2  # in (Mbit/s)²
     return Radio(
         min_power_mw=radio.min_power_mw,

@@ -38,7 +38,7 @@ class Scenario(Sections):
     constructor raises pydantic's `ValidationError`.
 
     Each section's class documents its fields: try `help(type(scenario.radio))`. They are also
-    listed in docs/scenarios.md.
+    listed in docs/reference/scenario-fields.md.
 
     Attributes:
         name: The name in reports. For a TOML file, the default is its name without the suffix.
@@ -80,7 +80,7 @@ class Scenario(Sections):
 
                 - A preset's name: "paper", "random", "small", "large", "mobile", "vehicular",
                   "fading", "retuning", "sensing", "realistic" or "primary".
-                - The path of a TOML scenario file, as described in docs/own-data.md.
+                - The path of a TOML scenario file, as described in docs/how-to/own-network.md.
                 - The path of a JSON file: a run's run.json, or a saved result of `to_dict`.
                 - A `Scenario`, which is returned as it is.
 

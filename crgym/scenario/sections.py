@@ -111,9 +111,11 @@ class RadioSection:
             return
         distances_m, losses_db = zip(*self.path_loss_db, strict=True)
         if not all(near_m < far_m for near_m, far_m in pairwise(distances_m)):
-            raise ValueError("path_loss_db must list ever greater distances, each once")
+            raise ValueError("path_loss_db must list its distances in ascending order, each once")
         if losses_db[-1] < losses_db[-2]:
-            raise ValueError("path_loss_db falls at its far end, and would go on so; add a point")
+            raise ValueError(
+                "path_loss_db falls between its last two points; add a higher point after them"
+            )
         if self.path_loss_exponent != RadioSection.path_loss_exponent:
             raise ValueError("path_loss_exponent has no effect beside path_loss_db; remove it")
 
@@ -267,7 +269,7 @@ class SpectrumSection:
     """The `[spectrum]` section: the licensed channels, and when the primary users occupy them.
 
     Each channel is a two-state Markov chain, idle or busy (equation 1 of the paper). If
-    `idle_bits` holds a recording, that is played instead, and the fields from `busy_rate_hz` to
+    `idle_bits` holds a recording, that is used instead, and the fields from `busy_rate_hz` to
     `idle_channels` have no effect. With `[primary_users]`, each transmitter has such a chain, and
     the fields from `min_idle` to `idle_channels` have no effect.
 
@@ -282,7 +284,7 @@ class SpectrumSection:
             two bounds, and the ratio of the two rates.
         idle_bits: A recording of which channels are idle in each slot, as base64 text, or None.
             The keys `trace` and `sweep` of a scenario file set it.
-        start: The recording's first row to play, counted from 0. If it is None, each episode's
+        start: The recording's first row to use, counted from 0. If it is None, each episode's
             seed picks the row.
         source: The data file that the recording was read from, and how it was understood.
         doubts: The warnings from reading that file, or None. They are saved with the scenario,
@@ -305,7 +307,7 @@ class SpectrumSection:
 
     def __post_init__(self) -> None:
         if self.start is not None and self.idle_bits is None:
-            raise ValueError("start has no effect without a trace or a sweep; remove it")
+            raise ValueError("start has no effect without the key trace or sweep; remove it")
 
 
 def rates_for_mean_idle(section: SpectrumSection, mean_idle: float) -> dict[str, Any]:

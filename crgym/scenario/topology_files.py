@@ -170,7 +170,7 @@ def _match_ids(flows: Routes, ids: list[str], all_ids: Sequence[str], key: str) 
         if node_id is not None:
             return node_id
         if IdMatcher(all_ids)(name):
-            raise ValueError(f"{key} names the node {name!r}, which has no place; give it one")
+            raise ValueError(f"{key} names the node {name!r}, which has no coordinates; add them")
         hint = did_you_mean(name, ids)
         if not name.isascii():
             hint += " (if ids look garbled, save both files as UTF-8)"
@@ -233,7 +233,7 @@ def _route_flows(graph: "Graph", waypoints: Sequence[Sequence[str]]) -> list[lis
 
 
 def _note_unused_edges(node_file: NodeFile, notes: FileNotes) -> None:
-    """Record that the node file's edges, if it has any, play no part in the routes."""
+    """Record that the node file's edges, if it has any, are not used for the routes."""
     if node_file.edges:
         notes.ignore("its", [f"{len(node_file.edges):,} links"])
 

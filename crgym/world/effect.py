@@ -1,7 +1,7 @@
 """The base class of effects: optional parts of the simulation, such as mobility or fading.
 
 A section of the scenario switches an effect on, and the effect then acts on every new slot.
-docs/development.md shows how to add one.
+docs/development/extending.md shows how to add one.
 """
 
 from abc import ABC, abstractmethod

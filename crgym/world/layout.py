@@ -118,7 +118,7 @@ def draw_layouts(
     if not _try_all_worlds(streams, rules, test, by_axis, positions):
         advice = "raise area_m, or lower the number of links"
         if rules.solvable_channels > 0:
-            advice = f"set solvable_channels = 0 to take hard ones too, or {advice}"
+            advice = f"set solvable_channels = 0 to accept hard networks too, or {advice}"
         raise ValueError(
             f"no random topology meets the scenario's rules; in its topology section, {advice}"
         )

@@ -24,7 +24,7 @@ class CrgymTask(PettingZooClass):
     """The multi-agent env as a BenchMARL task. `config` holds the arguments of `parallel_env`."""
 
     def get_env_fun(self, num_envs, continuous_actions, seed, device):
-        # BenchMARL passes one seed for all copies, which would then play the same networks.
+        # BenchMARL passes one seed for all copies, which would then use the same networks.
         seeds = itertools.count(1000 * seed)
         return lambda: PettingZooWrapper(
             parallel_env(**self.config, obs_type="flat"),
@@ -44,7 +44,7 @@ class CrgymTask(PettingZooClass):
 
 
 class CheckBatch(Callback):
-    """Checks that the two envs play different networks, and that actions obey their masks."""
+    """Checks that the two envs use different networks, and that actions obey their masks."""
 
     def on_batch_collected(self, batch):
         networks = {tuple(state.tolist()) for state in batch["state"][:, 0]}

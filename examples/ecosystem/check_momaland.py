@@ -21,7 +21,7 @@ normalized = NormalizeReward(make_env(), "link_0", 0)
 central = CentraliseAgent(make_env(), reward_type="average")
 for env in (plain, linear, normalized, central):
     env.reset(seed=0)
-# Play the same actions in all four envs, and compare each wrapper with the plain env.
+# Apply the same actions in all four envs, and compare each wrapper with the plain env.
 while plain.agents:
     joint_action = central.action_space.sample()
     actions = dict(zip(plain.agents, joint_action, strict=True))

@@ -54,7 +54,7 @@ def four_copies(num_cpus=0):
 
 
 def count_networks(envs):
-    """Return how many different networks the four copies play in their next episode.
+    """Return how many different networks the four copies use in their next episode.
 
     With all links on one channel, what they measure tells the networks apart.
     """
@@ -74,7 +74,7 @@ def check_seeding():
         envs.venv.reset(seed=0)
         assert [count_networks(envs) for _ in range(3)] == [expected] * 3
         envs.close()
-        print(f"num_cpus={num_cpus}: seeded copies play {expected} networks")
+        print(f"num_cpus={num_cpus}: seeded copies use {expected} networks")
 
 
 def check_training():

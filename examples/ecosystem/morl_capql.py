@@ -22,7 +22,7 @@ def make_env():
 
 
 class CapqlAgent:
-    """Lets the benchmark play the trained `model`, with the preference as its weight vector."""
+    """Lets the benchmark evaluate the trained `model`, with the preference as its weight vector."""
 
     def reset(self, scenario, preference, seed):
         self.weights = (preference / np.linalg.norm(preference)).astype(np.float32)

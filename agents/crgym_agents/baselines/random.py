@@ -8,7 +8,7 @@ from crgym_agents.baselines.barred_links import move_barred_genes
 
 
 class RandomAgent:
-    """Plays a uniformly random action in every slot. It has no options.
+    """Takes a uniformly random action in every slot. It has no options.
 
     A link that draws a channel from which a primary user bars it moves to one that it may use.
     """

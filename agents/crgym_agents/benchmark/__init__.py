@@ -1,4 +1,4 @@
-"""Compare agents on the same episodes. docs/benchmark.md describes the method and the files."""
+"""Compare agents on the same episodes. See docs/reference/benchmark-method.md."""
 
 from crgym_agents.benchmark.runner import run_benchmark
 

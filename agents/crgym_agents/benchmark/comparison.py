@@ -1,4 +1,4 @@
-"""Merge the summaries of benchmarks that played the same episodes, for `crgym report`."""
+"""Merge the summaries of benchmarks that used the same episodes, for `crgym report`."""
 
 import shlex
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ from crgym_agents.runs.folder import COMMON_OUTPUTS, claim_folder, default_folde
 # Keys of a saved scenario that do not affect its episodes.
 _DESCRIPTIVE_KEYS = ("name", "description", "source", "doubts")
 _ADVICE_BY_SETTING = {
-    "release": "results of different releases are never mixed, so play the older run again",
-    "seeds": "repeat the shorter run with more --seeds, which plays only the missing ones",
+    "release": "results of different releases are never mixed, so repeat the older run",
+    "seeds": "repeat the shorter run with more --seeds, which runs only the missing ones",
 }
 _LONG_VALUES_LENGTH = 60  # from this many characters, a message leaves the differing values out
 
@@ -36,7 +36,7 @@ def compare(
         The merged summary, and the path of report.html.
 
     Raises:
-        ValueError: If a folder holds no finished benchmark, if the runs played different episodes,
+        ValueError: If a folder holds no finished benchmark, if the runs used different episodes,
             if a label is unknown, or if `out` holds something else.
     """
     if out is None and len(folders) == 1:
@@ -93,7 +93,7 @@ def _read_summary(folder: Path) -> Summary:
 
 
 def _episode_definition(summary: Summary) -> dict[str, Any]:
-    """Return all that decides which episodes a run played, under keys such as "radio.noise_dbm"."""
+    """Return all that decides which episodes a run used, under keys such as "radio.noise_dbm"."""
     settings = summary["settings"]
     definition = {"release": summary["versions"]["crgym"]}
     for name, section in settings["scenario"].items():
@@ -107,7 +107,7 @@ def _episode_definition(summary: Summary) -> dict[str, Any]:
 
 
 def _check_same_episodes(folders: Sequence[Path], summaries: Sequence[Summary]) -> None:
-    """Raise ValueError if a run played other episodes than the first run."""
+    """Raise ValueError if a run used other episodes than the first run."""
     first = _episode_definition(summaries[0])
     for folder, summary in zip(folders, summaries, strict=True):
         other = _episode_definition(summary)
@@ -116,9 +116,9 @@ def _check_same_episodes(folders: Sequence[Path], summaries: Sequence[Summary]) 
                 continue
             values = f"{first.get(key, 'unset')} and {other.get(key, 'unset')}"
             difference = f"{key} ({values})" if len(values) < _LONG_VALUES_LENGTH else key
-            advice = _ADVICE_BY_SETTING.get(key, "play both with the same settings")
+            advice = _ADVICE_BY_SETTING.get(key, "repeat both with the same settings")
             raise ValueError(
-                f"{folders[0]} and {folder} did not play the same episodes: they differ in "
+                f"{folders[0]} and {folder} did not use the same episodes: they differ in "
                 f"{difference}; {advice}"
             )
 

@@ -1,4 +1,4 @@
-"""The job of a benchmark: one agent plays one seed, once under each preference."""
+"""The job of a benchmark: one agent runs one seed, once under each preference."""
 
 import time
 from functools import partial
@@ -28,7 +28,7 @@ from crgym_agents.runs.seeds import agent_seed, evaluation_seeds
 def benchmark_condition(
     scenario: Scenario, preferences: Floats, seed_count: int, name: str = ""
 ) -> Condition:
-    """Build the condition in which agents play the evaluation episodes of a scenario.
+    """Build the condition in which agents run the evaluation episodes of a scenario.
 
     Args:
         scenario: The scenario.
@@ -50,7 +50,7 @@ def benchmark_condition(
 def play_seed(
     spec: AgentSpec, seed: int, scenario: Scenario, preferences: Floats = PREFERENCES
 ) -> Arrays:
-    """Warm an agent up, and play the episode of one seed under each preference.
+    """Warm an agent up, and run the episode of one seed under each preference.
 
     Args:
         spec: The agent.
@@ -85,7 +85,7 @@ def play_seed(
 def _play_with_shared_fronts(
     agent: SolverAgent, scenario: Scenario, preferences: Floats, seed: int
 ) -> list[list[SlotRecord]]:
-    """Play a solver's episodes under all preferences side by side, solving each slot only once.
+    """Run a solver's episodes under all preferences side by side, solving each slot only once.
 
     A solver never sees the preference, so it would find the same fronts in each episode. The whole
     time for solving a slot is charged to each preference's decision.

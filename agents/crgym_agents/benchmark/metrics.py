@@ -1,7 +1,7 @@
 """Reduce an agent's episodes to its scores in summary.json, and to rows of the CSV files.
 
-docs/benchmark.md defines each score. A "model" is one entry of a row: a row has several models if
-they are the training seeds of one method.
+docs/reference/result-files.md defines each score. A "model" is one entry of a row: a row has
+several models if they are the training seeds of one method.
 """
 
 from collections.abc import Iterator, Sequence
@@ -54,7 +54,7 @@ def score_agent(results: RowResults, preferences: Floats) -> AgentScores:
 
     Args:
         results: What `play_seed` returned, for each model and seed.
-        preferences: The weights that were played, of shape (preferences, 3).
+        preferences: The weights that were evaluated, of shape (preferences, 3).
 
     Returns:
         The scores that `run_benchmark` lists, as JSON types.
@@ -111,7 +111,7 @@ def _mean_by(values: Floats | Bools, axis: int) -> Floats:
 
 
 def _utilities(job_result: Arrays, preferences: Floats) -> Floats:
-    """Return the utility of each slot that one job played, of shape (preferences, slots)."""
+    """Return the utility of each slot that one job ran, of shape (preferences, slots)."""
     pairs = zip(job_result["reward"], preferences, strict=True)
     return np.array([utility(rewards, preference) for rewards, preference in pairs])
 
@@ -195,8 +195,8 @@ def slot_rows(
     Args:
         results: The results of all agents in one condition.
         rows: The agents.
-        seeds: The seeds that were played.
-        preferences: The weights that were played, of shape (preferences, 3).
+        seeds: The seeds that were evaluated.
+        preferences: The weights that were evaluated, of shape (preferences, 3).
 
     Yields:
         The values of `SLOT_COLUMNS`, for each agent, model, seed, preference and slot.

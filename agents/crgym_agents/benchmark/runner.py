@@ -49,9 +49,9 @@ def run_benchmark(
 ) -> dict[str, Any]:
     """Compare agents on the same episodes, as `crgym benchmark` does.
 
-    Each agent plays one episode for each evaluation seed and each preference. The folder `out` gets
+    Each agent runs one episode for each evaluation seed and each preference. The folder `out` gets
     summary.json, slots.csv, report.html with its figures, table.csv and table.tex, and its path is
-    printed to stderr. Episodes are saved as they finish, so a later call with the same folder plays
+    printed to stderr. Episodes are saved as they finish, so a later call with the same folder runs
     only those that are missing or out of date, and keeps the earlier agents in its results.
 
     Args:
@@ -69,16 +69,16 @@ def run_benchmark(
         out: The folder for the results. None means a folder in runs/ that is named after the
             settings and the agents.
         workers: The number of worker processes. None means one for each core. With 1, and neither
-            `timeout` nor `scheduler`, the agents play in this process, so you can debug them. They
+            `timeout` nor `scheduler`, the agents run in this process, so you can debug them. They
             are then not isolated: an agent that crashes or hangs does so for the whole run.
-        scheduler: The address of a Dask scheduler, to play on its cluster and not on this machine.
+        scheduler: The address of a Dask scheduler, to run on its cluster and not on this machine.
         progress: Whether to show a progress bar.
         timeout: The time in seconds that one agent may take for one seed under all preferences, not
             counting numba's compiling. An agent that takes longer fails. None means no limit.
         preferences: The weights of energy efficiency, fairness and spectrum utilization, of shape
             (n, 3). None means seven: (1, 1, 1) and the permutations of (2, 1, 1) and (2, 2, 1).
         baseline: The label of the agent with which the report compares the others, seed by seed.
-            None means "moea" if it plays, and otherwise the first agent.
+            None means "moea" if it is among the agents, and otherwise the first agent.
 
     Returns:
         The contents of summary.json, a dict with these keys:
@@ -111,7 +111,7 @@ def run_benchmark(
 
     Raises:
         ValueError: If an argument is invalid, if `out` holds a run with other settings or from
-            another release, or if no scheduler answers. An agent that fails while it plays raises
+            another release, or if no scheduler answers. An agent that fails while it runs raises
             nothing: it is listed under "failures", and the others go on.
         ConnectionError: If the Dask scheduler is lost, or its cluster cannot run crgym.
 
@@ -151,7 +151,7 @@ def run_benchmark(
 
 
 class Benchmark(Experiment):
-    """The experiment in which agents play the same episodes of one scenario. See `plan`."""
+    """The experiment in which agents run the same episodes of one scenario. See `plan`."""
 
     kind = "benchmark"
     results_file = "summary.json"
@@ -215,7 +215,7 @@ def check_size(rows: AgentRows, seed_count: int, decisions_per_seed: int) -> Non
     Args:
         rows: The agents.
         seed_count: The number of evaluation seeds.
-        decisions_per_seed: The number of slots that one agent plays for one seed, over all
+        decisions_per_seed: The number of slots that one agent runs for one seed, over all
             preferences and conditions.
 
     Raises:
@@ -239,7 +239,7 @@ def check_baseline(baseline: str | None, labels: Collection[str]) -> None:
 
 
 def episode_settings(scenario: Scenario, seed_count: int, preferences: Floats) -> dict[str, Any]:
-    """Return the settings that decide which episodes are played, as JSON types."""
+    """Return the settings that decide which episodes are run, as JSON types."""
     return {
         "seeds": seed_count,
         "first_seed": FIRST_EVALUATION_SEED,
@@ -250,7 +250,7 @@ def episode_settings(scenario: Scenario, seed_count: int, preferences: Floats) -
 
 
 def _default_agents(scenario: Scenario) -> list[str]:
-    """Return the main shipped agents that can play a scenario."""
+    """Return the main shipped agents that can run in a scenario."""
     agents = ["random", "greedy", "moea", "anneal", "policy", "policy-untrained"]
     paper = Scenario.load("paper")
     is_like_paper = scenario.topology == paper.topology and scenario.spectrum == paper.spectrum

@@ -17,10 +17,10 @@ MAX_FRAMES = 1_000
 def save_episode(
     agent: Agent | BatchedLocalAgent, scenario: Scenario, preference: Floats, seed: int, path: Path
 ) -> None:
-    """Play one episode, and save a GIF of every slot or a PNG of the last.
+    """Run one episode, and save a GIF of every slot or a PNG of the last.
 
     Args:
-        agent: The agent that plays.
+        agent: The agent to run.
         scenario: The scenario, whose `slots` is the episode's length.
         preference: (3,) The weights of energy, fairness and spectrum.
         seed: The seed of the episode.
@@ -37,7 +37,7 @@ def save_episode(
         raise ValueError(f"a GIF has at most {MAX_FRAMES:,} frames; lower --slots")
     env = make_env_for_agent(agent, scenario, preference, "rgb_array")
     frames = []
-    with progress_bar("Playing", total=scenario.slots, done=0, shown=True) as advance:
+    with progress_bar("Running", total=scenario.slots, done=0, shown=True) as advance:
         for slot, _ in enumerate(play_episode(agent, env, preference, seed), 1):
             if animated or slot == scenario.slots:
                 frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]

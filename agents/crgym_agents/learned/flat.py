@@ -11,7 +11,7 @@ _LAYER_COUNT = 3
 
 
 class FlatPolicy:
-    """Plays a model of `crgym train ppo`, in NumPy.
+    """Runs a model of `crgym train ppo`, in NumPy.
 
     Its only input is the number of idle channels, so it serves only the network and the preference
     that it was trained on.

@@ -2,7 +2,8 @@
 
 The number of channels fixes the spectrum reward. So an allocation's "value" here is its utility
 without the spectrum term, and its utility is the lower of that value and the spectrum term.
-Choosing a number is a multi-armed bandit problem, which is played by upper confidence bounds (UCB).
+Choosing a number is a multi-armed bandit problem, which is solved with upper confidence bounds
+(UCB).
 """
 
 from typing import Any, NamedTuple
@@ -208,7 +209,7 @@ def choose_channel_count(
 
 
 def least_outage(slot: RankedSlot, incumbents: Incumbents) -> tuple[Ints, Floats]:
-    """Choose what to play when nothing is feasible.
+    """Choose what to apply when nothing is feasible.
 
     The options are the fallback, and the incomplete allocation with all of its waiting links on any
     one channel.

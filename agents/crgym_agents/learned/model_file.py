@@ -22,7 +22,7 @@ class ModelFile(NamedTuple):
 
     Attributes:
         arrays: its parameters by name.
-        metadata: how it was trained. The key "kind" says which agent plays it.
+        metadata: how it was trained. The key "kind" says which agent runs it.
     """
 
     arrays: Arrays

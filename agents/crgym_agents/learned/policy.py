@@ -48,7 +48,7 @@ class _Decision(NamedTuple):
 
 
 class LinkPolicy:
-    """Plays a model of `crgym train policy`.
+    """Runs a model of `crgym train policy`.
 
     A decision's budget is the work of `rollouts` × `passes` passes over the links.
 
@@ -58,7 +58,7 @@ class LinkPolicy:
             100 // L, and at least 1.
         passes: by default 8 with the search, and 3 without.
         search: whether the policy network leads a large neighbourhood search. If False, the best
-            rollout is played as it is. The default is True, except for models of release 0.1.0 and
+            rollout is applied as it is. The default is True, except for models of release 0.1.0 and
             models that were trained across slots.
 
     Raises:
@@ -178,7 +178,7 @@ def _differ_in_count_only(first: RankedSlot, second: RankedSlot) -> bool:
 
 
 def _carry_over(last: _Decision, slot: RankedSlot) -> Candidate:
-    """Return the allocation that was played last, on the channels of a new slot."""
+    """Return the allocation that was applied last, on the channels of a new slot."""
     ranks = last.incumbents.ranks[last.played_row]
     if slot.network.channels_alike:
         ranks, _ = fullest_first(ranks, len(last.slot.idle), channels_alike=True)
@@ -189,7 +189,7 @@ def _carry_over(last: _Decision, slot: RankedSlot) -> Candidate:
 
 
 def _suits_search(model: ModelFile) -> bool:
-    """Return whether a model plays with the search unless the user says otherwise."""
+    """Return whether a model uses the search unless the user says otherwise."""
     if model.metadata.get("versions", {}).get("crgym") == "0.1.0":
         return False  # that release had no search, and its models keep their results
     return not model.metadata.get("across_slots")  # a search of one slot would undo its foresight

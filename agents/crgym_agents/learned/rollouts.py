@@ -1,6 +1,6 @@
-"""Rollouts: the policy network plays the sequential env, and places one link in each step.
+"""Rollouts: the policy network acts in the sequential env, and places one link in each step.
 
-The search uses them to complete allocations. Without the search, `policy` plays the best of
+The search uses them to complete allocations. Without the search, `policy` chooses the best of
 several whole rollouts.
 """
 
@@ -116,7 +116,7 @@ def take_steps(
     steps: tuple[int, int],
     temperature: float,
 ) -> None:
-    """Let the policy network play some steps of the sequential env.
+    """Let the policy network take some steps of the sequential env.
 
     Args:
         stream: the source of random numbers.

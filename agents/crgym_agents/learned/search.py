@@ -130,7 +130,7 @@ def _construct(
 ) -> int:
     """Build a first allocation on any channels.
 
-    If there is a last played allocation, attempt 0 is that, and attempt 1 is that after one more
+    If there is a last applied allocation, attempt 0 is that, and attempt 1 is that after one more
     pass. All other attempts are whole rollouts.
 
     Returns:
@@ -208,7 +208,7 @@ def search(
         budget: how much work to do. The last iteration may pass it.
 
     Returns:
-        The row of `incumbents` to play, or `NO_INCUMBENT` if none is feasible.
+        The row of `incumbents` to apply, or `NO_INCUMBENT` if none is feasible.
     """
     network, preference = problem.network, problem.task.preference
     link_count = len(network.gain)

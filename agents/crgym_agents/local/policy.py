@@ -11,7 +11,7 @@ The link samples a channel from the softmax of the channel scores, and then a po
 softmax of that channel's power scores. So the same weights serve any number of links and channels.
 
 Where primary users have positions, the inputs of `primary_features` add three more terms, with the
-weights of `PRIMARY_SHAPES`. A model without those arrays plays as if they were 0.
+weights of `PRIMARY_SHAPES`. A model without those arrays acts as if they were 0.
 """
 
 from collections.abc import Sequence
@@ -126,7 +126,7 @@ class LocalPolicy(CompiledLocalAgent):
 
     Args:
         model: the weights, as `crgym train local-policy` saves them.
-        primary_model: other weights to play with where primary users have positions, or None.
+        primary_model: other weights to use where primary users have positions, or None.
 
     Attributes:
         memory: (links, 3) what each link remembers, as `features` describes. `reset_all` sets it.

@@ -1,7 +1,8 @@
 """The agent `moea`: the paper's dynamic multiobjective evolutionary algorithm (MOEA).
 
 The paper is Chuang, Chiu and Chuang, "Dynamic Multiobjective Approach for Power and Spectrum
-Allocation in Cognitive Radio Networks" (2021). docs/model.md lists where this code departs from it.
+Allocation in Cognitive Radio Networks" (2021). docs/reference/paper.md lists where this code
+departs from it.
 
 In each slot, the algorithm evolves a population of allocations towards the Pareto front. The first
 population of a slot is partly predicted from the final populations of earlier slots. An offspring

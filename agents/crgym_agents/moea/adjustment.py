@@ -13,8 +13,9 @@ to the points that step 2 repaired. And `seed_constructively` provides the feasi
 step 3 needs, if the first population has none.
 
 Primary users with a position force three more departures. Barred links move before step 1. Step 2
-respects the protected areas, and drowned links move after it (see `reassignment` for both terms).
-Step 4 changes the SINRs, so the point is evaluated again, and a swap that causes outage is undone.
+respects the protected areas, and noise-limited links move after it (see `reassignment` for both
+terms). Step 4 changes the SINRs, so the point is evaluated again, and a swap that causes outage is
+undone.
 """
 
 from typing import NamedTuple
@@ -43,7 +44,7 @@ from crgym_agents.moea.reassignment import (
     count_load,
     drop_barred_candidates,
     move_barred_links,
-    move_drowned_links,
+    move_noise_limited_links,
     move_to_candidate,
     new_channel_buffers,
 )
@@ -157,7 +158,7 @@ def reassign_links_in_outage(
     """Move each link in outage to a random channel that is in use and less loaded (step 2).
 
     The paper asks for a load that is lower by at least m. Here m is 1. A link takes only a channel
-    that it may use. Links that a primary user still drowns after that then move too.
+    that it may use. Links that a primary user still puts in outage then move too.
 
     Args:
         stream: the source of random numbers.
@@ -188,7 +189,7 @@ def reassign_links_in_outage(
             move_to_candidate(stream, link, count, ranks, channels)
             any_moved = True
     if not network.channels_alike:
-        any_moved |= move_drowned_links(stream, network, threshold, point, channels)
+        any_moved |= move_noise_limited_links(stream, network, threshold, point, channels)
     return any_moved
 
 

@@ -4,7 +4,8 @@ The population is a mix of random points and points that come from earlier slots
 
 - In the first slot, all points are random.
 - Until T populations are stored ("database construction"), half come from the last population.
-- After that, a fraction δ is predicted (step 1, see `prediction`), and the rest is random (step 2).
+- After that, a fraction `delta` is predicted (step 1, see `prediction`), and the rest is random
+  (step 2).
 
 The number of idle channels changes from slot to slot. So a population is stored in *continuous*
 form: an (n, 2L) array with the channels scaled into (0, 1], followed by the powers in mW.
@@ -28,7 +29,7 @@ class PopulationHistory:
     Args:
         memory: the number of populations to keep (T in the paper).
         order: the order of the autoregressive model (g).
-        delta: the fraction of a first population that is predicted (δ).
+        delta: the fraction of a first population that is predicted (the paper's δ).
     """
 
     def __init__(self, memory: int, order: int, delta: float) -> None:

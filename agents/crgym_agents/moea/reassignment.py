@@ -5,13 +5,13 @@ constraint (equation 2) by construction. A primary user with a position can deny
 channel in two ways:
 
 - The link is *barred*: it is in the protected area, and may not send.
-- The link is *drowned*: the noise plus primary interference alone put it in outage.
+- The link is *noise-limited*: the noise plus primary interference alone put it in outage.
 
 Either way, the link moves to a random channel that is not so denied. Like step 2 of Algorithm 4, it
 takes a channel that is already in use if it can, so that spectrum utilization does not fall.
 
 Neither move is in the paper. `moea` and all its comparators move the barred links of each new point
-before they evaluate it. Only Algorithm 4 moves drowned links.
+before they evaluate it. Only Algorithm 4 moves noise-limited links.
 """
 
 from typing import NamedTuple
@@ -83,10 +83,10 @@ def move_barred_links(
 
 
 @kernel
-def move_drowned_links(
+def move_noise_limited_links(
     stream: Stream, network: Network, threshold: float, point: Point, buffers: ChannelBuffers
 ) -> bool:
-    """Move each drowned link of one point to a channel on which it is not drowned, if it has one.
+    """Move each noise-limited link of one point to a channel where it is not, if there is one.
 
     Step 2 of Algorithm 4 alone would leave such a link on the least loaded channel for ever.
 

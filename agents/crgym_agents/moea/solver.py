@@ -52,7 +52,8 @@ class Moea:
         memory: the number of past populations that the prediction is fitted to (T). Prediction
             begins after this many slots. It must be at least `order` + 2.
         order: the order of the autoregressive model that predicts the population's centre (g).
-        delta: the fraction of a slot's first population that is predicted (δ). The rest is random.
+        delta: the fraction of a slot's first population that is predicted (the paper's δ). The rest
+            is random.
         crossover_rate: the probability that an offspring comes from crossover (μ).
         mutation_rate: the probability that it comes from mutation instead. The default is
             1 - `crossover_rate`. The two rates are scaled so that they sum to 1.

@@ -1,7 +1,7 @@
 """The methods that `crgym reproduce` compares, and the paper's results for them."""
 
 REFERENCE = "moea"
-"""The label of the paper's own algorithm with δ = 0.5, with which the others are compared."""
+"""The label of the paper's own algorithm with `delta=0.5`, with which the others are compared."""
 
 SPECS = {
     REFERENCE: "moea",

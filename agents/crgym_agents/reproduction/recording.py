@@ -1,4 +1,4 @@
-"""The job of `crgym reproduce`: one solver plays one episode, and each generation is recorded."""
+"""The job of `crgym reproduce`: one solver runs one episode, and each generation is recorded."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from crgym_agents.runs.seeds import agent_seed
 
 
 def record_episode(spec: str, seed: int, scenario: Scenario) -> Arrays:
-    """Let a solver solve each slot of an episode, and play the knee of each front.
+    """Let a solver solve each slot of an episode, and apply the knee of each front.
 
     Args:
         spec: An evolutionary solver whose `solve` also takes a `Trace` to fill.

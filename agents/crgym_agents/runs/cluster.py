@@ -76,7 +76,7 @@ def _describe_cluster_error(client: Any, address: str, error: BaseException) -> 
             f"the Dask cluster at {address} cannot run the jobs ({reason}); its scheduler and "
             f"workers all need crgym {crgym.__version__}"
         )
-    return f"{problem}. Finished episodes are kept, and the same run resumes"
+    return f"{problem}. Finished episodes are kept, and the same command resumes the run"
 
 
 def _run_on_cluster(client_source_digest: str, request: JobRequest) -> JobResult:

@@ -25,7 +25,7 @@ class AgentEntry(NamedTuple):
     """One agent or trained model in an experiment.
 
     The file run.json keeps the first four fields. An entry that is read from there has the defaults
-    for the others, so its saved results can be loaded, but it cannot play.
+    for the others, so its saved results can be loaded, but it cannot run.
 
     Attributes:
         key: The name under which the entry's results are saved. For a spec that is text or a path,
@@ -36,7 +36,7 @@ class AgentEntry(NamedTuple):
         spec: What `load_agent` builds the agent from. A model file has already been read, so
             overwriting the file does not affect the run.
         is_user_code: Whether the agent is the user's code, and not a shipped agent or a model file.
-        inputs: The inputs that are known before the agent plays. See inputs.py.
+        inputs: The inputs that are known before the agent runs. See inputs.py.
     """
 
     key: str
@@ -96,14 +96,14 @@ def build_rows(agents: Agents) -> AgentRows:
 
 
 def rows_for_in_process_run(rows: AgentRows) -> AgentRows:
-    """Prepare rows to play in the caller's process, where their inputs cannot be recorded.
+    """Prepare rows to run in the caller's process, where their inputs cannot be recorded.
 
     Args:
         rows: The rows that the user named.
 
     Returns:
         The same rows, but each entry of the user's code has a random fingerprint, so that it always
-        plays again. All loaded modules of the user count as its inputs, so that a later run leaves
+        runs again. All loaded modules of the user count as its inputs, so that a later run leaves
         its row out if one of them has changed.
     """
     random_fingerprint = uuid.uuid4().hex

@@ -1,8 +1,8 @@
 """The base class of `crgym benchmark`, `sweep`, `suite` and `reproduce`.
 
-An experiment plays each agent in each condition on each seed. It saves every result in its folder,
-so a later run there plays only what is missing, and keeps the agents of earlier runs in its tables.
-The package's docstring defines the terms entry, row, condition and job.
+An experiment evaluates each agent in each condition on each seed. It saves every result in its
+folder, so a later run there computes only what is missing, and keeps the agents of earlier runs in
+its tables. The package's docstring defines the terms entry, row, condition and job.
 """
 
 import logging
@@ -54,7 +54,7 @@ ConditionResults: TypeAlias = dict[str, RowResults]
 
 
 class Condition(NamedTuple):
-    """One setting in which every agent plays.
+    """One setting in which every agent runs.
 
     A benchmark has one condition. A sweep has one for each value, and the suite for each split.
 
@@ -62,7 +62,8 @@ class Condition(NamedTuple):
         name: The words that follow an agent's name in messages, such as "on small". It may be
             empty if there is only one condition.
         seeds: The seeds, each of which makes one job for each agent.
-        run: A function that takes an agent's spec and a seed, plays, and returns named arrays.
+        run: A function that takes an agent's spec and a seed, runs the agent, and returns named
+            arrays.
     """
 
     name: str
@@ -85,13 +86,13 @@ class Condition(NamedTuple):
 
 
 class Experiment(ABC):
-    """Plays agents in some conditions, and writes their results and a report to a folder.
+    """Evaluates agents in some conditions, and writes their results and a report to a folder.
 
     A subclass sets the four class attributes and implements `summarise`.
 
     Args:
         rows: The agents that the user named.
-        conditions: The conditions in which each agent plays.
+        conditions: The conditions in which each agent runs.
         settings: Everything else that the results depend on, as JSON types.
         out: The folder. None means a folder in runs/ that is named after the settings and agents.
 
@@ -207,7 +208,7 @@ class Experiment(ABC):
         return default_folder(self.kind, [{**self.settings, "baseline": None}, agents])
 
     def _play_and_collect(self, config: ExecutorConfig) -> list[ConditionResults]:
-        """Play the named agents, and return their results with those of the earlier agents."""
+        """Evaluate the named agents, and return their results with those of the earlier agents."""
         store = EpisodeStore(self.folder)
         named_rows = rows_for_in_process_run(self.rows) if config.in_process else self.rows
         all_rows = self._update_run_record(named_rows)
@@ -241,7 +242,7 @@ class Experiment(ABC):
 
     def _jobs(self, rows: AgentRows) -> list[Job]:
         """Return all jobs, by condition, then seed, then agent. So a broken agent fails early."""
-        # An agent that is in several rows plays only once.
+        # An agent that is in several rows runs only once.
         entries = {entry.key: entry for row in rows.values() for entry in row}
         ordered_entries = _variants_last(list(entries.values()))
         jobs: list[Job] = []
@@ -291,8 +292,8 @@ class Experiment(ABC):
                 return None
             if None in by_seed:
                 self.warnings.append(
-                    f"{name} is left out, as it has changed or has not played all of this run; "
-                    "name it in --agents to play what is missing"
+                    f"{name} is left out, as it has changed or lacks some episodes of this run; "
+                    "name it in --agents to evaluate what is missing"
                 )
                 return None
             self.warnings += [f"{label}: {prefix}{warning}" for warning in agent_warnings(by_seed)]
@@ -332,7 +333,7 @@ def _load_or_run(
         logger = logging.getLogger("crgym")
         logger.warning("Reusing %d of %d saved results", len(results), len(jobs))
     with (
-        progress_bar("Playing", len(jobs), len(results), config.progress) as advance,
+        progress_bar("Running", len(jobs), len(results), config.progress) as advance,
         closing(execute(missing, config)) as finished,
     ):
         for job, result in finished:

@@ -1,6 +1,6 @@
-"""Compute an agent's fingerprint: a digest of all that is known about it before it plays.
+"""Compute an agent's fingerprint: a digest of all that is known about it before it runs.
 
-A saved result is reused only under the same fingerprint. What the agent reads while it plays is
+A saved result is reused only under the same fingerprint. What the agent reads while it runs is
 covered separately, by inputs.py.
 """
 
@@ -75,7 +75,7 @@ def _is_cloudpickle_class_id(value: Any) -> bool:
     """Tell whether a value is the random id that cloudpickle gives a class defined in a script.
 
     This is the only use of a private API of cloudpickle, the dict `_DYNAMIC_CLASS_TRACKER_BY_ID`.
-    If a release removes it, results stay correct, but such a class is played again in every run.
+    If a release removes it, results stay correct, but such a class is evaluated again in every run.
 
     Args:
         value: Any value that is being pickled.

@@ -19,7 +19,7 @@ class Job(NamedTuple):
     Attributes:
         name: The agent's key and the condition's name. Jobs of one name differ only in the seed.
         seed: The seed.
-        run: A function that takes the seed, plays, and returns named arrays.
+        run: A function that takes the seed, runs the agent, and returns named arrays.
         is_user_code: Whether the job runs a user's code, and therefore needs a fresh process.
         fingerprint: The agent's fingerprint. See fingerprint.py.
         inputs: The inputs that are known before the job runs. See inputs.py.

@@ -29,7 +29,9 @@ def first_failure(results: Sequence[JobResult | None], seen_inputs: Inputs) -> F
             first_state = seen_inputs.setdefault(key, state)
             if state != first_state:
                 _, _, path = key.partition(":")
-                return Failure(f"{path} changed during the run; score a copy")
+                return Failure(
+                    f"{path} changed during the run; evaluate a copy that nothing writes to"
+                )
     return None
 
 
@@ -59,7 +61,7 @@ def agent_warnings(results: Sequence[Arrays]) -> list[str]:
     same_within_each_job = all(result.get("repeats", True) for result in results)
     if not (same_in_all_jobs and same_within_each_job):
         warnings.append(
-            "it plays the same slots differently each time, so its score will not repeat; draw "
+            "it acts differently each time in the same slots, so its score will not repeat; draw "
             "all randomness from `seed`, keep state in self, and leave its weights unchanged"
         )
     return warnings

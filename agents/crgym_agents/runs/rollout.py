@@ -1,4 +1,4 @@
-"""Play one episode of one agent, and record each slot's results and decision time."""
+"""Run one episode of one agent, and record each slot's results and decision time."""
 
 import time
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def make_env_for_agent(
     preference: Floats,
     render_mode: str | None = None,
 ) -> WorldEnv:
-    """Build the env that an agent plays in.
+    """Build the env that an agent runs in.
 
     Args:
         agent: A centralised agent, or the agents of all links.
@@ -53,7 +53,7 @@ def make_env_for_agent(
 def play_episode(
     agent: Agent | BatchedLocalAgent, env: WorldEnv, preference: Floats, seed: int
 ) -> Iterator[SlotRecord]:
-    """Reset the env and the agent, and play one episode.
+    """Reset the env and the agent, and run one episode.
 
     Args:
         agent: A centralised agent, or the agents of all links.
@@ -105,7 +105,7 @@ def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
 
     Args:
         spec: The agent.
-        scenario: The scenario that it is about to play.
+        scenario: The scenario that it is about to run.
 
     Returns:
         Nothing for a shipped agent or a model file. For a user's agent, "warm_up" holds the first
@@ -122,7 +122,7 @@ def warm_up(spec: AgentSpec, scenario: Scenario) -> Arrays:
 
 
 def _play_first_decisions(spec: AgentSpec, scenario: Scenario, decision_count: int) -> str:
-    """Play until so many slots have had an idle channel, and return the objectives as text."""
+    """Run until so many slots have had an idle channel, and return the objectives as text."""
     # Among primary users, a slot can have idle channels and yet none for some link, so that a
     # solver gives up before it has run all its code. The first infeasible slots then do not count.
     spare_slots = _MAX_INFEASIBLE_WARM_UP_SLOTS if get_rules(scenario).has_primary_users else 0

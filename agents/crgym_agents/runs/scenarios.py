@@ -40,7 +40,7 @@ def check_topologies(scenario: Scenario, seeds: Sequence[int]) -> None:
 
     Args:
         scenario: The scenario. If its topology is fixed, there is nothing to check.
-        seeds: The seeds of the episodes that will be played.
+        seeds: The seeds of the episodes that will be run.
 
     Raises:
         ValueError: If no valid topology is found for one of the seeds.

@@ -1,6 +1,7 @@
 """Start, watch and stop a worker process. The code that runs inside it is in server.py.
 
-docs/development.md explains why a worker is a plain subprocess, and not part of a library's pool.
+docs/development/architecture.md explains why a worker is a plain subprocess, and not part of a
+library's pool.
 """
 
 import contextlib

@@ -8,7 +8,7 @@ trained on another env, another observation or behind wrappers. So for each epis
 3. and runs the model on that env (predictor.py).
 
 A model of `CRAllocSequential-v0` takes a step for each link in a slot (sequential.py). A model of
-the multi-agent env is played by `SharedPolicy` instead.
+the multi-agent env is run by `SharedPolicy` instead.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ _SCALAR_ENV_WRAPS: tuple[Wrap, ...] = (_no_wrapper, FlattenObservation, IdleCoun
 
 
 class SB3Agent:
-    """An agent that plays a trained stable-baselines3 model, as the model's own loop would.
+    """An agent that runs a trained stable-baselines3 model, as the model's own loop would.
 
     Pass it to `run_benchmark`, or call `reset` at the start of each episode and `act` in each slot.
 
@@ -67,7 +67,7 @@ class SB3Agent:
     gets its action masks.
 
     The scenario must have the same spaces as in training. The exception is a `GraphPolicy` without
-    wrappers or normalisation, which plays networks of any size.
+    wrappers or normalisation, which handles networks of any size.
 
     The agent does not copy the weights. If you train the model further, the agent changes too.
 
@@ -82,7 +82,7 @@ class SB3Agent:
             env.
         passes: for a model of `CRAllocSequential-v0`, that env's `passes`, from 1 to 64. By default
             it is inferred from the model's last observation, or is 1 if that does not show it.
-        deterministic: whether to play the most likely action. If False, actions are sampled from
+        deterministic: whether to take the most likely action. If False, actions are sampled from
             the policy with the episode's seed, and torch's global generator is left as it was.
 
     Raises:
@@ -135,7 +135,7 @@ class SB3Agent:
         return {**vars(self), "_episode": None}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> SB3Agent:
-        """Return a copy that shares the weights, since playing never changes them."""
+        """Return a copy that shares the weights, since evaluation never changes them."""
         return copy.copy(self)
 
     def reset(self, scenario: Scenario, preference: Floats, seed: int) -> None:
@@ -177,7 +177,7 @@ class SB3Agent:
         return self._episode.act(observation)
 
     def _policy_for(self, scenario: Scenario) -> Any:
-        """Return the policy. One that plays any size is copied, and given the scenario's spaces."""
+        """Return the policy. One that handles any size is copied, with the scenario's spaces."""
         if not getattr(self._policy, "plays_any_size", False) or self._wrap or self._normalize:
             return self._policy
         likeliest_options = _scalar_env_options(self._policy)[0]

@@ -1,4 +1,4 @@
-"""Checks that a stable-baselines3 model can be played in the way that it was trained.
+"""Checks that a stable-baselines3 model can be run in the way that it was trained.
 
 A model does not record its env's wrappers or arguments. They are inferred here from what it does
 record: its spaces, and the last observation of its training.
@@ -31,7 +31,8 @@ Wrap: TypeAlias = Callable[[Env], Env]
 MAX_PASSES = 64  # the sequential env accepts no more
 
 _GIVE_STATISTICS = (
-    "give it their statistics with SB3Agent(model, normalize=...), as docs/training.md shows"
+    "give it their statistics with SB3Agent(model, normalize=...), as "
+    "docs/how-to/score-a-model.md shows"
 )
 
 
@@ -64,7 +65,7 @@ def find_matching_wrap(
     if isinstance(policy.action_space, spaces.Discrete):
         fix += (
             ". A multi-agent model whose observations were wrapped needs an adapter instead, as "
-            "docs/other-libraries.md shows"
+            "docs/how-to/other-libraries.md shows"
         )
     raise ValueError(
         f"the model does not fit the scenario {make_env().scenario.name}: "

@@ -23,11 +23,11 @@ def export_weights(policy: GraphPolicy) -> Arrays:
 
 
 def graph_agent(model: ModelFile, deterministic: bool = True) -> SB3Agent:
-    """Build the agent that plays a model of `crgym train graph-ppo`.
+    """Build the agent that runs a model of `crgym train graph-ppo`.
 
     Args:
         model: the model's arrays.
-        deterministic: whether to play the most likely action, or to sample.
+        deterministic: whether to take the most likely action, or to sample.
 
     Returns:
         An agent for networks of any size.
@@ -51,7 +51,7 @@ def shipped_graph_ppo(deterministic: bool = True) -> SB3Agent:
     """Build the agent `graph-ppo` from the weights that ship with crgym.
 
     Args:
-        deterministic: whether to play the most likely action, or to sample.
+        deterministic: whether to take the most likely action, or to sample.
 
     Returns:
         An agent for networks of any size.

@@ -1,4 +1,4 @@
-"""Plays a stable-baselines3 model of the multi-agent env, `CRAllocLocal-v0`.
+"""Runs a stable-baselines3 model of the multi-agent env, `CRAllocLocal-v0`.
 
 All links use the same policy, each on its own observation. This is known as parameter sharing.
 """
@@ -52,7 +52,8 @@ class SharedPolicy(BatchedLocalAgent):
         if agent._wrap:
             raise ValueError(
                 "wrap takes Gymnasium wrappers, which a model of the multi-agent env cannot have "
-                "had; write a LocalAgent that prepares its observations, as docs/local.md shows"
+                "had; write a LocalAgent that prepares its observations, as "
+                "docs/how-to/own-agent.md shows"
             )
         self._policy = agent._policy
         self._normalize = agent._normalize

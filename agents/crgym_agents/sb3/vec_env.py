@@ -102,7 +102,7 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        """Play the stored actions, and reset the envs if their episodes end.
+        """Apply the stored actions, and reset the envs if their episodes end.
 
         Returns:
             The observations, the rewards (num_envs,), whether each episode ended (num_envs,), and

@@ -1,6 +1,6 @@
 """Reads a stable-baselines3 .zip without running the code that it may hold.
 
-`PPO.load` unpickles the file's contents, and a pickle can call any function. To play a model, we
+`PPO.load` unpickles the file's contents, and a pickle can call any function. To run a model, we
 need only its spaces, its policy class with its arguments, its weights and its last observation.
 This reader restores those with an allowlist of classes, and refuses anything else.
 
@@ -87,12 +87,12 @@ def _restore(value: Any) -> Any:
 
 
 def load_sb3_agent(path: Path, content: bytes, deterministic: bool = True) -> SB3Agent:
-    """Build the agent that plays a saved model.
+    """Build the agent that runs a saved model.
 
     Args:
         path: where the zip came from, for messages.
         content: the zip's bytes.
-        deterministic: whether to play the most likely action, or to sample.
+        deterministic: whether to take the most likely action, or to sample.
 
     Returns:
         An agent with the zip's policy, and without wrappers or normalisation.
@@ -126,12 +126,12 @@ def _read_model(path: Path, content: bytes) -> SimpleNamespace:
         raise ValueError(
             f"{path} has more than stock parts ({str(error).splitlines()[0]}), and crgym runs no "
             "code from a file; if you trust it, load it yourself and pass it to SB3Agent, as "
-            "docs/training.md shows"
+            "docs/how-to/score-a-model.md shows"
         ) from None
     except Exception as error:
         raise ValueError(
             f"{path} cannot be rebuilt ({type(error).__name__}: {str(error)[:200]}); load it "
-            "yourself and pass it to SB3Agent, as docs/training.md shows"
+            "yourself and pass it to SB3Agent, as docs/how-to/score-a-model.md shows"
         ) from None
     return model
 

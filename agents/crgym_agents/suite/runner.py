@@ -53,14 +53,14 @@ class Suite(Experiment):
 
         Args:
             agents: The agents, as `run_benchmark` takes them. None means `DEFAULT_AGENTS`.
-            splits: The names of the splits to play. None means all.
+            splits: The names of the splits to run. None means all.
             out: The output folder. None means one in runs/.
 
         Returns:
             The experiment, ready to `run`.
 
         Raises:
-            ValueError: If a split or an agent is unknown, or if an agent is a local agent.
+            ValueError: If a split or an agent is unknown, or if an agent is a decentralised agent.
         """
         chosen = _checked_splits(splits)
         rows = build_rows(DEFAULT_AGENTS if agents is None else agents)
@@ -162,7 +162,7 @@ def _better_allocations(split: str, model: Arrays) -> Iterator[dict[str, Any]]:
 
 
 def _score_agent(models: list[Arrays]) -> dict[str, Any]:
-    """Return the scores of one row on one split. docs/optimum.md defines them."""
+    """Return the scores of one row on one split. See docs/agents/suite.md."""
 
     def stack(key: str) -> Any:
         return np.array([model[key] for model in models])  # (models, slots)

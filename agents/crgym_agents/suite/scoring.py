@@ -49,11 +49,11 @@ def score_slots(spec: AgentSpec, first: int, split: str, count: int) -> Arrays:
 
 
 def check_not_local(label: str, spec: AgentSpec) -> None:
-    """Raise ValueError if `spec` is a local agent, which needs several slots to settle."""
+    """Raise ValueError if `spec` is a decentralised agent, which needs several slots to settle."""
     if isinstance(load_agent(spec), BatchedLocalAgent):
         raise ValueError(
-            f"{label} is a local agent, and links cannot settle in the suite's single slots; "
-            "score it with `crgym benchmark`"
+            f"{label} is a decentralised agent, whose links need several slots to settle, "
+            "but the suite has single slots; score it with `crgym benchmark`"
         )
 
 
@@ -149,8 +149,8 @@ def _run_solver(agent: SolverAgent, slot: SuiteSlot) -> tuple[Allocation, float]
     env, _, problem = slot.open()
     problems: list[Problem] = [problem]
     if getattr(solver, "needs_past", False):
-        # The slot is the first of its episode. So the slots after it, played backwards, serve as
-        # its past. Their time is charged too.
+        # The slot is the first of its episode. So the slots after it, taken in reverse order,
+        # serve as its past. Their time is charged too.
         for _ in range(_HISTORY_SLOTS):
             env.step(np.zeros(2 * env.scenario.link_count))
             problems.append(env.problem)

@@ -97,7 +97,7 @@ class SuiteSlot:
         if not np.allclose(rewards.sum(axis=0), self.reward_sums, rtol=1e-7, atol=0):
             raise RuntimeError(
                 f"the suite's slot of seed {self.seed} is not the one that its front was found "
-                "on; reinstall crgym, and report this if it stays"
+                "on; reinstall crgym, and report this if it persists"
             )
         return rewards
 

@@ -1,1 +1,1 @@
-"""`crgym sweep` runs the benchmark at each value of one scenario field. See docs/sweeps.md."""
+"""`crgym sweep`: the benchmark at each value of one scenario field. See docs/how-to/sweep.md."""

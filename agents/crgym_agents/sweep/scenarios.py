@@ -36,7 +36,7 @@ def parse_variation(text: str) -> tuple[str, list[float]]:
     """
     key, values_text = split_override(text, "--vary")
     if "." not in key and key != "slots":  # no other number stands outside the sections
-        raise ValueError(f"--vary takes a field that is a number, and {key} is none")
+        raise ValueError(f"--vary takes a field that is a number, and {key} is not")
     values = [_parse_number(key, word.strip()) for word in values_text.strip("[]").split(",")]
     if len(set(values)) < len(values):
         raise ValueError(f"--vary lists a value of {key} twice; list each once")
@@ -50,7 +50,7 @@ def _parse_number(key: str, word: str) -> float:
     with_leading_zero = re.sub(r"^(-?)\.", r"\g<1>0.", word)  # TOML accepts 0.5, but not .5
     value: Any = parse_value(with_leading_zero)
     if not is_number(value) or not math.isfinite(value):
-        raise ValueError(f"--vary takes numbers, as in {key}=1,2.5,10; {word!r} is none")
+        raise ValueError(f"--vary takes numbers, as in {key}=1,2.5,10; {word!r} is not a number")
     return int(value) if value == int(value) else value
 
 
@@ -64,7 +64,7 @@ def scenario_at(base: Scenario, key: str, value: float) -> Scenario:
 
     Returns:
         The scenario with that value, and with the adjustments that keep it comparable with the
-        scenarios at other values. docs/sweeps.md lists them.
+        scenarios at other values. docs/how-to/sweep.md lists them.
 
     Raises:
         ValueError: If the value is invalid, or if the field has no effect in this scenario.
@@ -119,8 +119,8 @@ def _keep_link_density(base: Scenario, scenario: Scenario, key: str) -> Scenario
         return scenario
     side_m = round(get_rules(base).area_m * math.sqrt(link_ratio))
     message = (
-        f"beyond {base.link_count} links, the area grows with {key} so that their density stays; "
-        "to keep it fixed, --set area_m"
+        f"beyond {base.link_count} links, the area grows with {key}, so that the density of links "
+        "stays the same; to keep the area fixed, use --set area_m=METRES"
     )
     warnings.warn(message, ScenarioWarning, stacklevel=2)
     return scenario.replace(topology={"area_m": side_m})

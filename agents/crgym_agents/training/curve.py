@@ -30,7 +30,10 @@ def write_curve(folder: Path, columns: Sequence[str], rows: Sequence[Sequence[fl
             axes.plot(steps / 1e6, values, color=colour, alpha=0.25, linewidth=0.7)
             axes.plot(_running_mean(steps) / 1e6, _running_mean(values), color=colour)
             axes.set(xlabel="Training steps (millions)", ylabel=label)
-        figure.suptitle("While training, exploration included, with a running mean", size=9)
+        figure.suptitle(
+            "Scores during training, including exploration. The dark line is a running mean.",
+            size=9,
+        )
 
 
 def _running_mean(values: Floats) -> Floats:

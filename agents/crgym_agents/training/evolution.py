@@ -4,7 +4,7 @@ Evolution strategies estimate a gradient by trying random perturbations of the w
 variant of Salimans et al. ("Evolution Strategies as a Scalable Alternative to Reinforcement
 Learning", 2017), with mirrored sampling and Adam. One update has three steps:
 
-1. Draw Gaussian noise vectors e. Play one episode with the weights w + σe, and the same episode
+1. Draw Gaussian noise vectors e. Run one episode with the weights w + σe, and the same episode
    with w - σe.
 2. Weight each e by how much better its first episode was than its second, and take the mean.
 3. Move w along that estimate of the gradient with Adam.
@@ -45,7 +45,7 @@ from crgym_agents.training.population import FEASIBLE_ROW, UTILITY_ROW, Populati
 
 EVOLUTION_CHECKPOINT = "checkpoint.npz"
 _TRAINING_PREFERENCES = (*PREFERENCES, "random")
-_EPISODES_PER_PREFERENCE = 16  # played at once; more would not fit in the processor's cache
+_EPISODES_PER_PREFERENCE = 16  # run at once; more would not fit in the processor's cache
 _PAIR_COUNT = _EPISODES_PER_PREFERENCE * len(_TRAINING_PREFERENCES) // 2
 _NOISE_STD = 0.06  # σ
 _NOISE_STREAM = 1  # separates the noise from the episode that has the same seed
@@ -150,10 +150,10 @@ class EvolutionStrategies:
     def _evaluate_perturbations(
         self, evaluators: list[PopulationEvaluator]
     ) -> tuple[Floats32, Floats]:
-        """Draw pairs of opposite perturbations, and play one episode with each perturbation.
+        """Draw pairs of opposite perturbations, and run one episode with each perturbation.
 
         Args:
-            evaluators: one for each training preference. Each plays an equal part of the pairs.
+            evaluators: one for each training preference. Each runs an equal part of the pairs.
 
         Returns:
             The noise, (pairs, weights), and the scores, (2, 2 * pairs), with the rows of
@@ -164,7 +164,7 @@ class EvolutionStrategies:
         noise = rng.standard_normal((_PAIR_COUNT, len(self._weights)), np.float32)
         mirrored_noise = np.stack([noise, -noise], axis=1).reshape(2 * _PAIR_COUNT, -1)
         candidates = self._weights + _NOISE_STD * mirrored_noise
-        seeds = (first_seed + np.arange(_PAIR_COUNT)).repeat(2)  # a pair plays the same episode
+        seeds = (first_seed + np.arange(_PAIR_COUNT)).repeat(2)  # a pair runs the same episode
         leader = self._weights[np.newaxis] if self._myopic else None
         scores = []
         for index, evaluator in enumerate(evaluators):

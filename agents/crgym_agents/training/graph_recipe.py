@@ -1,4 +1,4 @@
-"""`crgym train graph-ppo`: PPO with `GraphPolicy`. docs/graph-policy.md explains the settings."""
+"""`crgym train graph-ppo`: PPO with `GraphPolicy`. See docs/agents/graph-policy.md."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar

@@ -129,7 +129,7 @@ def _fill_choice_batch(
     vectors: Floats32,
     out: _ChoiceBatch,
 ) -> None:
-    """Compute the features and the choices of every link, as `local-policy` does when it plays.
+    """Compute the features and the choices of every link, as `local-policy` does when it runs.
 
     Args:
         stream: the random stream for the starting channels.

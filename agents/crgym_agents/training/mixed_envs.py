@@ -39,7 +39,7 @@ _OBSERVATION_SIZES = {
 
 
 class _EnvGroup:
-    """A few envs that play the same slot of one network again and again, under new preferences.
+    """A few envs that repeat the same slot of one network, under new preferences.
 
     Args:
         seed: decides the network and the preferences.

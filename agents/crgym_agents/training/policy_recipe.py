@@ -1,6 +1,6 @@
 """`crgym train policy`: MaskablePPO on `CRAllocSequential-v0`.
 
-This trains the policy network that guides the search of the agent `policy` (docs/policy.md).
+This trains the policy network that guides the search of the agent `policy` (docs/agents/policy.md).
 """
 
 from dataclasses import dataclass

@@ -21,12 +21,12 @@ FEASIBLE_ROW = 1
 
 
 class PopulationEvaluator:
-    """Plays a batch of episodes, in each of which all links follow one candidate's parameters.
+    """Runs a batch of episodes, in each of which all links follow one candidate's parameters.
 
     Args:
         scenario: the scenario of the episodes.
         preference: three weights, or "random" for a new preference in each episode.
-        count: the number of episodes that are played at once.
+        count: the number of episodes that are run at once.
         team: a compiled agent for all links, such as `local-policy`. Its method `decide_by` takes
             rows of parameters and the links' observations, and returns the links' actions.
     """
@@ -38,7 +38,7 @@ class PopulationEvaluator:
         self._links = LinkBatch(self._worlds, "team", preference, "chebyshev", POWER_LEVELS)
 
     def play(self, parameters: Any, seeds: Sequence[int], leader: Any = None) -> Floats:
-        """Play one episode for each seed.
+        """Run one episode for each seed.
 
         Args:
             parameters: (count, size) a candidate for each episode, or (1, size) one for all.

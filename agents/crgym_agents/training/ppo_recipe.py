@@ -1,7 +1,7 @@
 """`crgym train ppo`: stock PPO with an MLP, on the flat action.
 
 The policy sees only the number of idle channels, so it memorises one allocation for each number.
-docs/training.md explains why the settings differ from PPO's defaults.
+docs/how-to/train.md explains why the settings differ from PPO's defaults.
 """
 
 from dataclasses import dataclass

@@ -44,7 +44,7 @@ class Recipe(Protocol):
         """
 
     def export(self, model: Any) -> Arrays:
-        """Extract the weights that the agent needs in order to play.
+        """Extract the weights that the agent needs in order to run.
 
         Args:
             model: an algorithm that `build` returned.
@@ -58,7 +58,7 @@ class SB3Learner:
     """A `Learner` that runs a recipe's algorithm. That protocol documents the methods' arguments.
 
     A checkpoint holds the weights and the optimiser's state, but not the envs' state. So a resumed
-    run plays other episodes than an uninterrupted run, and ends with other weights.
+    run sees other episodes than an uninterrupted run, and ends with other weights.
 
     Args:
         recipe: what to train.

@@ -1,7 +1,7 @@
 """A wide distribution of scenarios, which the command line and the docs call "the mix".
 
 The shipped `policy` and `graph-ppo` train on it, so that they also work on networks that they have
-never seen. This is known as domain randomisation. docs/policy.md has a table of the ranges.
+never seen. This is known as domain randomisation. docs/agents/policy.md has a table of the ranges.
 """
 
 import warnings

@@ -1,6 +1,6 @@
 """The policy network of the agent `policy` in torch, so that MaskablePPO can train it.
 
-The agent plays without torch: the numba kernel in learned/policy_network.py evaluates its network.
+The agent runs without torch: the numba kernel in learned/policy_network.py evaluates its network.
 Training needs gradients, so this module computes the same logits from the same arrays in torch, and
 adds a critic. The two must be changed together. local_recipe.py does the same for `local-policy`,
 and uses the two base classes that are defined here.
@@ -120,7 +120,7 @@ class _IdentityExtractor(BaseFeaturesExtractor):
 
 
 class SequentialPolicyNetwork(ActorCriticNetwork):
-    """The policy network of `policy`, which plays the sequential env.
+    """The policy network of `policy`, which acts in the sequential env.
 
     One MLP with two hidden layers is applied to each channel. From the state and the channel's
     features, it computes a logit for each power level. The critic sees no channel's features.

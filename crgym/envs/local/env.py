@@ -34,7 +34,7 @@ def _with_masks(links: LinkBatch, vectors: Floats32) -> dict[str, Any]:
 class LocalEnv(WorldEnv):
     """One network of the multi-agent env, with arrays in place of PettingZoo's dicts.
 
-    `crgym.multiagent.parallel_env` wraps this class, and has the manual. The benchmark plays it
+    `crgym.multiagent.parallel_env` wraps this class, and has the manual. The benchmark runs it
     directly. It is internal, and defines no Gymnasium spaces.
 
     Args:
@@ -43,7 +43,7 @@ class LocalEnv(WorldEnv):
         reward: "team", "vector" or "local".
         preference: the weights of energy, fairness and spectrum, or "random".
         scalarization: "chebyshev" or "sum", as in `crgym.utility`.
-        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB over the power range.
 
     Attributes:
         links: the links, with their constants in `links.radio`.
@@ -77,7 +77,7 @@ class LocalEnv(WorldEnv):
         return _with_masks(self.links, self.links.begin_episode()), {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
-        """Play one slot.
+        """Simulate one slot.
 
         Args:
             action: (L,) an integer for each link.
@@ -100,7 +100,7 @@ class LocalEnv(WorldEnv):
         return observation, scores.rewards[0], False, truncated, info
 
     def central_observation(self) -> Observation:
-        """Return the default observation that `CRAlloc-v0` gives of the slot to be played."""
+        """Return the default observation that `CRAlloc-v0` gives of the coming slot."""
         self._check_was_reset()
         return self._worlds.observe(0)
 
@@ -149,7 +149,7 @@ class CRAllocLocalVectorEnv(WorldVectorEnv):
         preference: the weights of energy, fairness and spectrum. With "random", each network draws
             its own in each episode.
         scalarization: "chebyshev" or "sum", as in `crgym.utility`.
-        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB over the power range.
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         obs_type: "default" or "flat".
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.

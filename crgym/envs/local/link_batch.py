@@ -1,4 +1,4 @@
-"""Plays the links of a batch of worlds, for every API of the multi-agent env."""
+"""Simulates the links of a batch of worlds, for every API of the multi-agent env."""
 
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -152,11 +152,13 @@ class LinkBatch:
                 f"{chosen.shape}"
             )
         if chosen.min() < 0 or chosen.max() > self.radio.silence:
-            raise ValueError(f"an action must be from 0 to {self.radio.silence}, which is silence")
+            raise ValueError(
+                f"an action must be from 0 to {self.radio.silence}, where the last means silence"
+            )
         return chosen.astype(np.int64).reshape(-1, self._link_count)
 
     def score(self, actions: Ints) -> LinkScores:
-        """Play the links' actions in the current slot, without advancing the worlds.
+        """Apply the links' actions in the current slot, without advancing the worlds.
 
         A slot may be scored several times. The last call is the one that later slots follow from.
 
@@ -194,7 +196,7 @@ class LinkBatch:
         return observations
 
     def add_coming_slot(self, observations: Floats32) -> Floats32:
-        """Add the slot to be played to (B, L, size) observations, in place, and return them."""
+        """Add the coming slot to (B, L, size) observations, in place, and return them."""
         self._worlds.run(self._write_coming_slot, observations)
         return observations
 
@@ -256,8 +258,8 @@ def _decode_actions(
     """Write the channels and powers that (B, L) actions stand for.
 
     A link that is silent or on a busy channel gets NO_CHANNEL. The action for silence decodes to
-    level 0 of a channel past the last, so a silent link is charged P_min. `Worlds.play` then
-    silences each link that is in a protected area of its channel.
+    level 0 of a channel past the last, so a silent link is charged the minimum power. `Worlds.play`
+    then silences each link that is in a protected area of its channel.
     """
     for world in range(len(actions)):
         for link in range(actions.shape[1]):

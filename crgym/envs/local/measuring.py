@@ -1,7 +1,7 @@
 """The kernels that fill the links' observations, in a batch of B worlds.
 
 An observation is written in two parts. `write_measurements` writes what each link measured in the
-slot just played, and must run before the worlds advance. `write_coming_slot` then adds what the
+slot that just ended, and must run before the worlds advance. `write_coming_slot` then adds what the
 link knows of the next slot, and so does `write_sensed_noise` if primary users have positions.
 `crgym.envs.local.observation` defines the layout.
 """
@@ -75,11 +75,11 @@ def write_measurements(
     scratch: ChannelMeasurements,
     observations: Floats32,
 ) -> None:
-    """Write what each link measured in the slot just played.
+    """Write what each link measured in the slot that just ended.
 
     Args:
         shared: the flows and constants that all worlds have in common.
-        slots: each world's gains, and the allocation that was played.
+        slots: each world's gains, and the allocation that was applied.
         rows: each world's scores, laid out as in `crgym.model.scoring`.
         top_level_mw: the highest power level, which the observation shows as 1.
         flows: each link's flow.
@@ -179,7 +179,7 @@ def write_coming_slot(
     flows: LinkFlows,
     observations: Floats32,
 ) -> None:
-    """Write what each link knows of the slot to be played, and its fixed properties.
+    """Write what each link knows of the coming slot, and its fixed properties.
 
     Args:
         shared: the flows and airtimes that all worlds have in common.

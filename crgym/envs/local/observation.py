@@ -104,8 +104,8 @@ class LinkView:
         heard_mw: (channels,) the interference power that the link's receiver got from the other
             links in the last slot, without noise.
         acknowledged_mw: (channels,) the power that the link's sender got from the other links'
-            receivers in the last slot. Receivers acknowledge at P_min, so a high value means that
-            this link would interfere strongly on that channel.
+            receivers in the last slot. Receivers acknowledge at the minimum power, so a high value
+            means that this link would interfere strongly on that channel.
         channel: the link's channel in the last slot, or -1 if it was silent or chose a busy one.
         power_mw: its power in the last slot, or 0 if `channel` is -1.
         sinr_db: its SINR in the last slot, or minus infinity if `channel` is -1.
@@ -206,7 +206,7 @@ class LocalRadio:
 
     Attributes:
         channel_count: the number of licensed channels.
-        power_levels_mw: (levels,) the powers that an action can choose, ascending from P_min.
+        power_levels_mw: (levels,) the powers that an action can choose, in ascending order.
         noise_mw: the thermal noise power on each channel.
         sinr_threshold_db: the SINR below which a link is in outage.
         bandwidth_mhz: the bandwidth of each channel.

@@ -62,7 +62,7 @@ def fill_local_rewards(
 
     Args:
         shared: the flows and constants that all worlds have in common.
-        slots: each world's gains, and the allocation that was played.
+        slots: each world's gains, and the allocation that was applied.
         rows: each world's scores, laid out as in `crgym.model.scoring`.
         weights: (B, 3) each world's preference.
         is_sum: whether the utility is the weighted mean, and not the Chebyshev utility.

@@ -41,8 +41,8 @@ class CRAllocSequentialEnv(WorldEnv):
     channel, above the SINR threshold. Empty channels are interchangeable, so it offers only one of
     them, except under retuning or where primary users have positions. If no action qualifies, it
     allows the channels in use and one empty channel, as far as the link may use them, or else all.
-    So it is never all False. A masked action is played all the same, and a link on a busy or barred
-    channel is silent and in outage.
+    So it is never all False. A masked action is applied all the same, and a link on a busy or
+    barred channel is silent and in outage.
 
     ## Observation space
 
@@ -55,7 +55,8 @@ class CRAllocSequentialEnv(WorldEnv):
     | `tuning` | channels × 3 | which links are tuned to each channel, and if it will stay idle |
     | `outlook` | 3 | the links that keep their channel, its stability, and the time left |
 
-    The 12 features of a channel assume that the link sends at P_min. All are 0 if it is masked.
+    The 12 features of a channel assume that the link sends at the minimum power. All are 0 if it is
+    masked.
 
     | Index | Feature of `channels` |
     |---|---|
@@ -108,7 +109,7 @@ class CRAllocSequentialEnv(WorldEnv):
         preference: the weights of energy, fairness and spectrum, or "random" for new weights in
             each episode.
         scalarization: "chebyshev" or "sum", as in `crgym.utility`.
-        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB over the power range.
         passes: the number of turns that each link has in a slot, from 1 to 64.
 
     Attributes:
@@ -238,7 +239,7 @@ class CRAllocSequentialVectorEnv(WorldVectorEnv):
         preference: the weights of energy, fairness and spectrum. With "random", each network draws
             its own in each episode.
         scalarization: "chebyshev" or "sum", as in `crgym.utility`.
-        power_levels: the number of powers, from 1 to 64, evenly spaced in dB from P_min to P_max.
+        power_levels: the number of powers, from 1 to 64, evenly spaced in dB over the power range.
         passes: the number of turns that each link has in a slot, from 1 to 64.
         max_episode_steps: shortens the episodes to this many steps. It cannot lengthen them.
         autoreset_mode: "NextStep", "Disabled", or the matching member of `AutoresetMode`.

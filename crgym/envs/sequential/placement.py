@@ -28,7 +28,7 @@ class PlacementTask(NamedTuple):
         stay_idle: (channels,) the probability that an idle channel is still idle in the next slot.
             The array is empty unless the scenario has retuning.
         preference: (3,) the weights of energy, fairness and spectrum, with the largest at 1.
-        levels_mw: (levels,) the powers that an action can choose, ascending from P_min.
+        levels_mw: (levels,) the powers that an action can choose, in ascending order.
         passes: the number of passes. Each pass after the first places every link again.
     """
 

@@ -275,7 +275,7 @@ def _parse_losses(path: Path, row: Row, layout: _LossLayout, diagonal: int) -> F
         value = to_float(cell)
         if value is None or value <= 0:
             number = layout.first_column + column + 1
-            message = f"column {number} holds {quoted(cell)}, which is no loss"
+            message = f"column {number} holds {quoted(cell)}, which is not a path loss"
             fix = "write dB above 0, not a gain (linear or in dB) or a power, and nan for a gap"
             raise error_at(path, row.line, f"{message}; {fix}")
         row_db[column] = value
@@ -288,7 +288,7 @@ def _check_plausible(path: Path, loss_db: Floats) -> None:
     has_signal = np.isfinite(loss_db)
     has_both_halves = np.triu(has_signal, 1).any() and np.tril(has_signal, -1).any()
     if len(loss_db) > 2 and not has_both_halves:
-        message = "one half of the table is empty, so no node could hear those on its other side"
+        message = "one half of the table is empty, so those pairs of nodes would never interfere"
         raise error_at(path, None, f"{message}; if the loss is the same both ways, fill in both")
     finite_db = loss_db[has_signal]
     if not finite_db.size:

@@ -65,7 +65,7 @@ class SlotBatch:
         preference: (B, 3) the weights of energy, fairness and spectrum, each at least 0.1.
         sinr_threshold: (B, 1) as a linear ratio.
         max_power: (B, 1) P_max / P_min.
-        energy_factor: (B, 1) the energy reward of 1 bit/s/Hz at P_min.
+        energy_factor: (B, 1) the energy reward of 1 bit/s/Hz at the minimum power.
         fairness_factor: (B, 1) c in the fairness reward, 1 / (1 + c * variance of the rates).
         spectrum_scale: (B, 1) the spectrum reward, times the number of channels in use.
     """
@@ -147,10 +147,10 @@ class SlotBatch:
         return self.airtime * torch.log2(1 + self.sinr_threshold * power / interference)
 
     def power_levels(self, count: int) -> PowerLevels:
-        """Make power levels that are evenly spaced in decibels from P_min to P_max.
+        """Make power levels that are evenly spaced in dB from the minimum power to the maximum.
 
         Args:
-            count: the number of levels. With 1, the only level is P_min.
+            count: the number of levels. With 1, the only level is the minimum power.
 
         Returns:
             The levels of each slot, in ascending order.

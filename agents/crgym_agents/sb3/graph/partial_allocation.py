@@ -109,7 +109,7 @@ class PartialAllocation:
         slots = self.slots
         rows = self._rows
 
-        # The placed links as they are, and as they would be if the link joined them at P_min.
+        # The placed links as they are, and as they would be if the link joined at minimum power.
         from_link = slots.interference[rows, link]
         received = self.received.gather(1, self.channel.unsqueeze(1)).squeeze(1)
         rate = slots.rate(self.power, received)

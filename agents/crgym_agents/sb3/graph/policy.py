@@ -3,7 +3,7 @@
 It is a constructive policy, like the attention model for routing (Kool, van Hoof and Welling,
 2019): an encoder embeds the links, and a decoder places them one at a time under an action mask.
 Here the decoder is an MLP on features of the partial allocation, and a first head chooses how many
-channels to use. docs/graph-policy.md shows what each part contributes.
+channels to use. docs/studies/graph-policy.md shows what each part contributes.
 
 Shapes use B for the batch, L for the links and K for the largest number of idle channels.
 """
@@ -41,9 +41,10 @@ class GraphPolicy(ActorCriticPolicy):
        and is never moved again. An action mask hides the choices that would put a link in outage.
        If it would hide them all, the plan grows by one channel, as long as the link may use one.
 
-    No weight depends on the number of links or channels, so `forward` and `SB3Agent` play networks
-    of any size. (The inherited `predict` takes only the size of training.) The policy computes with
-    the observation's physical units, so do not normalise observations. It ignores retuning.
+    No weight depends on the number of links or channels, so `forward` and `SB3Agent` handle
+    networks of any size. (The inherited `predict` takes only the size of training.) The policy
+    computes with the observation's physical units, so do not normalise observations. It ignores
+    retuning.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -62,8 +63,8 @@ class GraphPolicy(ActorCriticPolicy):
         lr_schedule: the learning rate, as a function of the fraction of training that remains.
         use_sde: must be False, because the policy's choices are discrete.
         hidden_size: the width of the hidden layers in the count head and in the decoder.
-        power_levels: how many powers a link can choose from, evenly spaced in decibels from P_min
-            to P_max. With 1, all links send at P_min.
+        power_levels: how many powers a link can choose from, evenly spaced in decibels from the
+            minimum to the maximum. With 1, all links send at the minimum power.
         activation_fn: the activation function of the count head, the decoder and the critic.
         features_extractor_class: the link encoder. See `LinkEncoder` for how to replace it.
         features_extractor_kwargs: the encoder's keyword arguments.

@@ -1,7 +1,7 @@
 """The observation's key `channels`: what the current link would gain and cost on each channel.
 
-Every feature assumes that the link sends at P_min. A channel's *load* is the number of links on it.
-`scaling` explains the constants inside `squash`.
+Every feature assumes that the link sends at the minimum power. A channel's *load* is the number of
+links on it. `scaling` explains the constants inside `squash`.
 """
 
 from crgym.envs.sequential.features.scaling import squash
@@ -159,7 +159,8 @@ def _count_blocked_links(
     """Return how many waiting links would lose a channel to a new sender, counting fractions.
 
     For each link, interference × sensitivity is the fraction of its tolerance that is used up. At
-    1, it can no longer use the channel at P_min. The result is the total rise in these fractions.
+    1, it can no longer use the channel at the minimum power. The result is the total rise in these
+    fractions.
     """
     blocked = 0.0
     for link in range(len(gain)):

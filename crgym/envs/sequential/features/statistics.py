@@ -16,7 +16,7 @@ from crgym.model.radio import NO_CHANNEL, SAFETY_MARGIN, Network, effective_band
 from crgym.model.reward import feasible_reward
 
 # The columns of `FeatureScratch.impact`. Each is about the links that are already on a channel.
-RATE_LOSS_MBPS = 0  # the rate that they lose in total, if the current link joins at P_min
+RATE_LOSS_MBPS = 0  # the rate that they lose in total, if this link joins at minimum power
 UNFAIRNESS_CHANGE = 1  # the resulting change in their squared distances from their flows' means
 WORST_SINR = 2  # the lowest linear SINR that is then left among them
 POWER_LIMIT_MW = 3  # the most power that the current link can use without putting one in outage
@@ -41,9 +41,10 @@ class FeatureScratch(NamedTuple):
         rate_mbps: (L,) each link's rate, or 0 if it does not transmit.
         flow_mean_mbps: (L,) the mean rate of the transmitting links in each link's flow. A link on
             several flows has the mean of the last.
-        rate_loss_mbps: (L,) the rate that each link loses if the current link joins it at P_min.
+        rate_loss_mbps: (L,) the rate that each link loses if the current link joins it at the
+            minimum power.
         sensitivity_per_mw: (L,) for a link whose turn is still to come, 1 / the noise plus
-            interference that it tolerates at P_min. For all other links, 0.
+            interference that it tolerates at the minimum power. For all other links, 0.
         impact: (channels, 4) what the current link would do to the links on each channel. The
             columns are named at the top of this module.
         totals: (4,) the running rewards, mean rate and outage count. The entries are named there

@@ -120,7 +120,7 @@ def _detect_format(path: Path) -> str | None:
 def _check_node_count(path: Path, listed_count: int, located_count: int) -> None:
     """Refuse a file with too few or too many nodes that have a position."""
     if listed_count and not located_count:
-        message = f"none of its {listed_count:,} nodes has a place"
+        message = f"none of its {listed_count:,} nodes has coordinates"
         raise error_at(path, None, f"{message}; give each x and y, or latitude and longitude")
     if not 2 <= located_count <= MAX_NODES:
         message = f"it has {located_count:,} nodes; a network has from 2 to {MAX_NODES:,}"
@@ -243,4 +243,4 @@ def _warn_of_missing_positions(notes: FileNotes, entries: list[NodeEntry]) -> No
     left_out = [quoted(entry.id) for entry in entries if not entry.position]
     if left_out:
         count = f"{len(left_out):,} of {len(entries):,} nodes"
-        notes.warn(f"{count} without a place are left out: {format_names(left_out)}")
+        notes.warn(f"{count} without coordinates are left out: {format_names(left_out)}")

@@ -6,7 +6,7 @@ that names a scan is `sweep`. These modules use the following terms:
 
     bin      the narrow frequency interval for which the receiver reports one level
     hop      the bins that the receiver measures at once, before it is tuned to the next ones
-    pass     one measurement of every hop, which becomes one slot (messages call it a "sweep")
+    pass     one measurement of every hop, which becomes one slot
     channel  an interval of `channel_width_hz`, which covers one bin or more
 
 `hop_rows`, `level_pairs` or `level_table` reads a scan's file into a `hops.SpectrumScan`. Then

@@ -83,7 +83,7 @@ def read_pairs(notes: FileNotes, table: SplitTable, keys: LevelKeys) -> Spectrum
     if _begins_in_mid_pass(scan, grids):
         _drop_first_row(scan, level_count=len(grids[0]))
         grids = grids[1:]
-        notes.interpretation.append(", without its partial first sweep")
+        notes.interpretation.append(", without its partial first pass")
     _check_sorted(notes.path, grids)
     stated_unit = find_stated_unit(" ".join(table.above[-1].cells)) if table.above else None
     scale_hz = hz_per_unit(notes, np.unique(np.concatenate(grids)), stated_unit, keys)
@@ -176,7 +176,7 @@ def _collect_runs(path: Path, runs: Iterator[_MonotonicRun]) -> tuple[SpectrumSc
         elif next_run is None and run.frequencies == grids[index][: len(run.frequencies)]:
             scan.is_cut_short = True
         else:
-            message = "the sweep that begins here has other frequencies than those before it"
+            message = "the pass that begins here has other frequencies than those before it"
             fix = "complete or remove it, and keep one recording in each file"
             raise error_at(path, run.line, f"{message}; {fix}")
     return scan, [np.array(grid) for grid in grids]
@@ -201,4 +201,4 @@ def _drop_first_row(scan: SpectrumScan, level_count: int) -> None:
 def _check_sorted(path: Path, grids: list[Floats]) -> None:
     """Refuse a file with a run of only one row, which means that its frequencies jump about."""
     if min(map(len, grids)) < 2:
-        raise error_at(path, None, "its frequencies are in no order; sort each sweep by frequency")
+        raise error_at(path, None, "its frequencies are in no order; sort each pass by frequency")

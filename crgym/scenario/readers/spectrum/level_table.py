@@ -76,7 +76,7 @@ def read_level_table(
 def _check_not_empty(path: Path, table: SplitTable) -> None:
     """Refuse a file without rows of data."""
     if not table.sample:
-        raise error_at(path, None, f"it holds no sweep; {_KNOWN_FORMS}")
+        raise error_at(path, None, f"it holds no spectrum scan; {_KNOWN_FORMS}")
 
 
 def _hop_without_frequencies(bin_count: int) -> Hop:

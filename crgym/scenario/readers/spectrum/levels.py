@@ -48,7 +48,7 @@ def _read_scan(notes: FileNotes, keys: LevelKeys, each_column_a_channel: bool) -
     table = split_header(notes, read_table(notes.path, MAX_SCAN_MB).rows)
     if any(map(is_hop_row, table.sample)):
         if each_column_a_channel:
-            raise error_at(notes.path, None, "this is a sweep; name it as sweep, not as trace")
+            raise error_at(notes.path, None, "it is a spectrum scan; use the key sweep, not trace")
         return read_hop_rows(notes, table.rows, keys)
     if not each_column_a_channel and is_pair_table(table):
         return read_pairs(notes, table, keys)

@@ -88,7 +88,7 @@ def _read_bits(path: Path, table: SplitTable, channels: list[int]) -> NDArray[np
                 bit_by_cell[row.cells[column]] = bit
         bits += bytes(row_bits)
         if len(bits) > MAX_TRACE_CELLS:
-            message = f"the table passes {MAX_TRACE_CELLS:,} cells, the limit; use a part of it"
+            message = f"the table exceeds {MAX_TRACE_CELLS:,} cells, the limit; use a part of it"
             raise error_at(path, row.line, message)
     return np.frombuffer(bits, np.uint8).reshape(-1, len(channels))
 

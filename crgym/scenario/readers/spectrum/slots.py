@@ -58,9 +58,9 @@ def assign_slots(notes: FileNotes, scan: SpectrumScan, is_hop_in_band: Bools) ->
         row_slot[rows[starts[-1] :]] = NO_SLOT
 
     if first_pass.row > 0:
-        notes.interpretation.append(", without its partial first sweep")
+        notes.interpretation.append(", without its partial first pass")
     if is_last_pass_partial or scan.is_cut_short:
-        notes.interpretation.append(", without its partial last sweep")
+        notes.interpretation.append(", without its partial last pass")
     return row_slot
 
 
@@ -97,7 +97,7 @@ def _find_first_pass(notes: FileNotes, scan: SpectrumScan) -> _FirstPass:
         return _FirstPass(row=0, has_fixed_order=is_same_order)
     if not second_cycle:
         if any(scan.row_has_new_time[1:]):
-            notes.warn("its one slot does not begin at the lowest hop, so it may join two sweeps")
+            notes.warn("its one slot does not begin at the lowest hop, so it may join two passes")
         return _FirstPass(row=0, has_fixed_order=False)
     if second_cycle != first_cycle[: len(second_cycle)]:
         return _FirstPass(row=0, has_fixed_order=False)
@@ -136,7 +136,7 @@ def _does_time_change_at(scan: SpectrumScan, row: int, period: int) -> bool:
 def _check_one_recording(path: Path, scan: SpectrumScan, rows: Ints) -> None:
     """Refuse a scan if none of its `rows` is left, or if they are two recordings end to end."""
     if not len(rows):
-        raise error_at(path, None, "it holds no whole sweep of the band; record for longer")
+        raise error_at(path, None, "it holds no whole pass over the band; record for longer")
     hop_indices = np.asarray(scan.row_hop)[rows]
     # For each distinct hop: its first and last index in `rows`, and its number of rows.
     hops, first_seen, counts = np.unique(hop_indices, return_index=True, return_counts=True)
