@@ -344,7 +344,7 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
             if not (_is_integer(action) and 0 <= action <= silence):
                 raise ValueError(
                     f"{agent}'s action is {action!r}; give an integer from 0 to {silence}, "
-                    "which is silence"
+                    "where the last means silence"
                 )
         missing = [agent for agent in self.agents if agent not in actions]
         if missing:

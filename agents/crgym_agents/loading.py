@@ -280,6 +280,6 @@ def _agent_from_object(source: Any, options: dict[str, Any]) -> Agent | BatchedL
         return SolverAgent(partial(_instantiate, source, options))
     raise ValueError(
         f"a {type(instance).__name__} is neither an agent, with reset(scenario, preference, seed) "
-        "and act(observation), nor a decentralised agent, with reset(radio, seed) and decide(observation), nor "
-        "a solver, with solve(problem)"
+        "and act(observation), nor a decentralised agent, with reset(radio, seed) and "
+        "decide(observation), nor a solver, with solve(problem)"
     )

@@ -39,81 +39,91 @@ class Registration(NamedTuple):
 
 REGISTRY = {
     "random": Registration(
-        "baselines.random:RandomAgent", is_solver=False, summary="uniform random actions"
+        "baselines.random:RandomAgent", is_solver=False, summary="random channels and powers"
     ),
     "greedy": Registration(
         "baselines.greedy:Greedy",
         is_solver=True,
-        summary="the constructive allocation at the minimum power, each channel count",
+        summary="greedy channel choice at the minimum power",
     ),
     "moea": Registration(
-        "moea.solver:Moea", is_solver=True, summary="the paper's dynamic MOEA (Algorithm 5)"
+        "moea.solver:Moea",
+        is_solver=True,
+        summary="the paper's evolutionary algorithm",
     ),
     "nsga2": Registration(
         "baselines.pymoo_solvers:Nsga2",
         is_solver=True,
-        summary="NSGA-II with a penalty",
+        summary="the genetic algorithm NSGA-II",
         extra="pymoo",
     ),
     "nsga2-fixed": Registration(
         "baselines.pymoo_solvers:Nsga2Fixed",
         is_solver=True,
-        summary="NSGA-II at fixed power, on (27)",
+        summary="NSGA-II on channels only, at a fixed power",
         extra="pymoo",
     ),
     "spea2-fixed": Registration(
         "baselines.pymoo_solvers:Spea2Fixed",
         is_solver=True,
-        summary="SPEA2 at fixed power, on (27)",
+        summary="SPEA2 on channels only, at a fixed power",
         extra="pymoo",
     ),
     "dnsga2": Registration(
         "baselines.pymoo_solvers:Dnsga2",
         is_solver=True,
-        summary="dynamic NSGA-II with a penalty",
+        summary="NSGA-II that keeps its population",
         extra="pymoo",
     ),
     "eemax": Registration(
-        "baselines.single_objective:EeMax", is_solver=True, summary="energy efficiency alone"
+        "baselines.single_objective:EeMax",
+        is_solver=True,
+        summary="optimises energy efficiency only",
     ),
     "fairmin": Registration(
-        "baselines.single_objective:FairMin", is_solver=True, summary="fairness alone"
+        "baselines.single_objective:FairMin", is_solver=True, summary="optimises fairness only"
     ),
     "specmax": Registration(
-        "baselines.single_objective:SpecMax", is_solver=True, summary="spectrum utilization alone"
+        "baselines.single_objective:SpecMax",
+        is_solver=True,
+        summary="optimises spectrum utilization only",
     ),
     "anneal": Registration(
         "anneal.solver:Anneal", is_solver=True, summary="simulated annealing, the strongest solver"
     ),
     "policy": Registration(
-        "learned.policy:shipped_policy", is_solver=False, summary="a search led by a learned scorer"
+        "learned.policy:shipped_policy",
+        is_solver=False,
+        summary="a search guided by a trained policy network",
     ),
     "policy-untrained": Registration(
-        "learned.policy:UntrainedPolicy", is_solver=False, summary="the same with untrained weights"
+        "learned.policy:UntrainedPolicy",
+        is_solver=False,
+        summary="the same search with an untrained network",
     ),
     "ppo": Registration(
         "learned.flat:shipped_ppo",
         is_solver=False,
-        summary="stock PPO on the flat action, for `paper`",
+        summary="a plain PPO policy, for `paper` only",
     ),
     "graph-ppo": Registration(
         "sb3.graph_model:shipped_graph_ppo",
         is_solver=False,
-        summary="stock PPO with GraphPolicy",
+        summary="a graph neural network trained with PPO",
         extra="rl",
     ),
     "local-random": Registration(
-        "local.random:LocalRandom", is_solver=False, summary="each link picks at random"
+        "local.random:LocalRandom", is_solver=False, summary="each link chooses at random"
     ),
     "least-interference": Registration(
         "local.least_interference:LeastInterference",
         is_solver=False,
-        summary="each link seeks the quietest channel",
+        summary="each link seeks the least interference",
     ),
     "local-policy": Registration(
         "local.policy:shipped_local_policy",
         is_solver=False,
-        summary="each link follows one learned policy",
+        summary="each link runs the same trained policy",
     ),
 }
 """The shipped agents and solvers, by name."""

@@ -186,7 +186,7 @@ def test_check_says_what_it_understood(lab, crgym_command, tmp_path):
     code, output = crgym_command("scenario", "check", lab())
     assert code == 0
     assert (tmp_path / "lab-check.png").exists()
-    for fact in ("4 on 2 flows", "0 to 5 channels", "the fewest channels are 4", "66.7% of slots"):
+    for fact in ("4 on 2 flows", "0 to 5 channels", "number of channels is 4", "66.7% of slots"):
         assert fact in output
     _, output = crgym_command("scenario", "check", lab("start = 0", "[radio]\nnoise_dbm = 0"))
     assert "even alone at full power" in output

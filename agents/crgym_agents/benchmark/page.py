@@ -44,8 +44,10 @@ def benchmark_page(summary: Summary) -> Page:
     if local_labels:
         settling_chart = Chart(
             "settling",
-            "How the links settle",
-            "For the agents without a planner, as a mean over preferences and seeds.",
+            "How fast the decentralised agents settle",
+            "With a decentralised agent, each link decides from its own measurements, so the "
+            "links need some slots to find channels that work together. The curves are means "
+            "over preferences and seeds.",
             partial(_draw_settling, agents, local_labels),
             height_in=2.6,
         )
@@ -67,22 +69,24 @@ def _main_charts(agents: ScoresByAgent) -> list[Chart]:
     return [
         Chart(
             "trade-offs",
-            "Objective trade-offs",
-            "One point for each preference: the mean reward over slots and seeds. Higher is "
-            "better on every axis. Points that penalties have made negative are left out.",
+            "Trade-offs between the three rewards",
+            "Each point shows an agent's rewards under one preference, as a mean over slots and "
+            "seeds. Higher is better on every axis. A slot with a link in outage has negative "
+            "rewards, and a point is left out if its mean is negative.",
             partial(_draw_trade_offs, agents),
             height_in=max(2.3, _LEGEND_LINE_HEIGHT_IN * len(agents)),
         ),
         Chart(
             "decision-time",
             "Utility against decision time",
-            "Bars are 95% intervals over seeds. Up and to the left is better.",
+            "The vertical bars are 95% confidence intervals over seeds. The best agents are at "
+            "the top left: they have a high utility and decide quickly.",
             partial(_draw_decision_time, agents),
         ),
         Chart(
             "utility-over-time",
             "Utility over time",
-            "The mean over preferences and seeds in each slot.",
+            "The utility in each slot of an episode, as a mean over preferences and seeds.",
             partial(_draw_utility_over_time, agents),
         ),
     ]

@@ -11,6 +11,7 @@ from crgym.scenario.sections import EFFECTS
 from crgym.world.effect import EffectStage
 from crgym_agents.benchmark.metrics import AgentScores
 from crgym_agents.intervals import interval
+from crgym_agents.output import legends
 from crgym_agents.output.tables import Table, format_interval, format_percent, format_significant
 from crgym_agents.runs.experiment import Summary
 
@@ -43,7 +44,9 @@ def benchmark_table(summary: Summary) -> Table:
             [label, *(column.format_cell(scores) for column in columns)]
             for label, scores in sorted_by_utility(summary["agents"])
         ],
-        note=" ".join(column.note for column in columns if column.note),
+        note=legends.legend(
+            legends.PREFERENCE, legends.OUTAGE, *(column.note for column in columns)
+        ),
     )
 
 
@@ -54,57 +57,65 @@ def _score_columns(summary: Summary) -> list[_ScoreColumn]:
     has_rates = all("sum_rate_mbps" in scores for scores in all_scores)  # release 0.1.0 has none
     return [
         _ScoreColumn(
-            "Planner",
-            lambda scores: "local" if scores["local"] else "central",
-            "Local: each link decides from what it measures.",
+            "Control",
+            lambda scores: "per link" if scores["local"] else "central",
+            "Control: one central agent chooses for all links, or each link decides from its own "
+            "measurements.",
             is_shown=any(scores.get("local") for scores in all_scores),
         ),
         _ScoreColumn(
             "Models",
             lambda scores: str(len(scores["utility_by_model"])),
-            "Models: training seeds, which the interval covers too.",
+            "Models: the number of separately trained models that the row averages. The interval "
+            "includes the variation between them.",
             is_shown=any(len(scores.get("utility_by_model", ())) > 1 for scores in all_scores),
         ),
-        _ScoreColumn("Utility", lambda scores: f"{scores['utility']:.3f}"),
+        _ScoreColumn("Utility", lambda scores: f"{scores['utility']:.3f}", legends.UTILITY),
         _ScoreColumn(
-            "95% interval", lambda scores: format_interval(scores["utility_ci"], settings["seeds"])
+            "95% interval",
+            lambda scores: format_interval(scores["utility_ci"], settings["seeds"]),
+            legends.INTERVAL,
         ),
         _ScoreColumn(
             "HV",
             lambda scores: f"{scores['hypervolume']:.3f}",
-            "HV: hypervolume of the preferences' mean rewards.",
+            "HV: hypervolume. The mean rewards under each preference span a box from the origin, "
+            "and HV is the volume that the boxes cover. Higher is better.",
         ),
-        _ScoreColumn("Feasible", lambda scores: format_percent(scores["feasible"])),
+        _ScoreColumn(
+            "Feasible",
+            lambda scores: format_percent(scores["feasible"]),
+            "Feasible: the percentage of slots (time steps) in which no link is in outage.",
+        ),
         _ScoreColumn(
             "Outage",
             lambda scores: _format_outage(scores["outage"]),
-            "Outage: the share of links below the threshold.",
+            "Outage (column): the percentage of links in outage.",
             is_shown=has_rates,
         ),
         _ScoreColumn(
-            "Mbit/s",
+            "Rate\n(Mbit/s)",
             lambda scores: format_significant(scores["sum_rate_mbps"]),
-            "Mbit/s: what the other links deliver together.",
+            "Rate: the total rate of the links that are not in outage.",
             is_shown=has_rates,
         ),
+        _ScoreColumn("Energy\n(Mbit/J)", partial(_format_objective, ENERGY), legends.ENERGY),
+        _ScoreColumn("Fairness\n(Mbit/s)²", partial(_format_objective, FAIRNESS), legends.FAIRNESS),
         _ScoreColumn(
-            "EE", partial(_format_objective, ENERGY), "Over feasible slots, EE is in Mbit/J,"
+            "Spectrum",
+            partial(_format_objective, SPECTRUM),
+            f"{legends.SPECTRUM} Energy, Fairness and Spectrum are means over feasible slots.",
         ),
         _ScoreColumn(
-            "Fair", partial(_format_objective, FAIRNESS), "Fair in (Mbit/s)² (lower is better)"
-        ),
-        _ScoreColumn(
-            "Spec", partial(_format_objective, SPECTRUM), "and Spec in links per channel."
-        ),
-        _ScoreColumn(
-            "ms",
+            "Time\n(ms)",
             lambda scores: format_significant(round(scores["ms_per_decision"], 3)),
-            "ms: time to decide a slot.",
+            legends.TIME,
         ),
         _ScoreColumn(
-            "Collide",
+            "Collisions",
             lambda scores: format_percent(scores["collisions"]),
-            "Collide: the share of links on a channel that was really busy.",
+            "Collisions: the percentage of links that used a channel on which a primary user "
+            "(the channel's owner) was active.",
             is_shown=_has_sensing_errors(settings["scenario"]),
         ),
     ]
@@ -155,11 +166,12 @@ def settling_table(agents: ScoresByAgent, seed_count: int, slot_count: int) -> T
             ]
         )
     return Table(
-        title=f"Once the links have settled: slots {half + 1} to {slot_count}",
+        title=f"Scores in the second half of the episodes: slots {half + 1} to {slot_count}",
         header=["Agent", "Settled in slot", "Utility", "95% interval", "Feasible"],
         rows=rows,
-        note=f"Settled: the first slot that is feasible in at least {_SETTLED_FRACTION:.0%} of the "
-        "episodes.",
+        note="Settled in slot: the first slot that is feasible in at least "
+        f"{_SETTLED_FRACTION:.0%} of the episodes. The other columns cover only the second half of "
+        "each episode.",
     )
 
 
@@ -210,8 +222,13 @@ def paired_table(agents: ScoresByAgent, seeds: int, baseline: str | None = None)
         )
     rows.sort(key=lambda row: -float(row[1]))  # by the difference as it is shown
     return Table(
-        title=f"Paired differences from {baseline}",
+        title=f"Paired differences in utility from {baseline}",
         header=["Agent", "Utility difference", "95% interval", "Seeds won"],
         rows=rows,
-        note="All agents meet the same episodes, so the difference is taken seed by seed.",
+        note=legends.legend(
+            f"Utility difference: the agent's utility minus that of {baseline}. All agents run the "
+            "same episodes, so the difference is taken for each seed and then averaged. If its "
+            "interval includes 0, the difference may be only noise.",
+            "Seeds won: the number of seeds on which the difference is positive.",
+        ),
     )

@@ -1,7 +1,8 @@
 """The `crgym` command.
 
 This package holds only the options and the printing. Each command is a function whose docstring
-is its `--help` text, and whose parameters are its arguments and options.
+is its `--help` text, and whose parameters are its arguments and options. The help keeps
+the line breaks of a docstring, so its lines must fit a terminal of 80 columns.
 """
 
 import os
@@ -21,8 +22,23 @@ from crgym_agents.output.progress import announce_compiling
 
 _REPEATABLE_OPTIONS = ("--agents", "--set", "--preferences", "--vary")
 
+_HELP = """Benchmark channel and power allocation in cognitive radio networks.
+
+The links of a multihop wireless network borrow licensed channels while
+their owners, the primary users, leave them idle. In each slot (time step),
+an agent chooses a channel and a transmit power for every link. It aims for
+energy efficiency, fairness and spectrum utilization, while keeping
+interference low enough for every link to work.
+
+Run `crgym COMMAND --help` to read about a command.
+
+Examples:
+    crgym list
+    crgym benchmark --scenario small --agents greedy,moea
+"""
+
 app = typer.Typer(
-    help="Benchmark channel and power allocation in cognitive radio networks.",
+    help=_HELP,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -41,7 +57,7 @@ app.add_typer(train.app, name="train")
 
 @app.callback(invoke_without_command=True)
 def _handle_global_options(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version of crgym.")] = False,
 ) -> None:
     """Handle the options that come before the name of a command."""
     if version:
@@ -62,7 +78,7 @@ def _describe_error(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, ValueError | OSError | MissingExtraError):
         return str(error)
-    return f"{type(error).__name__}: {error} (CRGYM_TRACEBACK=1 shows where)"
+    return f"{type(error).__name__}: {error} (set CRGYM_TRACEBACK=1 for a traceback)"
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -40,8 +40,10 @@ from crgym_agents.sweep.tables import paired_tables, utility_table
 AgentSpecs = Annotated[
     list[str] | None,
     typer.Option(
-        help="Names, module:attribute or model paths, separated by commas, each perhaps as "
-        "label=agent(option=value). May be repeated.",
+        help="The agents to evaluate, separated by commas. Each is a name from `crgym list`, the "
+        "path of a trained model, or your own class as FILE.py:CLASS or MODULE:CLASS. You "
+        'can add a label and options, as in "fast=moea(generations=20)". The option may be '
+        "repeated.",
         show_default="the main shipped agents",
     ),
 ]
@@ -61,7 +63,22 @@ def benchmark(
     preferences: Preferences = None,
     baseline: Baseline = None,
 ) -> None:
-    """Compare agents on the same episodes."""
+    """Compare agents on the same episodes.
+
+    An agent chooses a channel and a power for every link in each slot (time
+    step). It earns three rewards: for energy efficiency, for fairness and for
+    spectrum utilization. A preference gives each reward a weight, and the
+    utility combines the weighted rewards into one score.
+
+    Each agent runs one episode for each seed and each preference. The command
+    prints the mean scores with a legend, and writes report.html, summary.json,
+    CSV files and figures. If you stop it, or add agents or seeds, the same
+    command with the same --out runs only the missing episodes.
+
+    Examples:
+        crgym benchmark --agents greedy,moea --seeds 10 --out results
+        crgym benchmark --scenario random --agents moea,my_agent.py:MyAgent
+    """
     plan = Benchmark.plan(
         scenario=load_with_overrides(scenario, overrides),
         preferences=parse_preferences(preferences),
@@ -81,7 +98,8 @@ def sweep(
     vary: Annotated[
         list[str],
         typer.Option(
-            metavar="KEY=VALUES", help="A field and its values: radio.sinr_threshold_db=5,10,15"
+            metavar="KEY=VALUES",
+            help="The numeric field to vary and its values, as in radio.max_power_mw=10,30,100.",
         ),
     ],
     scenario: ScenarioName = "paper",
@@ -96,9 +114,24 @@ def sweep(
     preferences: Preferences = None,
     baseline: Baseline = None,
 ) -> None:
-    """Compare agents at each value of one of the scenario's fields."""
+    """Compare agents at several values of one scenario field.
+
+    A sweep is a parameter study: it runs `crgym benchmark` at each value. It
+    prints each agent's utility, which is the one score that combines the
+    rewards for energy efficiency, fairness and spectrum utilization. It also
+    writes report.html, with curves of the scores against the value.
+
+    To keep the values comparable, the reward scales stay fixed, and random
+    networks are used even if they are too hard to solve. Scores can therefore
+    differ from those of `crgym benchmark`.
+
+    Example:
+        crgym sweep --vary sinr_threshold_db=5,10,15 --agents greedy,moea
+    """  # noqa: DOC501
     if len(vary) > 1:
-        raise ValueError("a sweep varies one field; fix the other with --set, in a run for each")
+        raise ValueError(
+            "a sweep varies one field; run one sweep for each value of the other, given with --set"
+        )
     plan = Sweep.plan(
         variation=vary[0],
         base=load_with_overrides(scenario, overrides),
@@ -123,14 +156,40 @@ def suite(
     agents: AgentSpecs = None,
     splits: Annotated[
         str | None,
-        typer.Option(help=f"Some of {', '.join(SPLITS)}, separated by commas.", show_default="all"),
+        typer.Option(
+            help=f"The splits to run, separated by commas. They are: {', '.join(SPLITS)}.",
+            show_default="all",
+        ),
     ] = None,
     out: Folder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    timeout: Timeout = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time limit for one agent on 25 slots, or on 2 slots of the split `large`. "
+            "An agent that exceeds it is stopped and reported as failed.",
+            show_default="no limit",
+        ),
+    ] = None,
 ) -> None:
-    """Score agents on fixed slots, as a share of the best known."""
+    """Measure how close agents come to the best known solutions.
+
+    The suite is a fixed set of test problems. Each problem is one slot (time
+    step) of one network, and comes with the best allocations that are known for
+    it. The problems are grouped into splits: standard (55 links), scarce (few
+    idle channels), small (5 to 20 links), fading (random path gains) and large
+    (550 links).
+
+    The main score is the relative utility: the agent's utility divided by the
+    best known utility. The utility combines the rewards for energy efficiency,
+    fairness and spectrum utilization. Decentralised agents need several slots
+    to settle, so they cannot run here.
+
+    Example:
+        crgym suite --agents greedy,moea --splits standard,small
+    """
     split_names = None if splits is None else splits.replace(",", " ").split()
     plan = Suite.plan(_split_agents(agents), split_names, out)
     summary = _run_experiment(plan, workers, scheduler, timeout)
@@ -144,7 +203,10 @@ def suite(
         )
     better_points = plan.folder / "better"
     for name, count in slots_beaten.items():
-        print_line(f"{name} beat a best-known point in {count} of the slots: see {better_points}")
+        print_line(
+            f"{name} improved on a best known allocation in {count} of the slots. "
+            f"Its allocations are in {better_points}"
+        )
     _print_outcome(summary, plan.folder)
 
 
@@ -157,7 +219,20 @@ def reproduce(
     scheduler: Scheduler = None,
     timeout: Timeout = None,
 ) -> None:
-    """Run the paper's experiment: Table II, Figures 3 to 6, and two ablations."""
+    """Repeat the experiment of the paper that crgym is based on.
+
+    The paper is by Chuang, Chiu and Chuang (IEEE Systems Journal, 2021). This
+    command compares its multiobjective evolutionary algorithm, `moea`, with the
+    paper's other methods. It prints the paper's Table II beside the new
+    results, and writes report.html with new versions of Figures 3 to 6.
+
+    Two further tables show how much of the gain comes from low transmit power,
+    and whether the paper's prediction step helps. The command needs the `pymoo`
+    extra of crgym.
+
+    Example:
+        crgym reproduce --seeds 2 --slots 15 --out reproduction
+    """
     plan = experiment.Reproduction.plan(seeds, slots, out)
     summary = _run_experiment(plan, workers, scheduler, timeout)
     for table in all_tables(summary):
@@ -166,19 +241,39 @@ def reproduce(
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(help="The folders of finished runs.")],
+    folders: Annotated[
+        list[Path], typer.Argument(help="The output folders of one or more finished runs.")
+    ],
     *,
     agents: Annotated[
         list[str] | None,
-        typer.Option(help="The labels to show, separated by commas.", show_default="all"),
+        typer.Option(
+            help="The labels of the agents to show, separated by commas.", show_default="all"
+        ),
     ] = None,
     baseline: Baseline = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="The output folder.", show_default="the run's own, or one in runs/"),
+        typer.Option(
+            help="The folder for the report.",
+            show_default="the folder of a single run, or else a folder in runs/",
+        ),
     ] = None,
 ) -> None:
-    """Draw a run's report and tables again, or compare benchmarks of the same episodes."""
+    """Rebuild the report of a finished run, or merge several benchmarks.
+
+    With one folder, the command writes report.html, the tables and the figures
+    again from the saved results. No agent is run. The folder may come from
+    `crgym benchmark`, `sweep`, `suite` or `reproduce`.
+
+    With several folders, it writes one report with the agents of all of them.
+    They must be benchmarks with the same scenario, seeds and preferences, from
+    the same release of crgym. The options also apply only to benchmarks.
+
+    Examples:
+        crgym report results
+        crgym report results other-results --baseline moea --out comparison
+    """  # noqa: DOC501
     if len(folders) > 1 or agents or baseline or out:
         summary, page = compare(folders, _split_agents(agents), baseline, out)
         _print_benchmark_tables(summary, baseline)
@@ -192,7 +287,7 @@ def report(
             return
     raise ValueError(
         f"{folder} holds no finished run; "
-        "give the --out of `benchmark`, `sweep`, `suite` or `reproduce`"
+        "give the output folder of `benchmark`, `sweep`, `suite` or `reproduce`"
     )
 
 

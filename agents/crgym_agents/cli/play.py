@@ -32,12 +32,23 @@ from crgym_agents.inspection.solution import (
     solvers_table,
 )
 from crgym_agents.loading import load_agent, load_solver
+from crgym_agents.output.legends import legend
 from crgym_agents.output.tables import Table
 from crgym_agents.overrides import load_with_overrides
 from crgym_agents.packing.fewest import ChannelBounds, fewest_channels
 from crgym_agents.runs.scenarios import load_checked_scenario, longest_episode
 from crgym_agents.runs.seeds import agent_seed
 from crgym_agents.specs import split_label, split_specs
+
+_AGENTS_LEGEND = legend(
+    "solver: returns a Pareto front, the best trade-offs that it finds between the objectives.",
+    "agent: returns one action for the whole network.",
+    "local: a decentralised agent. Each link decides from its own measurements.",
+    "Extra: the optional dependency that it needs, as in: pip install '.[pymoo]'",
+    "NSGA-II and SPEA2 are standard multiobjective genetic algorithms. PPO is proximal policy "
+    "optimisation, a reinforcement learning algorithm.",
+    "The paper: Chuang, Chiu and Chuang, IEEE Systems Journal, 2021.",
+)
 
 
 def solve(
@@ -46,20 +57,53 @@ def solve(
     solver: Annotated[
         str,
         typer.Option(
-            "--solver", "--agent", help="A solver's name or module:attribute, or several."
+            "--solver",
+            "--agent",
+            help="A solver's name from `crgym list`, or your own class as FILE.py:CLASS or "
+            "MODULE:CLASS. To compare several solvers, separate them by commas.",
         ),
     ] = "moea",
     seed: Seed = 0,
-    slot: Annotated[int, typer.Option(min=1, help="Which slot to solve, from scratch.")] = 1,
+    slot: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            help="The slot of the episode to solve, counted from 1. The solver does not see the "
+            "earlier slots.",
+        ),
+    ] = 1,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the fronts, their knees and a picture.")
+        Path | None,
+        typer.Option(
+            help="A folder in which to save each front, the allocation at its knee, and a figure.",
+            show_default="nothing is saved",
+        ),
     ] = None,
     bound: Annotated[
-        bool, typer.Option("--bound", help="Also prove how few channels suffice, for up to 60 s.")
+        bool,
+        typer.Option(
+            "--bound",
+            help="Also compute proven lower and upper bounds on the number of channels that the "
+            "slot needs. This takes up to 60 seconds.",
+        ),
     ] = False,
     overrides: Overrides = None,
 ) -> None:
-    """Print one slot's Pareto front and the allocation at its knee, or compare solvers' fronts."""
+    """Solve one slot, and print its Pareto front.
+
+    An allocation gives every link a channel and a power for one slot (time
+    step). It has three objectives: energy efficiency, fairness and spectrum
+    utilization. A solver returns a Pareto front: a set of allocations in which
+    none is better than another in all objectives.
+
+    The command prints the front, and the allocation at its knee. The knee is
+    the compromise that is nearest to the best value of every objective. With
+    several solvers, it prints one row for each solver instead.
+
+    Examples:
+        crgym solve --scenario small
+        crgym solve --solver greedy,moea,anneal --bound --out fronts
+    """
     specs = _parse_solvers(solver)
     solvers = {label: load_solver(spec, agent_seed(seed)) for label, spec in specs.items()}
     env = _advance_to_slot(load_with_overrides(scenario, overrides), seed, slot)
@@ -147,16 +191,34 @@ def _print_fronts(problem: Problem, fronts: dict[str, Front]) -> None:
 def render(
     *,
     scenario: ScenarioName = "paper",
-    agent: Annotated[str, typer.Option(help="A name, module:attribute or model path.")] = "moea",
+    agent: Annotated[
+        str,
+        typer.Option(
+            help="The agent to run: a name from `crgym list`, the path of a trained model, or "
+            "your own class as FILE.py:CLASS or MODULE:CLASS."
+        ),
+    ] = "moea",
     out: Annotated[
-        Path, typer.Option(help="A .gif of the episode, or a .png of its last slot.")
+        Path,
+        typer.Option(
+            help="The file to write. A .gif shows the whole episode, and a .png shows only its "
+            "last slot."
+        ),
     ] = Path("episode.gif"),
     seed: Seed = 0,
     slots: Slots = None,
     preference: Preference = "1,1,1",
     overrides: Overrides = None,
 ) -> None:
-    """Draw an agent playing an episode."""
+    """Run an agent for one episode, and save an animation of it.
+
+    Each frame shows one slot (time step): the network with the channel of each
+    link, beside the history of the episode. It marks the links in outage, whose
+    signal to interference plus noise ratio (SINR) is below the threshold.
+
+    Example:
+        crgym render --agent greedy --slots 20 --out greedy.gif
+    """
     weights = np.array(parse_preference(preference))
     loaded = load_checked_scenario(load_with_overrides(scenario, overrides), slots)
     save_episode(load_agent(agent), loaded, weights, seed, out)
@@ -164,11 +226,20 @@ def render(
 
 
 def list_names() -> None:
-    """Show the shipped agents and scenarios."""
+    """List the agents and the scenarios that come with crgym.
+
+    Give an agent's name to --agents, --agent or --solver. A scenario describes
+    the network, the radio and the spectrum. The built-in scenarios are called
+    presets, and you give their names to --scenario.
+
+    Example:
+        crgym list
+    """
     agents = [
         [name, entry.kind, entry.extra or "", entry.summary]
         for name, entry in registry.REGISTRY.items()
     ]
-    print_table(Table("Agents", ["Name", "Kind", "Extra", "What"], agents), numeric=False)
+    header = ["Name", "Kind", "Extra", "Description"]
+    print_table(Table("Agents", header, agents, _AGENTS_LEGEND), numeric=False)
     scenarios = [[name, Scenario.load(name).description] for name in PRESETS]
-    print_table(Table("Scenarios", ["Name", "What"], scenarios), numeric=False)
+    print_table(Table("Preset scenarios", ["Name", "Description"], scenarios), numeric=False)

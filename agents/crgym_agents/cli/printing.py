@@ -7,6 +7,7 @@ for markup.
 import codecs
 import io
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,7 +91,17 @@ def print_table(table: Table, numeric: bool = True) -> None:
     for columns in _column_groups(table, width):
         grid_console.print(_build_grid(table, columns, numeric))
     if table.note:
-        console.print(Text(table.note + "\n", "dim"))
+        _print_note(console, table.note)
+
+
+def _print_note(console: Console, note: str) -> None:
+    """Print each line of a note as a paragraph with a hanging indent, and then an empty line."""
+    for paragraph in note.splitlines():
+        wrapped = textwrap.fill(
+            paragraph, console.width, subsequent_indent="  ", break_on_hyphens=False
+        )
+        console.print(Text(wrapped, "dim"))
+    console.print()
 
 
 def _column_groups(table: Table, width: int) -> list[list[int]]:
@@ -125,5 +136,5 @@ def explain_interruption(folder: Path) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        print_line(f"Stopped. Finished work is in {folder}; the same command goes on from there.")
+        print_line(f"Stopped. Finished work is in {folder}. Run the same command to resume.")
         raise typer.Exit(_INTERRUPTED_STATUS) from None

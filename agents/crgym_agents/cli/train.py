@@ -22,14 +22,40 @@ from crgym_agents.runs.scenarios import load_checked_scenario
 from crgym_agents.training.evolution import EVOLUTION_CHECKPOINT, EvolutionStrategies
 from crgym_agents.training.loop import Learner, claim_training_folder, train
 
-app = typer.Typer(
-    help="Train a policy. After Ctrl-C, the same command resumes.",
-    no_args_is_help=True,
-)
+_HELP = """Train a policy with reinforcement learning.
 
-Steps = Annotated[int, typer.Option(min=1, help="Env steps in all, rounded up to a rollout.")]
-TrainingSeed = Annotated[int, typer.Option(min=0, help="Seeds the weights and the episodes.")]
-Tensorboard = Annotated[bool, typer.Option("--tensorboard", help="Log to OUT/tensorboard.")]
+Each command below trains one kind of policy. Start with graph-ppo. The
+output folder gets the model, a checkpoint and a learning curve. To evaluate
+the model, give that folder to `crgym benchmark --agents`.
+
+If you stop training with Ctrl-C, the same command resumes it. Training
+needs the `rl` extra of crgym.
+
+Examples:
+    crgym train graph-ppo --out runs/graph
+    crgym benchmark --scenario random --agents moea,runs/graph
+"""
+
+app = typer.Typer(help=_HELP, no_args_is_help=True)
+
+Steps = Annotated[
+    int,
+    typer.Option(
+        min=1,
+        help="The total number of env steps, rounded up to a whole rollout (the steps between "
+        "two updates). Raise it to continue a finished run.",
+    ),
+]
+TrainingSeed = Annotated[
+    int, typer.Option(min=0, help="The seed of the initial weights and of the training episodes.")
+]
+Tensorboard = Annotated[
+    bool,
+    typer.Option(
+        "--tensorboard",
+        help="Also write TensorBoard logs, to the subfolder `tensorboard` of the output folder.",
+    ),
+]
 
 # The default lengths of the two stages of `local-policy`, in link decisions.
 _PPO_STEPS = 8_000_000
@@ -68,7 +94,11 @@ def graph_ppo(
     scenario: ScenarioName = "random",
     mix: Annotated[
         bool,
-        typer.Option("--mix", help="Spend half of the steps on a wide mix of other networks."),
+        typer.Option(
+            "--mix",
+            help="Spend half of the steps on a wide mix of other networks, and half on the "
+            "scenario.",
+        ),
     ] = False,
     steps: Steps = 60_000,
     seed: TrainingSeed = 0,
@@ -76,7 +106,18 @@ def graph_ppo(
     tensorboard: Tensorboard = False,
     overrides: Overrides = None,
 ) -> None:
-    """Stock PPO with GraphPolicy, for any network and any preference. Start here."""
+    """Train a graph neural network with PPO. Start here.
+
+    This uses proximal policy optimisation (PPO) from stable-baselines3, with
+    crgym's GraphPolicy. The policy sees the interference between links as a
+    graph, and chooses a channel and a power for one link after another.
+
+    One model works on any topology and for any preference (the weights of
+    energy efficiency, fairness and spectrum utilization).
+
+    Example:
+        crgym train graph-ppo --out runs/graph
+    """
     require_extra("rl", "Training")
     from crgym_agents.training.graph_recipe import GraphRecipe
 
@@ -102,7 +143,16 @@ def ppo(
     tensorboard: Tensorboard = False,
     overrides: Overrides = None,
 ) -> None:
-    """Stock PPO on the flat action, for one network and one preference."""
+    """Train a plain neural network with PPO, for one fixed topology.
+
+    This uses proximal policy optimisation (PPO) from stable-baselines3, with a
+    multilayer perceptron that outputs all channels and powers as one vector.
+    The model memorises good allocations, so it works only for the network and
+    the preference that it was trained on.
+
+    Example:
+        crgym train ppo --scenario paper --preference 2,1,1 --out runs/ppo
+    """
     require_extra("rl", "Training")
     from crgym_agents.training.ppo_recipe import PpoRecipe
 
@@ -122,13 +172,23 @@ def policy(
     *,
     scenario: Annotated[
         str | None,
-        typer.Option(help="A preset, or a scenario file.", show_default="a wide mix of networks"),
+        typer.Option(
+            help="The scenario to train on: the name of a preset (see `crgym list`), or the path "
+            "of a scenario file.",
+            show_default="a wide mix of networks",
+        ),
     ] = None,
     across_slots: Annotated[
-        bool, typer.Option("--across-slots", help="Under retuning, value later slots too.")
+        bool,
+        typer.Option(
+            "--across-slots",
+            help="Also count the rewards of later slots (time steps). This needs a scenario in "
+            "which changing channel has a cost, such as `retuning`.",
+        ),
     ] = False,
     fine_tune: Annotated[
-        bool, typer.Option("--fine-tune", help="Start from the shipped weights.")
+        bool,
+        typer.Option("--fine-tune", help="Start from the weights of the shipped agent `policy`."),
     ] = False,
     steps: Steps = 4_000_000,
     seed: TrainingSeed = 0,
@@ -136,14 +196,27 @@ def policy(
     tensorboard: Tensorboard = False,
     overrides: Overrides = None,
 ) -> None:
-    """The link-by-link policy, for any network and any preference."""
+    """Train the policy network that guides the agent `policy`.
+
+    The agent `policy` searches for a good allocation by removing some links and
+    placing them again. A small neural network chooses the channel and the power
+    of each link that is placed. This command trains that network with proximal
+    policy optimisation (PPO) and action masks.
+
+    One model works on any topology and for any preference (the weights of
+    energy efficiency, fairness and spectrum utilization).
+
+    Examples:
+        crgym train policy --out runs/policy
+        crgym train policy --scenario retuning --across-slots --fine-tune
+    """  # noqa: DOC501
     require_extra("rl", "Training")
     from crgym_agents.training.policy_recipe import PolicyRecipe
 
     if not scenario and out and _has_old_default_scenario(out):
         scenario = "random"  # so that the command which began that run also resumes it
     if overrides and not scenario:
-        raise ValueError("--set changes a scenario, and the mix is none; give --scenario too")
+        raise ValueError("--set cannot change the default mix of networks; give --scenario too")
     loaded = _load_scenario(scenario, overrides) if scenario else None
     recipe_flags = []
     if across_slots:
@@ -174,24 +247,29 @@ def local_policy(
     scenario: ScenarioName = "random",
     method: Annotated[
         LocalTrainingMethod,
-        typer.Option(
-            help="PPO on each link's reward, evolution on the team's, or one after the other."
-        ),
+        typer.Option(help="The stages to run. `both` runs PPO first, and then evolution."),
     ] = LocalTrainingMethod.BOTH,
     myopic: Annotated[
-        bool, typer.Option("--myopic", help="Value only the slot at hand, as a control.")
+        bool,
+        typer.Option(
+            "--myopic",
+            help="Count only the reward of the current slot (time step), and ignore later slots. "
+            "This serves as a control experiment.",
+        ),
     ] = False,
     fine_tune: Annotated[
         bool,
         typer.Option(
-            "--fine-tune", help="Skip PPO, and evolve the weights that were shipped for `random`."
+            "--fine-tune",
+            help="Skip PPO, and start evolution from the shipped weights for the preset `random`.",
         ),
     ] = False,
     steps: Annotated[
         int | None,
         typer.Option(
             min=1,
-            help="Link decisions in the last stage. Before evolution, PPO gets 1/50 as many.",
+            help="The length of the last stage, in decisions of single links. If both stages "
+            "run, PPO gets 1/50 of this number.",
             show_default="400 million, or 8 million for PPO alone",
         ),
     ] = None,
@@ -199,7 +277,21 @@ def local_policy(
     out: Folder = None,
     overrides: Overrides = None,
 ) -> None:
-    """The policy that every link follows on its own, for any network and any preference."""
+    """Train a decentralised policy, which each link runs on its own.
+
+    All links use the same small neural network, and each link sees only its own
+    measurements. Training has two stages. First, proximal policy optimisation
+    (PPO) maximises each link's own reward. Then evolution strategies, a search
+    that tries random changes to the weights, maximise the reward of the whole
+    network.
+
+    One model works on any topology and for any preference (the weights of
+    energy efficiency, fairness and spectrum utilization).
+
+    Examples:
+        crgym train local-policy --out runs/local
+        crgym train local-policy --scenario mobile --fine-tune
+    """  # noqa: DOC501
     loaded = _load_scenario(scenario, overrides)
     flags = ["--myopic"] if myopic else []
     if fine_tune:
@@ -255,7 +347,7 @@ def _claim_folder(learner: Learner, seed: int, folder: Path) -> None:
 
 
 def _load_scenario(scenario: str, overrides: list[str] | None) -> Scenario:
-    """Load the scenario, apply the values of `--set`, and check that an env can play it."""
+    """Load the scenario, apply the values of `--set`, and check that an env can run it."""
     return load_checked_scenario(load_with_overrides(scenario, overrides), None)
 
 

@@ -26,9 +26,9 @@ _JUDGED_SLOT_INTERVAL = 10  # successive slots are too much alike to be worth ju
 _MAX_LISTED_LINKS = 3
 
 _SOLVED = "have a solution"
-_HOPELESS_LINK = "have none, as some link is barred or too noisy on every channel"
-_TOO_FEW_CHANNELS = "are proven to have none, as too few channels are idle"
-_UNSOLVED = "are unsolved"
+_HOPELESS_LINK = "have no solution, as some link is barred or in outage on every channel"
+_TOO_FEW_CHANNELS = "are proven to have no solution, as too few channels are idle"
+_UNSOLVED = "are undecided: no solution was found, but one may exist"
 
 
 class PrimarySample(NamedTuple):
@@ -118,7 +118,7 @@ def describe_usable_channels(scenario: Scenario, sample: PrimarySample) -> list[
     counts = sample.usable_counts
     idle_everywhere = (sample.usable_fraction == 1).sum(axis=1).mean()
     lines = [
-        f"{counts.min()} to {counts.max()} channels for a link, {counts.mean():.1f} on average, "
+        f"{counts.min()} to {counts.max()} channels per link, {counts.mean():.1f} on average, "
         f"over {len(counts):,} slots of {_EPISODES} episodes",
         f"{idle_everywhere:.1f} channels on average are usable for all links",
     ]

@@ -1,27 +1,17 @@
-"""The report and the picture of `crgym scenario check`, which show how a scenario was read."""
-
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+"""Write the text of `crgym scenario check`, which shows how a scenario was read."""
 
 import numpy as np
 
-from crgym import Allocation, Problem, Scenario
+from crgym import Allocation, Problem
 from crgym.kernels.arrays import Bools, Ints
 from crgym.model.topology import link_lengths_m
 from crgym.scenario.sections import EFFECTS, node_ids
-from crgym.world.effect import EffectStage
-from crgym.world.effects.primary_users import Transmitters
-from crgym.world.rules import get_rules
-from crgym.world.spectrum import RecordedSpectrum
-from crgym.world.worlds import Worlds
 from crgym_agents.anneal.solver import MOVES_PER_LINK
 from crgym_agents.front import Front
 from crgym_agents.inspection.primary_check import (
-    PrimarySample,
     describe_transmitters,
     describe_usable_channels,
     judge_slots,
-    sample_primary_users,
 )
 from crgym_agents.inspection.reward_scales import (
     REWARD_NAMES,
@@ -29,81 +19,20 @@ from crgym_agents.inspection.reward_scales import (
     measure_balance,
     suggest_scales,
 )
+from crgym_agents.inspection.scenario_sample import GAIN_EFFECTS, ScenarioSample
 from crgym_agents.inspection.solution import describe_bounds
 from crgym_agents.output.tables import format_percent
 from crgym_agents.packing.fewest import fewest_channels
 from crgym_agents.registry import make_solver
-from crgym_agents.runs.scenarios import longest_episode
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_SIMULATED_SLOTS = 5_000
 _BOUND_TIME_LIMIT_S = 20  # for the proof of the fewest channels
 _PRIMARY_BOUND_TIME_LIMIT_S = 3  # among primary users the bounds seldom meet, however long it runs
 _MIN_ANNEAL_MOVES = 500_000  # a sparse front would leave few candidates for the reward scales
 _FEW_PICKED_POINTS = 3  # new scales are suggested if the seven preferences pick no more
-_PICTURE_SIZE_IN = 10, 4.6  # width and height
-_PRIMARY_PICTURE_SIZE_IN = 14.5, 5.4
-_MAX_DRAWN_SLOTS = 300
-_MAX_LABELLED_NODES = 100
-_MAX_LABEL_CHARACTERS = 16
-# The effects that change the path gains from slot to slot, and leave the spectrum alone.
-_GAIN_EFFECTS = [
-    name
-    for name, effect in EFFECTS.items()
-    if effect.stage in (EffectStage.POSITIONS, EffectStage.GAINS)
-]
+_SOLUTION_DEFINITION = "in a solution, every link reaches the SINR threshold"
 
 Line = tuple[str, str]
 """A line of the report: a heading, or "" to go on under the last one, and a text."""
-
-
-class ScenarioSample(NamedTuple):
-    """A scenario, with a sample of its network and of its spectrum.
-
-    Attributes:
-        scenario: The scenario.
-        problem: The first slot of the episode with seed 0.
-        idle: (slots, channels) Whether each channel is truly idle in each slot. It is the whole
-            recording if there is one, and otherwise a simulation.
-        primary: A sample of the primary users if they have positions, or else None.
-    """
-
-    scenario: Scenario
-    problem: Problem
-    idle: Bools
-    primary: PrimarySample | None = None
-
-
-def sample_scenario(scenario: Scenario) -> ScenarioSample:
-    """Take the first slot of a scenario, and a long stretch of its spectrum."""
-    worlds = _start_world(scenario.replace(slots=longest_episode(scenario)))
-    transmitters = worlds.transmitters(0)
-    if transmitters is not None:
-        primary = sample_primary_users(scenario, transmitters)
-        return ScenarioSample(scenario, worlds.problem(0), primary.usable_fraction > 0, primary)
-    spectrum = get_rules(scenario).spectrum
-    idle = spectrum.idle if isinstance(spectrum, RecordedSpectrum) else _simulate_spectrum(scenario)
-    return ScenarioSample(scenario, worlds.problem(0), idle)
-
-
-def _start_world(scenario: Scenario) -> Worlds:
-    """Return a batch of one world, at the first slot of seed 0."""
-    worlds = Worlds(scenario, 1)
-    worlds.reset([np.random.default_rng(0)])
-    return worlds
-
-
-def _simulate_spectrum(scenario: Scenario) -> Bools:
-    """Return the (slots, channels) idle flags of a long episode."""
-    effects_off = dict.fromkeys(_GAIN_EFFECTS, None)  # they would take most of the time
-    worlds = _start_world(scenario.replace(**effects_off))
-    idle = np.empty((_SIMULATED_SLOTS, scenario.channel_count), np.bool_)
-    for slot in range(_SIMULATED_SLOTS):
-        idle[slot] = worlds.truly_idle[0]
-        worlds.advance()
-    return idle
 
 
 def describe(sample: ScenarioSample) -> list[Line]:
@@ -140,7 +69,7 @@ def _network_lines(sample: ScenarioSample) -> list[Line]:
     lengths_m = link_lengths_m(topology)
     source = section.source
     if not source and not section.nodes:
-        source = "drawn anew in each episode; this is seed 0's"
+        source = "random in each episode; these figures are for seed 0"
     links = (
         f"{len(lengths_m)} on {len(topology.flows)} flows, "
         f"{lengths_m.min():,.1f} to {lengths_m.max():,.1f} m long"
@@ -187,19 +116,19 @@ def _feasibility_lines(sample: ScenarioSample) -> list[Line]:
         return _primary_feasibility_lines(sample)
     bounds = fewest_channels(sample.problem, _BOUND_TIME_LIMIT_S)
     needed = describe_bounds(bounds)
-    if not scenario.topology.nodes or any(getattr(scenario, name) for name in _GAIN_EFFECTS):
-        needed = f"with the gains of seed 0's first slot, {needed}"
-    lines = [("Feasible", needed)]
+    if not scenario.topology.nodes or any(getattr(scenario, name) for name in GAIN_EFFECTS):
+        needed = f"for the first slot of seed 0, {needed}"
+    lines = _under("Feasible", [_SOLUTION_DEFINITION, needed])
 
     idle_counts = sample.idle.sum(axis=1)
     slots_by_verdict = {
         "have a solution": idle_counts >= bounds.upper,
-        "are proven to have none": idle_counts < bounds.lower,
-        "are unsolved": (idle_counts >= bounds.lower) & (idle_counts < bounds.upper),
+        "are proven to have no solution": idle_counts < bounds.lower,
+        "are undecided": (idle_counts >= bounds.lower) & (idle_counts < bounds.upper),
     }
     for verdict, selected in slots_by_verdict.items():
         if selected.any():
-            lines.append(("", f"{_describe_slots(selected, idle_counts)}, {verdict}"))
+            lines.append(("", f"{_describe_slots(selected, idle_counts)} {verdict}"))
 
     # The rewards are shown for the median idle count, or for more if a solution needs more.
     enough_channels = min(bounds.upper, scenario.link_count)
@@ -219,7 +148,8 @@ def _primary_feasibility_lines(sample: ScenarioSample) -> list[Line]:
         if count
     ]
     bounds = fewest_channels(sample.problem, _PRIMARY_BOUND_TIME_LIMIT_S)
-    lines = _under("Feasible", [*texts, f"in seed 0's first slot, {describe_bounds(bounds)}"])
+    needed = f"for the first slot of seed 0, {describe_bounds(bounds)}"
+    lines = _under("Feasible", [_SOLUTION_DEFINITION, *texts, needed])
     if verdicts.first_solved is None:
         return lines
     return lines + _reward_lines(verdicts.first_solved, "of the first slot with a solution")
@@ -238,8 +168,9 @@ def _describe_hopeless_link(sample: ScenarioSample) -> str | None:
         ids = node_ids(scenario.topology.nodes)
         sender, receiver = ids[sender], ids[receiver]
     return (
-        f"never: even alone at full power, the link from {sender} to {receiver} has only "
-        f"{evaluation.sinr_db.min():.1f} dB; shorten it, or raise max_power_mw"
+        f"never: even alone at full power, the link from {sender} to {receiver} has a "
+        f"signal to noise ratio of only {evaluation.sinr_db.min():.1f} dB; shorten it, or raise "
+        "max_power_mw"
     )
 
 
@@ -247,7 +178,7 @@ def _describe_slots(selected: Bools, idle_counts: Ints) -> str:
     """Say what fraction of the slots is selected, and how many channels are idle in those."""
     fewest, most = idle_counts[selected].min(), idle_counts[selected].max()
     idle = f"{fewest}" if fewest == most else f"{fewest} to {most}"
-    return f"{format_percent(selected.mean())} of slots, those with {idle} idle"
+    return f"{format_percent(selected.mean())} of slots (with {idle} idle channels)"
 
 
 def _reward_lines(problem: Problem, which_front: str) -> list[Line]:
@@ -262,11 +193,11 @@ def _reward_lines(problem: Problem, which_front: str) -> list[Line]:
     ]
     balance = measure_balance(front.rewards)
     picked = (
-        f"on the front {which_front}, where the seven preferences pick "
-        f"{balance.picked_count} of {len(front)} points"
+        f"the seven default preferences choose {balance.picked_count} of its {len(front)} points"
     )
     return [
         ("Rewards", ", ".join(ranges)),
+        ("", f"these ranges are on the Pareto front {which_front}"),
         ("", picked),
         ("", _advise_on_scales(problem, front, balance)),
     ]
@@ -279,74 +210,11 @@ def _advise_on_scales(problem: Problem, front: Front, balance: RewardBalance) ->
         return ""
     diagnosis = ""
     if never_binding:
-        verb = "binds" if len(never_binding) == 1 else "bind"
-        diagnosis = f"{' and '.join(never_binding)} never {verb}"
+        verb = "limits" if len(never_binding) == 1 else "limit"
+        diagnosis = f"{' and '.join(never_binding)} never {verb} the utility"
     scales = suggest_scales(problem, front)
     if scales is None:
         return diagnosis
     section = "".join(f"{key} = {value:g}\n" for key, value in scales.items())
-    return f"{diagnosis or 'that is few'}; to mend it, put in the file:\n\n[reward]\n{section}"
-
-
-def draw(sample: ScenarioSample, path: Path) -> None:
-    """Save a picture of the network, beside the first slots of the spectrum.
-
-    If primary users have positions, a map of the usable channels stands between the two.
-
-    Args:
-        sample: What `sample_scenario` returned.
-        path: The file to write. Its suffix chooses the format.
-    """
-    from crgym.rendering import panels  # matplotlib is slow to import
-    from crgym_agents.output.plotting import saved_figure
-
-    primary = sample.primary
-    size_in = _PICTURE_SIZE_IN if primary is None else _PRIMARY_PICTURE_SIZE_IN
-    with saved_figure(*size_in, path) as figure:
-        if primary is None:
-            network_axes, spectrum_axes = figure.subplots(1, 2)
-            _draw_network(network_axes, sample)
-            first_slot = sample.scenario.spectrum.start or 0
-            idle = sample.idle[first_slot : first_slot + _MAX_DRAWN_SLOTS]
-            panels.draw_occupancy(spectrum_axes, idle, None, first_slot, len(idle))
-        else:
-            # Square panels that hang from the top leave room for the legend below the first.
-            square = {"box_aspect": 1, "anchor": "N"}
-            network_axes, map_axes, spectrum_axes = figure.subplots(1, 3, subplot_kw=square)
-            _draw_network(network_axes, sample)
-            _draw_primary_users(network_axes, map_axes, sample, primary.transmitters)
-            fraction = primary.usable_fraction[: primary.episode_slots]
-            panels.draw_usable_fraction(spectrum_axes, fraction, None, 1, len(fraction))
-        spectrum_axes.set_xlabel("slot")
-        spectrum_axes.grid(False)
-
-
-def _draw_primary_users(
-    network_axes: "Axes", map_axes: "Axes", sample: ScenarioSample, transmitters: Transmitters
-) -> None:
-    """Add the transmitters to the network's panel, and map the usable channels in the same view."""
-    from crgym.rendering import panels, primary_users  # matplotlib is slow to import
-
-    topology = sample.problem.topology
-    primary_users.draw_transmitters(network_axes, transmitters, topology, None)
-    network_axes.grid(False)
-    panels.draw_nodes(map_axes, sample.scenario, topology)
-    panels.draw_plain_links(map_axes, topology)
-    map_axes.set(xlim=network_axes.get_xlim(), ylim=network_axes.get_ylim())
-    primary_users.draw_usable_map(map_axes, transmitters, sample.scenario.channel_count)
-
-
-def _draw_network(axes: "Axes", sample: ScenarioSample) -> None:
-    """Draw the first slot's nodes and links, with the nodes' ids if there are few."""
-    from crgym.rendering import panels  # matplotlib is slow to import
-
-    scenario = sample.scenario
-    topology = sample.problem.topology
-    nodes = scenario.topology.nodes or ()
-    panels.draw_nodes(axes, scenario, topology)
-    panels.draw_plain_links(axes, topology)
-    if len(nodes) <= _MAX_LABELLED_NODES:
-        for node_id, x_m, y_m, *_ in nodes:
-            label = node_id[:_MAX_LABEL_CHARACTERS]
-            axes.annotate(label, xy=(x_m, y_m), xytext=(2, 2), textcoords="offset points", size=6)
-    axes.set_title(f"{scenario.name}: nodes and links", loc="left")
+    diagnosis = diagnosis or "the preference has little effect"
+    return f"{diagnosis}; to fix this, add to the scenario file:\n\n[reward]\n{section}"

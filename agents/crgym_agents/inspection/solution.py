@@ -14,12 +14,21 @@ from crgym import Problem
 from crgym.kernels.arrays import Ints
 from crgym.model.problem import ranked
 from crgym_agents.front import Front, knee_index
+from crgym_agents.output import legends
 from crgym_agents.output.files import write_csv, write_json
 from crgym_agents.output.tables import Table, format_significant
 from crgym_agents.packing.fewest import ChannelBounds
 
 FORMAT = 1  # the version of solution.json
-_OBJECTIVE_HEADINGS = ("EE (Mbit/J)", "Fair ((Mbit/s)²)", "Spec")
+_OBJECTIVE_HEADINGS = ("Energy\n(Mbit/J)", "Fairness\n(Mbit/s)²", "Spectrum")
+_FRONT_LEGEND = legends.legend(
+    legends.FRONT,
+    legends.ENERGY,
+    legends.FAIRNESS,
+    legends.SPECTRUM,
+    legends.KNEE,
+    legends.HYPERVOLUME,
+)
 _MAX_FOLDER_NAME_CHARACTERS = 60
 
 
@@ -94,10 +103,11 @@ def front_table(problem: Problem, front: Front) -> Table:
         for row in _front_rows(front)
     ]
     return Table(
-        title=f"Front: {len(front)} points on {len(problem.idle)} idle channels, "
+        title=f"Pareto front: {len(front)} points on {len(problem.idle)} idle channels, "
         f"hypervolume {front.hypervolume():.3f}",
-        header=["Point", *_OBJECTIVE_HEADINGS, "Channels", ""],
+        header=["Point", *_OBJECTIVE_HEADINGS, "Channels\nused", ""],
         rows=rows,
+        note=_FRONT_LEGEND,
     )
 
 
@@ -108,7 +118,12 @@ def knee_table(problem: Problem, front: Front) -> Table:
         [f"{value:.2f}" if isinstance(value, float) else str(value) for value in row]
         for row in _knee_rows(problem, front)
     ]
-    return Table(title="The knee's allocation", header=header, rows=rows)
+    return Table(
+        title="The allocation at the knee",
+        header=header,
+        rows=rows,
+        note="SINR: signal to interference plus noise ratio, at the link's receiver.",
+    )
 
 
 def solvers_table(problem: Problem, fronts: dict[str, Front]) -> Table:
@@ -130,10 +145,12 @@ def solvers_table(problem: Problem, fronts: dict[str, Front]) -> Table:
             knee_cells = ["-"] * len(_OBJECTIVE_HEADINGS)
         rows.append([label, str(len(front)), f"{front.hypervolume():.3f}", *knee_cells])
     return Table(
-        title=f"Fronts on {len(problem.idle)} idle channels",
+        title=f"Pareto fronts on {len(problem.idle)} idle channels",
         header=["Solver", "Points", "Hypervolume", *_OBJECTIVE_HEADINGS],
         rows=rows,
-        note="The objectives are those of each front's knee.",
+        note=legends.legend(
+            _FRONT_LEGEND, "Each row shows the objectives at the knee of that front."
+        ),
     )
 
 
@@ -147,12 +164,12 @@ def hopeless_links(problem: Problem) -> Ints:
 def describe_bounds(bounds: ChannelBounds) -> str:
     """Return a clause that says what is known of the fewest channels that a slot needs."""
     if bounds.lower == math.inf:
-        return "some link fails even alone"
+        return "some link is in outage even when it is alone on a channel"
     if bounds.lower == bounds.upper:
-        return f"it is proven that the fewest channels are {bounds.lower}"
+        return f"it is proven that the minimum number of channels is {bounds.lower}"
     text = f"it is proven that at least {bounds.lower} channels are needed"
     if bounds.allocation is not None:
-        text += f", and {bounds.upper} suffice"
+        text += f", and {bounds.upper} are enough"
     return text
 
 

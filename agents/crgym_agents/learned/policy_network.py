@@ -11,6 +11,7 @@ import numpy as np
 
 from crgym.envs.sequential.features import (
     CHANNEL_FEATURES,
+    OFFERED,
     STATE_FEATURES,
     TUNING_FEATURES,
     TurnObservation,
@@ -26,8 +27,6 @@ LEVELS = 4
 
 GUMBEL = -np.log(-np.log((np.arange(1024) + 0.5) / 1024))
 """Quantiles of the Gumbel distribution. The largest logit plus such noise is a softmax sample."""
-
-_IS_OFFERED = 0  # the channel feature that is 1 if the link may choose the channel
 
 
 class Weights(NamedTuple):
@@ -75,7 +74,7 @@ def new_activations() -> Floats32:
 @inlined
 def is_offered(view: TurnObservation, channel: int) -> bool:
     """Return whether the link may choose the channel at some power level."""
-    return view.channels[channel, _IS_OFFERED] != 0
+    return view.channels[channel, OFFERED] != 0
 
 
 @inlined

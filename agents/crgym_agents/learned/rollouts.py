@@ -21,6 +21,7 @@ from crgym.envs.sequential.placement import (
     PlacementTask,
     apply_action,
     clear_placement,
+    has_retuning,
     new_placements,
     placement_at,
     prepare_slot,
@@ -130,7 +131,7 @@ def take_steps(
     """
     placement = placement_at(scratch.placements, 0)
     view = turn_observation_at(scratch.views, 0)
-    retuning = len(task.stay_idle) > 0
+    retuning = has_retuning(task)
     for step in range(*steps):
         observe_turn(network, task, placement, step, scratch.features, view)
         fill_logits(weights, view, retuning, scratch.activations, scratch.logits)

@@ -19,7 +19,11 @@ from crgym_agents.output.files import atomic_path
 
 PAGE_WIDTH_IN = 7.2  # inches: the two columns of a journal page
 _MAX_LABEL_CHARACTERS = 28
-OBJECTIVE_LABELS = ("EE (Mbit/J) ↑", "Fair ((Mbit/s)²) ↓", "Spec (links per channel) ↑")
+OBJECTIVE_LABELS = (
+    "Energy efficiency ↑\n(Mbit/J)",
+    "Fairness ↓\n(Mbit/s)²",
+    "Spectrum utilization ↑\n(links per channel)",
+)
 
 # Okabe and Ito's colours stay distinct for colour-blind readers; markers and dashes repeat the cue.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

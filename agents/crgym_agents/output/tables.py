@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-FEASIBLE_NOTE = "The feasible share is in parentheses where it is below 100%."
+FEASIBLE_NOTE = "Parentheses give the percentage of feasible slots, if it is below 100%."
 
 
 class Table(NamedTuple):
@@ -10,10 +10,10 @@ class Table(NamedTuple):
 
     Attributes:
         title: The heading above the table.
-        header: The heading of each column.
+        header: The heading of each column, which may have several lines.
         rows: The cells of each row, of which the first is the row's label. A cell may have
             several lines.
-        note: The explanation below the table, or "".
+        note: The explanation below the table, or "". Each of its lines is one paragraph.
     """
 
     title: str

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crgym.model.radio import ENERGY, FAIRNESS, SPECTRUM
+from crgym_agents.output import legends
 from crgym_agents.output.page import Chart, Page
-from crgym_agents.output.plotting import OBJECTIVE_LABELS, add_legend, series_style
+from crgym_agents.output.plotting import OBJECTIVE_LABELS, add_legend, label_axes, series_style
 from crgym_agents.output.tables import Table
 from crgym_agents.reproduction import methods, tables
 from crgym_agents.runs.experiment import Summary
@@ -38,7 +39,7 @@ def reproduction_page(summary: Summary) -> Page:
         chart = Chart(
             "ablation-start",
             "Hypervolume by starting population",
-            "The mean over the slots of the table above.",
+            "The hypervolume in each generation, as a mean over the slots of the table above.",
             partial(_draw_start_ablation, summary),
         )
         parts.append(chart)
@@ -57,31 +58,41 @@ def _paper_figures(summary: Summary) -> list[Chart]:
         Chart(
             "figure3-spectrum-and-front",
             "Figure 3: idle channels over time, and a front with its knee",
-            "The first seed's episode, and moea's front in its first slot.",
+            "Left: the number of idle channels in each slot of the first episode. Right: the "
+            f"Pareto front that moea found in the first slot. {legends.ARROWS}",
             partial(_draw_spectrum_and_front, summary),
             height_in=2.6,
         ),
         Chart(
             "figure4-convergence",
             "Figure 4: convergence",
-            "The knee's Manhattan distance to the ideal point, with each objective scaled by the "
-            "range of all methods' final fronts in that slot, and the population's hypervolume. "
-            "Means over seeds, without slots that moea answers from memory. A distance is drawn "
-            "once half of the runs have a feasible point. At t = 1 the three moea curves coincide.",
+            legends.legend(
+                "Top: the Manhattan distance from the knee to the ideal point, which has the "
+                "best value of every objective. Lower is better. Each objective is scaled by its "
+                "range over the final fronts of all methods in that slot. A curve begins once "
+                "half of the runs have found a feasible allocation.",
+                "Bottom: the hypervolume of the population. Higher is better.",
+                "The curves are means over seeds. Slots in which moea reuses its last front are "
+                "left out. In slot 1 there is nothing to predict from, so the three moea curves "
+                "coincide.",
+            ),
             partial(_draw_convergence, summary),
             height_in=4.4,
         ),
         Chart(
             "figure5-infeasible",
             "Figure 5: infeasible points per generation",
-            "Of 50, as a mean over slots and seeds.",
+            "A point (an allocation) is infeasible if it leaves a link in outage. The population "
+            "has 50 points. The curves are means over slots and seeds.",
             partial(_draw_infeasible, summary),
             height_in=2.6,
         ),
         Chart(
             "figure6-objectives",
             "Figure 6: mean objectives at the knee",
-            "Over each method's feasible slots, with 95% intervals over seeds.",
+            "The bars are means over the slots in which the method found a feasible allocation. "
+            "The black lines are 95% confidence intervals over seeds. An arrow ↑ means that "
+            "higher is better, and ↓ that lower is better.",
             partial(_draw_objectives, summary),
         ),
     ]
@@ -112,7 +123,7 @@ def _draw_spectrum_and_front(summary: Summary, figure: Figure) -> None:
 
     energy, fairness, utilization = _to_array(summary["first_front"]).T
     points = front_axes.scatter(energy, fairness, c=utilization, cmap="viridis", s=16)
-    figure.colorbar(points, label=OBJECTIVE_LABELS[SPECTRUM])
+    figure.colorbar(points, label=OBJECTIVE_LABELS[SPECTRUM].replace(" ↑", ""))
     knee = _to_array(summary["first_knee"])
     front_axes.plot(
         knee[ENERGY],
@@ -123,7 +134,7 @@ def _draw_spectrum_and_front(summary: Summary, figure: Figure) -> None:
         color=_KNEE_COLOUR,
         label="knee",
     )
-    front_axes.set(xlabel=OBJECTIVE_LABELS[ENERGY], ylabel=OBJECTIVE_LABELS[FAIRNESS])
+    label_axes(front_axes, OBJECTIVE_LABELS[ENERGY], OBJECTIVE_LABELS[FAIRNESS])
     front_axes.legend()
 
 
@@ -132,21 +143,24 @@ def _draw_convergence(summary: Summary, figure: Figure) -> None:
     curves_by_method = summary["convergence"]
     titles = list(curves_by_method[methods.REFERENCE]["hypervolume"])
     grid = figure.subplots(2, len(titles), sharex=True, sharey="row")
-    measures = {"knee_distance": "Knee distance ↓", "hypervolume": "Hypervolume ↑"}
+    measures = {"knee_distance": "Knee distance", "hypervolume": "Hypervolume"}
     for row, (key, y_label) in zip(grid, measures.items(), strict=True):
         row[0].set_ylabel(y_label)
         for axes, title in zip(row, titles, strict=True):
             for method, curves in curves_by_method.items():
                 _plot_curve(axes, method, curves[key][title])
     for top, bottom, title in zip(grid[0], grid[1], titles, strict=True):
-        top.set_title(title)
+        top.set_title(title.replace("t =", "slot"))
         bottom.set_xlabel("Generation")
     add_legend(figure, axes.lines, list(curves_by_method))
 
 
 def _draw_infeasible(summary: Summary, figure: Figure) -> None:
     """Draw Figure 5: the number of infeasible points in each generation."""
-    titles = {"kept_infeasible": "In the population", "born_infeasible": "New, before any repair"}
+    titles = {
+        "kept_infeasible": "In the population",
+        "born_infeasible": "Among new points, before repair",
+    }
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (key, title) in zip(panels, titles.items(), strict=True):
         for method, curves in summary["convergence"].items():
@@ -177,5 +191,5 @@ def _draw_start_ablation(summary: Summary, figure: Figure) -> None:
     axes = figure.subplots()
     for method, results in summary["starts"].items():
         _plot_curve(axes, method, results["curve"])
-    axes.set(xlabel="Generation", ylabel="Hypervolume ↑")
+    axes.set(xlabel="Generation", ylabel="Hypervolume")
     add_legend(figure, axes.lines, list(summary["starts"]))

@@ -6,6 +6,7 @@ Each `summary` is the contents of reproduction.json, which `analysis.analyse` de
 from typing import Any
 
 from crgym_agents.moea.solver import MEMORY_SLOTS
+from crgym_agents.output import legends
 from crgym_agents.output.tables import Table, format_interval, format_percent
 from crgym_agents.reproduction import methods
 from crgym_agents.reproduction.analysis import TARGET_FRACTION
@@ -31,11 +32,36 @@ def table_two(summary: Summary) -> Table:
         rows.append([*row, format_percent(results["feasible"])])
     reference = summary["methods"][methods.REFERENCE]
     return Table(
-        title="Table II: the knee's objectives, in percent above or below those of moea (δ = 0.5)",
-        header=["Method", "EE", "paper", "Fair", "paper", "Spec", "paper", "Feasible"],
+        title="Table II of the paper: each method's objectives, in percent above those of moea",
+        header=[
+            "Method",
+            "Energy\nhere",
+            "Energy\npaper",
+            "Fairness\nhere",
+            "Fairness\npaper",
+            "Spectrum\nhere",
+            "Spectrum\npaper",
+            "Feasible",
+        ],
         rows=rows,
-        note="Lower Fair is better. Brackets are 95% intervals over seeds. Only slots where both "
-        f"methods are feasible count; moea is feasible in {format_percent(reference['feasible'])}.",
+        note=legends.legend(
+            "moea is the paper's multiobjective evolutionary algorithm. It predicts half of its "
+            "starting population from earlier slots. moea-delta0 predicts none of it, and "
+            "moea-delta1 all of it. `crgym list` describes the other methods.",
+            'Each method is scored at the knee of its Pareto front. The columns "here" are from '
+            'this run, and the columns "paper" are the published values.',
+            legends.FRONT,
+            legends.KNEE,
+            legends.ENERGY,
+            legends.FAIRNESS,
+            legends.SPECTRUM,
+            legends.OUTAGE,
+            "Feasible: the percentage of slots (time steps) in which the method found an "
+            "allocation with no link in outage. For moea it is "
+            f"{format_percent(reference['feasible'])}. "
+            "Objectives are compared only in slots where both methods found one.",
+            "Square brackets give 95% confidence intervals over the seeds.",
+        ),
     )
 
 
@@ -71,11 +97,15 @@ def power_ablation_table(summary: Summary) -> Table:
         hypervolume = f"{results['hypervolume']:.3f}\n{bounds}"
         rows.append([name, *percents, hypervolume, format_percent(results["feasible"])])
     return Table(
-        title="How much of the energy gain is just low power?",
-        header=["Method", "EE", "Fair", "Spec", "Hypervolume", "Feasible"],
+        title="How much of moea's energy efficiency comes from low transmit power alone?",
+        header=["Method", "Energy", "Fairness", "Spectrum", "Hypervolume", "Feasible"],
         rows=rows,
-        note="nsga2-fixed sends at 20 mW, and nsga2-fixed-pmin at 10 mW. Percentages are as in "
-        "Table II. The hypervolume is that of each slot's front, in reward space.",
+        note=legends.legend(
+            "With nsga2-fixed, every link transmits at 20 mW. With nsga2-fixed-pmin, every link "
+            "transmits at the minimum power, 10 mW. The objectives are in percent above those of "
+            "moea, as in Table II.",
+            legends.HYPERVOLUME,
+        ),
     )
 
 
@@ -89,8 +119,14 @@ def start_ablation_table(summary: Summary) -> Table:
         return f"{results[key]:.{digits}f}", f"{difference:+.{digits}f}\n{bounds}"
 
     return Table(
-        title="Does Algorithm 1 help?",
-        header=["Method", "Hypervolume", "minus moea's", "Generations", "minus moea's"],
+        title="Does it help to predict the starting population (Algorithm 1 of the paper)?",
+        header=[
+            "Method",
+            "Hypervolume",
+            "Difference\nfrom moea",
+            "Generations",
+            "Difference\nfrom moea",
+        ],
         rows=[
             [
                 name,
@@ -99,9 +135,15 @@ def start_ablation_table(summary: Summary) -> Table:
             ]
             for name, results in summary["starts"].items()
         ],
-        note="moea-keep-last starts from the last population, with no prediction. Generations are "
-        f"those needed for {TARGET_FRACTION:.0%} of the slot's lowest final hypervolume among "
-        f"these methods. Only slots after the first {MEMORY_SLOTS} count, if they were evolved.",
+        note=legends.legend(
+            "moea-keep-last predicts nothing, and starts from the previous slot's final "
+            "population.",
+            f"Generations: how many the method needs to reach {TARGET_FRACTION:.0%} of a target. "
+            "The target is the lowest final hypervolume of these methods in that slot. Lower is "
+            "better.",
+            f"Prediction needs {MEMORY_SLOTS} earlier slots, so only later slots count. A slot is "
+            "also left out if nothing has changed, because moea then reuses its last front.",
+        ),
     )
 
 

@@ -28,9 +28,12 @@ def suite_page(summary: Summary) -> Page:
     if scores_by_split:
         chart = Chart(
             "quality-against-time",
-            "Quality against time",
-            "A line joins one agent's budgets. Bars are 95% intervals over slots. Up and to the "
-            "left is better.",
+            "Relative utility against decision time",
+            "Each panel shows one split, a group of test slots. The relative utility is the "
+            "agent's utility divided by the best known; the legend below the last table defines "
+            "the terms. The best agents are at the top left. A line joins the results of one "
+            "agent with different search budgets. The vertical bars are 95% confidence intervals "
+            "over slots.",
             partial(_draw_quality_against_time, scores_by_split),
             height_in=0.5 + 2.2 * math.ceil(len(scores_by_split) / _PANELS_PER_ROW),
         )
@@ -58,7 +61,7 @@ def _all_series_names(scores_by_split: dict[str, dict[str, Any]]) -> list[str]:
 
 
 def _draw_quality_against_time(scores_by_split: dict[str, dict[str, Any]], figure: Figure) -> None:
-    """Plot the share of the best-known utility against decision time, in a panel for each split."""
+    """Plot the relative utility against decision time, in a panel for each split."""
     series_names = _all_series_names(scores_by_split)
     row_count = math.ceil(len(scores_by_split) / _PANELS_PER_ROW)
     column_count = min(len(scores_by_split), _PANELS_PER_ROW)
@@ -71,7 +74,7 @@ def _draw_quality_against_time(scores_by_split: dict[str, dict[str, Any]], figur
         format_time_axis(axes)
         axes.tick_params(labelsize=7)
         starts_row = panel % _PANELS_PER_ROW == 0
-        axes.set(title=split, ylabel="Share of the best known" if starts_row else "")
+        axes.set(title=split, ylabel="Relative utility" if starts_row else "")
     handles = [Line2D([], [], **series_style(index)) for index in range(len(series_names))]
     add_legend(figure, handles, series_names)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from crgym_agents.output import legends
 from crgym_agents.output.tables import (
     FEASIBLE_NOTE,
     Table,
@@ -11,12 +12,24 @@ from crgym_agents.output.tables import (
     format_with_feasibility,
 )
 from crgym_agents.runs.experiment import Summary
+from crgym_agents.suite.slots import PREFERENCES
 
-_COLUMNS_NOTE = (
-    "Share: of the best-known utility, as a mean over the preferences. Loss: the largest shortfall "
-    "in utility for any slot and preference. HV: a solver's share of the best-known hypervolume. "
-    "IGD+: its mean distance from the best-known points. Beats: slots with a better point than one "
-    "of those."
+_COLUMNS_NOTE = legends.legend(
+    legends.PREFERENCE,
+    legends.OUTAGE,
+    legends.UTILITY,
+    f"Relative utility: the agent's mean utility over {len(PREFERENCES)} preferences, divided by "
+    "the best known. A value of 1 matches the best known.",
+    "95% interval: the confidence interval of its mean, by bootstrap over the slots.",
+    "Worst loss: the most by which the utility fell below the best known, for any slot and "
+    "preference.",
+    "Feasible: the percentage of decisions with no link in outage.",
+    "HV ratio (solvers only): the hypervolume of the solver's Pareto front, divided by the best "
+    "known. The hypervolume is the volume of reward space that a front dominates.",
+    "IGD+ (solvers only): inverted generational distance, the mean distance by which the "
+    "solver's front falls short of the best known points. Lower is better.",
+    legends.TIME,
+    "Beats: the number of slots in which the agent improved on a best known point.",
 )
 
 
@@ -28,7 +41,7 @@ def split_tables(summary: Summary) -> list[Table]:
 
 
 def share_table(summary: Summary) -> Table:
-    """Return the main table: the shares, with a row for each agent and a column for each split."""
+    """Return the relative utilities, with a row for each agent and a column for each split."""
     rows = []
     for label in summary["settings"]["agents"]:
         row = [label]
@@ -37,7 +50,7 @@ def share_table(summary: Summary) -> Table:
             row.append("-" if scores is None else format_with_feasibility(scores, "share"))
         rows.append(row)
     return Table(
-        title=f"Shares of the best known, in version {summary['settings']['suite_version']}",
+        title=f"Utility divided by the best known, in suite version {summary['settings']['suite_version']}",
         header=["Agent", *summary["splits"]],
         rows=rows,
         note=FEASIBLE_NOTE,
@@ -63,7 +76,7 @@ def score_records(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _split_table(name: str, split: dict[str, Any]) -> Table:
-    """Return the table of one split, with the highest share first."""
+    """Return the table of one split, with the highest relative utility first."""
     best_first = sorted(split["agents"].items(), key=lambda item: -item[1]["share"])
     rows = [
         [
@@ -80,9 +93,19 @@ def _split_table(name: str, split: dict[str, Any]) -> Table:
         for label, scores in best_first
     ]
     return Table(
-        title=f"{name}: {split['slots']} slots, with the fewest channels proven in "
-        f"{split['fewest_channels_proven']}",
-        header=["Agent", "Share", "95% interval", "Loss", "Feasible", "HV", "IGD+", "ms", "Beats"],
+        title=f"Split {name}: {split['slots']} slots (the minimum "
+        f"number of channels is proven for {split['fewest_channels_proven']})",
+        header=[
+            "Agent",
+            "Relative\nutility",
+            "95% interval",
+            "Worst\nloss",
+            "Feasible",
+            "HV\nratio",
+            "IGD+",
+            "Time\n(ms)",
+            "Beats",
+        ],
         rows=rows,
     )
 

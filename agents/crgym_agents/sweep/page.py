@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from crgym_agents.benchmark.metrics import OBJECTIVE_KEYS, RATE_KEYS
+from crgym_agents.output import legends
 from crgym_agents.output.page import Chart, Page
 from crgym_agents.output.plotting import (
     OBJECTIVE_LABELS,
@@ -20,8 +21,8 @@ from crgym_agents.output.plotting import (
 from crgym_agents.runs.experiment import Summary
 from crgym_agents.sweep.tables import paired_tables, score_records, utility_records, utility_table
 
-_BANDS_NOTE = "Bands are 95% intervals."
-_RATE_LABELS = ("Sum rate (Mbit/s)", "Jain's index", "Slowest flow (Mbit/s)")
+_BANDS_NOTE = "The shaded bands are 95% confidence intervals over seeds."
+_RATE_LABELS = ("Total rate (Mbit/s)", "Jain's index", "Slowest flow (Mbit/s)")
 _LOG_AXIS_RATIO = 30  # a logarithmic axis needs a largest value this many times the smallest
 
 
@@ -50,19 +51,32 @@ def _charts(summary: Summary) -> list[Chart]:
 
     return [
         chart(
-            "utility", "Utility", _BANDS_NOTE, {"utility": "Utility", "feasible": "Feasible share"}
+            "utility",
+            "Utility and feasibility",
+            _BANDS_NOTE,
+            {"utility": "Utility", "feasible": "Fraction of feasible slots"},
         ),
         chart(
             "objectives",
             "The three objectives",
-            "Means over feasible slots, so where those are few, the curves show only the easy "
-            f"networks. {_BANDS_NOTE}",
+            legends.legend(
+                "The curves are means over feasible slots only. Where few slots are feasible, "
+                f"they describe only the easiest cases. {_BANDS_NOTE} {legends.ARROWS}",
+                legends.ENERGY,
+                legends.FAIRNESS,
+                legends.SPECTRUM,
+            ),
             dict(zip(OBJECTIVE_KEYS, OBJECTIVE_LABELS, strict=True)),
         ),
         chart(
             "rates",
             "Rates",
-            f"Means over all slots. A link in outage delivers nothing. {_BANDS_NOTE}",
+            legends.legend(
+                "The curves are means over all slots. A link in outage has a rate of 0. "
+                f"{_BANDS_NOTE}",
+                "Jain's index: how equal the links' rates are. It is 1 if all are equal.",
+                "Slowest flow: a flow (route) is as fast as its slowest link.",
+            ),
             dict(zip(RATE_KEYS, _RATE_LABELS, strict=True)),
         ),
     ]

@@ -4,6 +4,7 @@ from typing import Any
 
 from crgym_agents.benchmark.metrics import AgentScores, flatten_scores
 from crgym_agents.benchmark.tables import choose_baseline, paired_table
+from crgym_agents.output import legends
 from crgym_agents.output.tables import (
     FEASIBLE_NOTE,
     Table,
@@ -40,12 +41,19 @@ def utility_table(summary: Summary) -> Table:
         cells = [_format_utility(point["agents"].get(label), seed_count) for label in labels]
         rows.append([str(point["value"]), *cells])
     return Table(
-        title=f"Utility on {settings['scenario']['name']}, over {seed_count} seeds",
+        title=f"Mean utility in scenario {settings['scenario']['name']}, over {seed_count} seeds",
         header=[settings["vary"], *labels],
         rows=rows,
-        note=f"Brackets are 95% intervals. {FEASIBLE_NOTE} Unless that is what varies, the "
-        "reward's scales are the same in each row, and random networks are taken however hard they "
-        "are.",
+        note=legends.legend(
+            legends.PREFERENCE,
+            legends.OUTAGE,
+            legends.UTILITY,
+            f"{legends.FEASIBLE} {FEASIBLE_NOTE}",
+            "Square brackets give the 95% confidence interval of the mean, over the seeds.",
+            "To keep the rows comparable, all use the same reward scales, and random networks "
+            "are used even if they are too hard to solve. If you vary one of these settings, it "
+            "is not held fixed.",
+        ),
     )
 
 

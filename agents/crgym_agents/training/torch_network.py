@@ -22,6 +22,7 @@ from crgym.envs.sequential.features import (
     CHANNEL_FEATURES,
     EPISODE_LEFT,
     LATER_PASS,
+    OFFERED,
     OUTLOOK_FEATURES,
     STATE_FEATURES,
     TUNING_FEATURES,
@@ -33,7 +34,6 @@ from crgym_agents.output.files import Arrays
 
 _CRITIC_WIDTH = 64
 _TYPICAL_UTILITY = 0.7  # a first guess for each later slot, which the critic corrects
-_IS_OFFERED = 0  # the index of the channel feature that is 1 if the link may take the channel
 _UTILITY_FEATURE_SCALE = 2  # the state holds the utility divided by this
 
 
@@ -145,7 +145,7 @@ class SequentialPolicyNetwork(ActorCriticNetwork):
         channel_rows = observation["channels"].reshape(-1, CHANNEL_FEATURES)  # B * channels rows
         channel_count = len(channel_rows) // batch_size
         # Only about one channel in six is offered. The others are masked, so they are skipped.
-        offered = channel_rows[:, _IS_OFFERED].nonzero().squeeze(1)
+        offered = channel_rows[:, OFFERED].nonzero().squeeze(1)
 
         # The first layer is a sum of terms. The state's term is computed once for all channels.
         # Each `torch.addmm(a, x, w)` is a + x @ w.

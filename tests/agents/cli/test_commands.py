@@ -188,7 +188,7 @@ def test_solve_proves_the_fewest_channels(crgym_command, tmp_path):
     code, output = crgym_command("solve", "--solver", "greedy", "--bound", "--out", "out")
     saved = json.loads((tmp_path / "out/solution.json").read_text())["fewest_channels"]
     assert code == 0
-    assert "the fewest channels are 6" in output
+    assert "the minimum number of channels is 6" in output
     assert saved["lower"] == 6
     assert saved["upper"] == 6
     assert len(set(saved["channels"])) == 6
@@ -204,10 +204,10 @@ def test_slots_without_a_solution_are_distinguished_from_unsolved_ones(
     assert "proven to have no solution" in output
     (tmp_path / "some.toml").write_text(spectrum.format(8))
     output = crgym_command("scenario", "check", "some.toml")[1]
-    assert "4 to 5 idle, are proven to have none" in output
-    assert "6 to 8 idle, have a" in output
-    assert "unsolved" not in output
+    assert "4 to 5 idle channels) are proven to have no solution" in output
+    assert "6 to 8 idle channels) have a" in output
+    assert "undecided" not in output
     monkeypatch.setattr("crgym_agents.inspection.scenario_check._BOUND_TIME_LIMIT_S", 0)
     output = crgym_command("scenario", "check", "some.toml")[1]
-    assert "are unsolved" in output
-    assert "proven to have none" not in output
+    assert "are undecided" in output
+    assert "proven to have no solution" not in output

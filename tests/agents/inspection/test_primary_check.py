@@ -6,7 +6,7 @@ import pytest
 from crgym import Scenario
 from crgym_agents import make_agent
 from crgym_agents.benchmark.runner import _default_agents
-from crgym_agents.inspection import scenario_check
+from crgym_agents.inspection import scenario_check, scenario_sample
 from crgym_agents.runs.rollout import make_env_for_agent, play_episode
 from support import PAPER, problems
 
@@ -33,28 +33,28 @@ def scenario_file(saved):
 
 
 def report(path):
-    sample = scenario_check.sample_scenario(Scenario.load(path))
+    sample = scenario_sample.sample_scenario(Scenario.load(path))
     return "\n".join(text for _, text in scenario_check.describe(sample))
 
 
 def test_a_link_without_a_channel_is_named(crgym_command, scenario_file):
     code, output = crgym_command("scenario", "check", scenario_file(channels=1, radius_m=20))
     assert code == 0
-    assert "0 to 1 channels for a link, 0.5 on average" in output
+    assert "0 to 1 channels per link, 0.5 on average" in output
     assert "some link has no channel at all: a to b (in 40)\n" in output
-    assert "20 of 20 sampled slots have none" in output
+    assert "20 of 20 sampled slots have no solution" in output
 
 
 def test_noise_alone_can_leave_a_slot_without_a_solution(scenario_file):
     # At b, 30 mW from 50 m over 10 mW from 60 m is 7.1 dB, and the threshold is 10 dB.
     text = report(scenario_file(channels=1, radius_m=5))
     assert "no link was ever left without a channel" in text
-    assert "20 of 20 sampled slots have none" in text
+    assert "20 of 20 sampled slots have no solution" in text
 
 
 def test_a_second_channel_gives_every_slot_a_solution(scenario_file):
     text = report(scenario_file(channels=2, radius_m=20))
-    assert "1 to 2 channels for a link, 1.5 on average" in text
+    assert "1 to 2 channels per link, 1.5 on average" in text
     assert "20 of 20 sampled slots have a solution" in text
 
 

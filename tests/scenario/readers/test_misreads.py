@@ -11,7 +11,7 @@ from crgym import Scenario, ScenarioError, ScenarioWarning
 from crgym.scenario.base64_arrays import unpack_loss
 from crgym.scenario.readers.nodes import entries, json_nodes
 from crgym.world.rules import get_rules
-from crgym_agents.inspection import scenario_check
+from crgym_agents.inspection import scenario_check, scenario_sample
 from reading import network, spectrum
 
 NODES = "id,x,y\na,0,0\nb,30,40\nc,60,0\n"
@@ -232,7 +232,7 @@ class TestWhatWasIgnored:
     def test_is_shown_by_check(self, scenario, monkeypatch):
         monkeypatch.setattr(scenario_check, "_feasibility_lines", lambda _: [])
         topology = get_rules(scenario).topology
-        findings = scenario_check.ScenarioSample(
+        findings = scenario_sample.ScenarioSample(
             scenario, SimpleNamespace(topology=topology), np.eye(2)
         )
         assert ("Ignored", "f.csv: columns or fields 'room'") in scenario_check.describe(findings)
