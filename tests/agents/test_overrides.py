@@ -36,7 +36,7 @@ def test_an_override_changes_what_it_names_and_nothing_else():
     ("setting", "limits"), [("max_power_mw=5", (5, 5)), ("min_power_mw=40", (40, 40))]
 )
 def test_one_power_limit_moves_the_other_if_they_cross(setting, limits):
-    with pytest.warns(ScenarioWarning, match="this changes too: radio.m.._power_mw"):
+    with pytest.warns(ScenarioWarning, match="crgym also changes: radio.m.._power_mw"):
         assert problems(load_with_overrides("paper", [setting]))[0].power_range_mw == limits
 
 

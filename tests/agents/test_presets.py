@@ -72,7 +72,7 @@ def test_anneal_takes_the_cost_of_retuning_into_account():
 
 def test_the_benchmark_reports_collisions(crgym_command):
     command = "benchmark --scenario sensing --agents greedy --seeds 2 --workers 1 --slots 9"
-    assert "Collide" in crgym_command(*command.split())[1]
+    assert "Collisions" in crgym_command(*command.split())[1]
     summary = run_benchmark("greedy", "sensing", seeds=2, slots=9)
     assert 0 < summary["agents"]["greedy"]["collisions"] < 0.2
 

@@ -41,8 +41,8 @@ def test_the_papers_law_as_a_curve_gives_the_papers_worlds():
     [
         ({"path_loss_db": [[1, 40]]}, "two or more"),
         ({"path_loss_db": [[1, -40], [9, -60]]}, "two or more"),
-        ({"path_loss_db": [[9, 60], [1, 40]]}, "ever greater"),
-        ({"path_loss_db": [[1, 60], [9, 40]]}, "falls at its far end"),
+        ({"path_loss_db": [[9, 60], [1, 40]]}, "ascending order"),
+        ({"path_loss_db": [[1, 60], [9, 40]]}, "falls between its last two"),
         ({"path_loss_db": [[1, 40], [9, 60]], "path_loss_exponent": 2}, "no effect"),
     ],
 )
@@ -78,7 +78,7 @@ def test_measured_loss_runs_from_row_to_column(saved, table):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("0,-61,-90\n-63,0,-70\n-95,-72,0\n", "line 1: column 2 holds '-61', which is no loss"),
+        ("0,-61,-90\n-63,0,-70\n-95,-72,0\n", "line 1: column 2 holds '-61', which is not a path"),
         ("0,61,0\n63,0,70\n95,72,0\n", "line 1: column 3 holds '0'"),
         ("0,61,90\n,0,70\n,,0\n", "one half of the table is empty"),
         ("0,61\n63,0\n", "2 rows of loss for 3 nodes"),

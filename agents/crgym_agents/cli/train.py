@@ -147,7 +147,7 @@ def ppo(
 
     This uses proximal policy optimisation (PPO) from stable-baselines3, with a
     multilayer perceptron that outputs all channels and powers as one vector.
-    The model memorises good allocations, so it works only for the network and
+    The model memorises good allocations, so it works only for the topology and
     the preference that it was trained on.
 
     Example:

@@ -43,7 +43,7 @@ def draw_front(figure: Figure, objectives: Floats, label: str | None) -> None:
         # The label is kept as the line's `gid`, where later calls find it for their legend.
         axes.plot(objectives[:, x], objectives[:, y], **style, alpha=0.8, gid=label)
         label_axes(axes, OBJECTIVE_LABELS[x], OBJECTIVE_LABELS[y])
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(3))
         if x == FAIRNESS:
             _use_log_scale_if_wide(axes, "x")
         elif y == FAIRNESS:

@@ -50,7 +50,7 @@ def share_table(summary: Summary) -> Table:
             row.append("-" if scores is None else format_with_feasibility(scores, "share"))
         rows.append(row)
     return Table(
-        title=f"Utility divided by the best known, in suite version {summary['settings']['suite_version']}",
+        title=f"Utility / best known, in suite version {summary['settings']['suite_version']}",
         header=["Agent", *summary["splits"]],
         rows=rows,
         note=FEASIBLE_NOTE,

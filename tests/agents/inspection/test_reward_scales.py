@@ -18,12 +18,12 @@ def count_picked_points(scenario):
 
 def test_the_printed_scales_fix_a_reward_that_never_binds(crgym_command, tmp_path):
     output = crgym_command("scenario", "check", "small")[1]
-    assert "spectrum never binds" in output
+    assert "spectrum never limits the utility" in output
     assert re.search(r"spectrum [\d.]+ to 2.33", output)
     (tmp_path / "s.toml").write_text(
         'base = "small"\n' + re.search(r"\[reward\].*?\n\n", output, re.S)[0]
     )
-    assert "never bind" not in crgym_command("scenario", "check", "s.toml")[1]
+    assert "never limit" not in crgym_command("scenario", "check", "s.toml")[1]
     assert count_picked_points("s.toml") > count_picked_points("small") + 1
 
 
@@ -32,4 +32,4 @@ def test_the_default_and_the_examples_need_no_other_scales(crgym_command, scenar
     code, output = crgym_command("scenario", "check", scenario)
     assert code == 0
     assert "Rewards" in output
-    assert "mend" not in output
+    assert "to fix this" not in output

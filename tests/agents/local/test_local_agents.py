@@ -97,8 +97,8 @@ def test_the_policy_beats_the_tuned_rule_which_beats_random(tmp_path):
     assert policy["outage"] > 0
     assert central["outage"] == 0
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "How the links settle" in page
-    assert "<td>local</td>" in page
+    assert "How fast the decentralised agents settle" in page
+    assert "<td>per link</td>" in page
 
 
 def test_the_delivered_rate_leaves_out_links_in_outage():

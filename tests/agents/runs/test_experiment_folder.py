@@ -121,7 +121,7 @@ def test_one_label_on_several_models_is_one_row(benchmark, crgym_command):
     assert mine["utility_ci"][0] < min(means)
     assert max(means) < mine["utility_ci"][1]
     assert {row["model"] for row in csv_rows("o/slots.csv")} == {*specs, "greedy"}
-    assert "Paired differences from greedy" in Path("o/report.html").read_text("utf-8")
+    assert "Paired differences in utility from greedy" in Path("o/report.html").read_text("utf-8")
     again = *shlex.split(summary["command"])[1:], "--workers", 1, "--out", "again"
     assert crgym_command(*again)[0] == 0
     assert without_timings(json_of("again/summary.json")) == without_timings(summary)
@@ -176,7 +176,7 @@ def test_report_compares_runs_on_the_same_episodes(benchmark, crgym_command):
     Path("same.toml").write_text('base = "small"')
     second = benchmark("greedy,mine=local-random", 2, "--scenario", "same.toml", out="b")[0]
     code, output = crgym_command("report", "a", "b", "--baseline", "a: mine", "--out", "c")
-    assert "Paired differences from a: mine" in output
+    assert "Paired differences in utility from a: mine" in output
     assert code == 0
     assert {row["agent"]: float(row["utility"]) for row in csv_rows("c/table.csv")} == {
         "greedy": first["greedy"]["utility"],

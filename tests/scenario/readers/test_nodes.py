@@ -85,8 +85,8 @@ def test_every_form_gives_the_same_nodes_and_counts_those_without_a_position(sav
     assert [*(at["b"] - at["a"]), *(at["c"] - at["a"])] == pytest.approx(
         [558, 0, 0, 1114.1], abs=0.1
     )
-    assert found.warnings == "f.csv: 1 of 4 nodes without a place are left out: 'lost'"
-    with pytest.raises(ScenarioError, match="'lost', which has no place"):
+    assert found.warnings == "f.csv: 1 of 4 nodes without coordinates are left out: 'lost'"
+    with pytest.raises(ScenarioError, match="'lost', which has no coordinates"):
         network(saved(FORMS[form]), flows=[["a", "lost"]])
 
 

@@ -271,7 +271,7 @@ def test_band_width_and_threshold(file, monkeypatch):
         (SCAN + hop(10, -50) + SCAN, "line 5: the hop at 10,000,000 Hz has other bins"),
         (TRACE, "these are 0s and 1s; name the file as trace"),
         (hop(10, -50, -50, -50) + "a,b,1,2\n" + SCAN, "line 2: the row is too short"),
-        ("", "holds no sweep"),
+        ("", "holds no spectrum scan"),
     ],
 )
 def test_bad_scan_files(file, text, message):
