@@ -71,7 +71,7 @@ def test_python_is_told_of_failures_warnings_and_the_folder(agents_module, capsy
     with pytest.warns(RuntimeWarning) as caught:
         run_benchmark({**agents, "Raises": lambda: 1 / 0}, **QUICK, out="there", workers=1)
     assert [str(each.message)[:40] for each in caught] == [
-        "Unseeded: it acts differently each time",
+        "Unseeded: it acts differently each time ",
         "Physical: the action seems to hold chann",
         "Raises failed: ZeroDivisionError: divisi",
     ]
