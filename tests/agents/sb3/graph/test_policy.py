@@ -206,7 +206,7 @@ def test_the_encoder_can_be_replaced(tmp_path):
 
 
 def test_the_docs_subclass_adds_a_feature():
-    page = (ROOT / "docs/graph-policy.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/change-the-graph-policy.md").read_text("utf-8")
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(
