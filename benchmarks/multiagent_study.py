@@ -1,9 +1,12 @@
-"""Print the tables of docs/local.md.
+"""Print the tables of docs/studies/multi-agent.md.
 
 Usage: python benchmarks/multiagent_study.py STUDY [WORKERS]
 
 STUDY is `presets` (three minutes), `primary` (one minute), `range` (one minute) or `training`
 (20 minutes). Trained models are kept in runs/, so an interrupted training resumes.
+
+The utility and the feasible fraction of the shipped agents on presets are in
+docs/agents/results.md.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The plain torch code of docs/other-libraries.md."""
+"""The plain torch code of docs/how-to/other-libraries.md."""
 
 import re
 
@@ -10,14 +10,15 @@ from gymnasium.wrappers import FlattenObservation
 from crgym_agents.benchmark import run_benchmark
 from support import ROOT
 
-PAGE = (ROOT / "docs/other-libraries.md").read_text("utf-8")
-LOCAL, CENTRALISED = re.findall(r"```python\n(.*?)```", PAGE, re.S)[:2]
+PAGE = (ROOT / "docs/how-to/other-libraries.md").read_text("utf-8")
+TRAINING, DECENTRALISED, CENTRALISED = re.findall(r"```python\n(.*?)```", PAGE, re.S)[:3]
 
 
 def test_the_local_policy_trains_and_its_score_repeats(tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(LOCAL, names)
+    exec(TRAINING, names)
+    exec(DECENTRALISED, names)
     again = run_benchmark({"mine": names["TorchLink"]}, "small", seeds=2, slots=3, workers=1)
     first, second = names["summary"]["agents"]["mine"], again["agents"]["mine"]
     assert first["utility"] > -1  # the score of links that are silent or on busy channels
@@ -25,7 +26,7 @@ def test_the_local_policy_trains_and_its_score_repeats(tmp_path, monkeypatch, un
 
 
 def test_the_centralised_adapter_flattens_as_gymnasium_does():
-    names = {"np": np, "torch": torch}
+    names = {}
     exec(CENTRALISED, names)
     env = gym.make("CRAllocScalar-v0", scenario="realistic")
     seen = names["TorchAgent"](torch.nn.Identity()).act(env.reset(seed=0)[0])
