@@ -1,10 +1,15 @@
-"""Print the tables of docs/dynamics.md.
+"""Print the tables on mobility, fading, retuning and sensing errors.
 
 Usage: python benchmarks/dynamics_study.py STUDY [WORKERS]
 
-STUDY is `presets`, `comparators`, `speed`, `lookahead` or `primary-lookahead`. The last one prints
-a table of docs/primary-users.md. The runs of `speed` and all trained models are kept in runs/, so
-those studies resume after an interruption.
+| STUDY                            | Its tables are in          |
+|----------------------------------|----------------------------|
+| `presets`, `comparators`         | docs/agents/results.md     |
+| `speed`                          | docs/studies/prediction.md |
+| `lookahead`, `primary-lookahead` | docs/studies/lookahead.md  |
+
+The runs of `speed` and all trained models are kept in runs/, so those studies resume after an
+interruption.
 """
 
 import sys
@@ -183,7 +188,7 @@ def study_lookahead(workers):
         scenario_file.parent.mkdir(exist_ok=True)
         scenario_file.write_text('base = "retuning"\n' + section)
         rules = {"myopic": IgnoresChannelLifetimes, "ahead": PrefersLongLivedChannels}
-        methods = {"Choosing long-lived channels": rules}
+        methods = {"Fixed rule": rules}
         for start, flags in TRAINING_FLAGS.items():
             for seed in ("0", "1"):
                 arguments = ["policy", *flags.split(), "--scenario", scenario_file, "--seed", seed]
@@ -201,7 +206,7 @@ def study_primary_lookahead(workers):
     scenario_file.parent.mkdir(exist_ok=True)
     scenario_file.write_text('base = "primary"\n[retuning]\n')
     rules = {"myopic": PrefersCleanChannels, "ahead": PrefersChannelsThatStayClean}
-    print_row("Choosing channels that stay clean", *compare_horizons(rules, scenario_file, workers))
+    print_row("Fixed rule", *compare_horizons(rules, scenario_file, workers))
     for seed in ("0", "1", "2"):
         flags = TRAINING_FLAGS["fine-tuned"].split()
         arguments = ["policy", *flags, "--scenario", scenario_file, "--seed", seed]

@@ -1,4 +1,4 @@
-"""Make the tables and the figure of docs/graph-policy.md.
+"""Make the tables and the figure of docs/studies/graph-policy.md.
 
 Usage: python benchmarks/graph_policy.py [PART ...] [--workers N]
 

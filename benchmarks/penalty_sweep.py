@@ -1,4 +1,8 @@
-"""Sweep the weight η with which the pymoo comparators penalise infeasible points.
+"""Vary the weight η with which the pymoo comparators penalise infeasible points.
+
+Usage: python benchmarks/penalty_sweep.py
+
+The table is in docs/studies/reproduction.md.
 
 Each cell has the mean hypervolume on `paper`, and the fraction of slots with a feasible point. The
 seeds are not evaluation seeds. The script takes about eight minutes on two cores.

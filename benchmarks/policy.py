@@ -1,9 +1,12 @@
-"""Print the tables of docs/policy.md.
+"""Print the figures behind the first two tables of docs/studies/policy-and-anneal.md.
 
 Usage: python benchmarks/policy.py
 
 The script trains `policy` with three seeds, and scores those models and their controls on `random`.
 It takes about 20 minutes on two cores. Runs are kept in runs/, so it resumes after an interruption.
+
+The page gives the second table relative to the row of `anneal`: the times as multiples, and the
+utilities as differences.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Measure whether the prediction of `moea` helps, and why not: tables of docs/reproduction.md.
+"""Measure whether the prediction of `moea` helps, and why not, for docs/studies/prediction.md.
 
     python benchmarks/prediction_study.py [SCENARIO] [--table starts|terms]
 
@@ -97,7 +97,7 @@ class Result(NamedTuple):
     hypervolume: Floats  # of the final front
 
 
-RANDOM, HALF_PREDICTED, PREDICTED, LAST = "Random (δ = 0)", "δ = 0.5", "δ = 1", "The last one"
+RANDOM, HALF_PREDICTED, PREDICTED, LAST = "Random", "Half predicted", "Predicted", "Kept"
 STARTS = {
     RANDOM: Variant(delta=0),
     HALF_PREDICTED: Variant(),
@@ -106,21 +106,22 @@ STARTS = {
 }
 COMPARISONS = [(HALF_PREDICTED, RANDOM), (PREDICTED, RANDOM), (HALF_PREDICTED, LAST)]
 
+# Each label fills two cells of a row: the forecast of the centre, and the noise of the offsets.
 VARIANTS = {
-    "No prediction (δ = 0)": Variant(delta=0),
-    "As printed": Variant(),
-    "(21) as a distance": Variant(distance_variance),
-    "No noise from (21)": Variant(zero_variance),
-    "No noise from (21) or (19)": Variant(zero_variance, noiseless_forecast),
-    "Last centre; (21) as printed": Variant(forecast=last_centre),
-    "Last centre; (21) as a distance": Variant(distance_variance, last_centre),
-    "Last centre of the channels; no noise from (21)": Variant(
+    "None (random start) | None": Variant(delta=0),
+    "As printed | As printed": Variant(),
+    "As printed | As a distance": Variant(distance_variance),
+    "As printed | None": Variant(zero_variance),
+    "As printed, without its noise | None": Variant(zero_variance, noiseless_forecast),
+    "Last mean | As printed": Variant(forecast=last_centre),
+    "Last mean | As a distance": Variant(distance_variance, last_centre),
+    "Last mean for the channels only | None": Variant(
         zero_variance, partial(last_centre_in_half, CHANNEL_HALF)
     ),
-    "Last centre of the powers; no noise from (21)": Variant(
+    "Last mean for the powers only | None": Variant(
         zero_variance, partial(last_centre_in_half, POWER_HALF)
     ),
-    "Last centre; no noise from (21)": Variant(zero_variance, last_centre),
+    "Last mean | None": Variant(zero_variance, last_centre),
 }
 
 
@@ -185,7 +186,7 @@ def measure(scenario, variant):
 def print_starts(scenario):
     """Print the utility by generation for each first population, and paired differences."""
     generations = [f"Generation {number}" for number in [*EARLY_GENERATIONS, GENERATIONS]]
-    header = ["First population", *generations, "Final hypervolume"]
+    header = ["Start", *generations, "Final hypervolume"]
     print_row(*header)
     print_row(*["---"] * len(header))
     columns = {}
@@ -201,7 +202,9 @@ def print_starts(scenario):
 
 def print_terms(scenario):
     """Print the final utility for each variant of the prediction."""
-    print("| First population | Feasible | Utility | Minus δ = 0 |\n|---|---|---|---|")
+    header = ["Forecast", "Offset noise", "Feasible", "Utility", "Minus random start"]
+    print_row(*header)
+    print_row(*["---"] * len(header))
     baseline = measure(scenario, STARTS[RANDOM])
     for name, variant in VARIANTS.items():
         result = measure(scenario, variant)
