@@ -1,4 +1,4 @@
-"""Layering rules that import-linter cannot check, and the recipes in docs/development.md."""
+"""Layering rules that import-linter cannot check, and the code in docs/development/extending.md."""
 
 import ast
 import importlib
@@ -7,7 +7,7 @@ import re
 from crgym_agents import make_solver, registry
 from support import ROOT, edit, problems
 
-GUIDE = (ROOT / "docs/development.md").read_text("utf-8")
+GUIDE = (ROOT / "docs/development/extending.md").read_text("utf-8")
 CODE_BLOCKS = re.findall(r"```python\n(.*?)```", GUIDE, re.S)
 EFFECT_MODULE, EFFECT_REGISTRATION, SOLVER_MODULE, SOLVER_REGISTRATION = CODE_BLOCKS
 AGENTS = ROOT / "agents/crgym_agents"
