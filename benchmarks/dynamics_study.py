@@ -1,10 +1,9 @@
-"""Print the tables on mobility, fading, retuning and sensing errors.
+"""Print the tables on prediction under mobility, and on looking ahead under retuning.
 
 Usage: python benchmarks/dynamics_study.py STUDY [WORKERS]
 
 | STUDY                            | Its tables are in          |
 |----------------------------------|----------------------------|
-| `presets`, `comparators`         | docs/agents/results.md     |
 | `speed`                          | docs/studies/prediction.md |
 | `lookahead`, `primary-lookahead` | docs/studies/lookahead.md  |
 
@@ -16,49 +15,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from reporting import format_mean, print_row
+from reporting import format_mean, format_score, print_row
 from running import score_agents, train_in_parallel
 
 from crgym import Problem, Scenario
 from crgym_agents import make_agent
-from crgym_agents.output.tables import format_percent
 
-DYNAMIC_PRESETS = ("mobile", "vehicular", "fading", "retuning", "sensing", "realistic")
 SEEDS = 20
 SPEED_STUDY_SLOTS = 30
 FIRST_PREDICTED_SLOT = 10  # `moea` needs ten earlier slots before it predicts
 CHANNELS_SHOWN = 14
 HORIZON_SLOTS = 5
 TRAINING_FLAGS = {"fine-tuned": "--fine-tune --steps 1500000", "new": "--steps 3000000"}
-
-
-def format_score(result):
-    """Return the mean utility, and the fraction of feasible slots if that is below 100%."""
-    text = format_mean(result["utility_by_seed"])
-    if result["feasible"] < 1:
-        text += f" ({format_percent(result['feasible'])})"
-    return text
-
-
-def print_scores_by_preset(agents, presets, **options):
-    """Print a table with a row for each preset and a column for each agent."""
-    print_row("Preset", *(f"`{name}`" for name in agents))
-    for preset in presets:
-        results = score_agents(agents, preset, **options)
-        print_row(f"`{preset}`", *(format_score(results[name]) for name in agents))
-
-
-def study_presets(workers):
-    """Score the main agents on `random` and on each dynamic preset."""
-    agents = ["anneal", "policy", "greedy", "moea", "policy-untrained", "random"]
-    print_scores_by_preset(agents, ("random", *DYNAMIC_PRESETS), seeds=10, workers=workers)
-
-
-def study_comparators(workers):
-    """Score `moea` beside its comparators, on short episodes because they are slow."""
-    multiobjective = ["nsga2", "dnsga2", "nsga2-fixed", "spea2-fixed"]
-    agents = ["moea", *multiobjective, "eemax", "fairmin", "specmax"]
-    print_scores_by_preset(agents, DYNAMIC_PRESETS, seeds=4, slots=3, workers=workers)
 
 
 def utilities_while_predicting(run_folder, agent_count):
@@ -218,8 +186,6 @@ def study_primary_lookahead(workers):
 
 def main():
     studies = {
-        "presets": study_presets,
-        "comparators": study_comparators,
         "speed": study_speed,
         "lookahead": study_lookahead,
         "primary-lookahead": study_primary_lookahead,
