@@ -44,6 +44,7 @@ SLOW_PATHS = [
     "test_examples.py",
     "test_formats.py",
     "test_layout.py",
+    "test_manual.py",
 ]
 MISSING_EXTRA_MESSAGE = re.compile(r"Error: .* needs the '\w+' extra")
 

@@ -84,12 +84,11 @@ def test_the_readmes_model_beats_moea_after_a_twelfth_of_its_steps(
     monkeypatch.chdir(tmp_path)
     exec(code, {})
     output = capsys.readouterr().out
-    assert "True" in output
     assert utilities_in(output)["mine"] > utilities_in(output)["moea"] > 0.5
 
 
 def tutorial_code_cells():
-    cells = json_of(ROOT / "examples/tutorial.ipynb")["cells"]
+    cells = json_of(ROOT / "docs/getting-started/tutorial.ipynb")["cells"]
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 

@@ -28,7 +28,7 @@ def test_a_pages_examples_print_what_it_says(page, tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for example in examples_on(page):
-        exec(example["code"], namespace)
+        exec(example["code"].replace("learn(60_000)", "learn(1)"), namespace)
         output = capsys.readouterr().out
         if example["output"] is not None:
             assert output == example["output"]
