@@ -34,7 +34,7 @@ jobs:
           python3 -m venv .venv-test
           .venv-test/bin/pip install -e ".[test]"
           .venv-test/bin/pytest --quick
-      - name: Run all tests and the linters
+      - name: Run all tests and the linters, and build the manual
         run: bash .ci/run
         env:
           # PyPI's torch for Linux is a CUDA build of several GB. With this index, pip finds the CPU
