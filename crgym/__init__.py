@@ -2,8 +2,8 @@
 
 Secondary users send data over multi-hop routes, on licensed channels that the primary users leave
 idle. In each time slot, an agent gives every link one idle channel and a transmit power. Every link
-must reach an SINR threshold. The three objectives are energy efficiency, fairness and spectrum
-utilization.
+must reach a threshold of signal-to-interference-plus-noise ratio (SINR). The three objectives are
+energy efficiency, fairness and spectrum utilization.
 
 The model is that of Chuang, Chiu and Chuang, "Dynamic Multiobjective Approach for Power and
 Spectrum Allocation in Cognitive Radio Networks", IEEE Systems Journal, 2021. The docstrings call it
@@ -11,23 +11,23 @@ Spectrum Allocation in Cognitive Radio Networks", IEEE Systems Journal, 2021. Th
 
 Importing crgym registers four environment ids:
 
-    CRAlloc-v0            One step allocates every link. The reward has one part per objective.
-    CRAllocScalar-v0      The same, but the reward is one number, the `utility`.
-    CRAllocSequential-v0  One step allocates one link.
-    CRAllocLocal-v0       Each link is an agent that decides from its own measurements. Use it
-                          through `gymnasium.make_vec`, or through `crgym.multiagent` (PettingZoo).
+- `CRAlloc-v0`: one step allocates every link. The reward has one part for each objective.
+- `CRAllocScalar-v0`: the same, but the reward is one number, the `utility`.
+- `CRAllocSequential-v0`: one step allocates one link.
+- `CRAllocLocal-v0`: each link is an agent that decides from its own measurements. Use it through
+  `gymnasium.make_vec`, or through `crgym.multiagent` (PettingZoo).
 
-Where to read on, with `help()`:
+The package has these public names:
 
-    Scenario              The settings of a simulation, from a preset or a TOML file.
-    Topology              The nodes, links and flows of a network.
-    Problem               One slot. It evaluates allocations without stepping an environment.
-    Allocation            A channel and a power for each link.
-    Evaluation            The objectives, reward, SINRs and rates of an allocation.
-    utility               Turns a reward vector into one number, for a given preference.
-    graph_observation     Turns an observation into a graph, for graph neural networks.
-    LinkView, LocalRadio  What one link knows in the multi-agent environment.
-    wrappers              Gymnasium wrappers for these environments.
+- `Scenario`: the settings of a simulation, from a preset or a TOML file.
+- `Topology`: the nodes, links and flows of a network.
+- `Problem`: one slot. It evaluates allocations without stepping an environment.
+- `Allocation`: a channel and a power for each link.
+- `Evaluation`: the objectives, reward, SINRs and rates of an allocation.
+- `utility`: turns a reward vector into one number, for a given preference.
+- `graph_observation`: turns an observation into a graph, for graph neural networks.
+- `LinkView` and `LocalRadio`: what one link knows in the multi-agent environment.
+- `wrappers`: Gymnasium wrappers for these environments.
 
 Baseline agents, solvers and the benchmark are in the package `crgym_agents`.
 

@@ -44,8 +44,6 @@ _SAME_EPISODES = (
 class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo's users know it
     """A PettingZoo `ParallelEnv` in which every link chooses its own channel and power.
 
-    ## Description
-
     This env has the networks, the channels and the objectives of `CRAlloc-v0`, and
     `crgym.envs.single.CRAllocEnv` explains the problem. Here there is no centralised controller.
     Each of the L links is an agent, from `link_0` to `link_{L-1}`, and all act at once in each
@@ -53,13 +51,13 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     changes what the others measure next, so the links must converge on a good allocation, and keep
     it as channels turn busy.
 
-    ## Action space
+    **Action space**
 
     `Discrete(channels * power_levels + 1)`. The action `channel * power_levels + level` sends on
     that licensed channel with the power `radio.power_levels_mw[level]`. The highest action,
     `radio.silence`, sends nothing. A link that is silent, or on a busy channel, is in outage.
 
-    ## Observation space
+    **Observation space**
 
     A Dict with two keys. `action_mask` is an int8 array with 1 for silence and for the channels
     that seem idle to the link. `observation` is a float32 vector of 4 × channels + 11 values,
@@ -69,12 +67,11 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
     The vector begins with four blocks, each with one value for each channel. A received power P is
     shown as 10 log10(1 + P / noise) / 100.
 
-    | Block | Slot | Meaning |
-    |---|---|---|
-    | 0 | this | 1 where a channel seems idle, and 0 where the link may not send |
-    | 1 | last | the interference that the link's receiver got from other senders |
-    | 2 | last | the acknowledgements that its sender got from other receivers, at minimum power |
-    | 3 | last | 1 for the channel on which it sent |
+    - Block 0 is 1 where a channel seems idle in this slot, and 0 where the link may not send.
+    - Block 1 is the interference that the link's receiver got from other senders in the last slot.
+    - Block 2 is the power that its sender got in the last slot from other receivers, which
+      acknowledge at the minimum power.
+    - Block 3 is 1 for the channel on which it sent in the last slot.
 
     If primary users have positions, as in the preset `primary`, each link has its own idle channels
     and its own mask. On an idle channel, block 0 is then 1 - 10 log10(1 + P / noise) / 300, where P
@@ -82,37 +79,36 @@ class parallel_env(ParallelEnv[str, Any, int]):  # the name by which PettingZoo'
 
     Eleven scalars follow. In an episode's first slot, all values of the last slot are 0.
 
-    | Scalar | Slot | Meaning |
-    |---|---|---|
-    | 0-2 | this | the preference's weights of energy, fairness and spectrum |
-    | 3 | this | the fraction of the episode that is over |
-    | 4, 5 | last | its power / the highest power level; its SINR in dB / 100 |
-    | 6, 7 | last | its rate, and its flow's mean rate, in bit/s/Hz / 10 |
-    | 8 | any | its airtime: the fraction of the time in which it may send |
-    | 9, 10 | any | its index along its flow / 10; the number of links in its flow / 10 |
+    - 0 to 2: the preference's weights of energy, fairness and spectrum.
+    - 3: the fraction of the episode that is over.
+    - 4: its power in the last slot / the highest power level.
+    - 5: its SINR in the last slot, in dB / 100.
+    - 6 and 7: its rate and its flow's mean rate in the last slot, in bit/s/Hz / 10.
+    - 8: its airtime, which is the fraction of the time in which it may send.
+    - 9 and 10: its index along its flow / 10, and the number of links in its flow / 10.
 
     For a centralised critic, `state()` returns the observation of `CRAlloc-v0` as one vector.
 
-    ## Reward
+    **Reward**
 
-    | `reward` | Each link gets |
-    |---|---|
-    | `"team"` | the utility that `CRAllocScalar-v0` gives the whole allocation |
-    | `"vector"` | the reward vector of `CRAlloc-v0`, as float32, which MOMAland requires |
-    | `"local"` | its own utility, less a penalty for the outages that it causes |
+    The argument `reward` decides what each link gets:
+
+    - "team": the utility that `CRAllocScalar-v0` gives the whole allocation.
+    - "vector": the reward vector of `CRAlloc-v0`, as float32, which MOMAland requires.
+    - "local": its own utility, less a penalty for the outages that it causes.
 
     A link's own utility is that of a network in which every link has its rate, its power and its
     distance from the flow's mean rate. In outage it is -1. For each other link in outage on the
     same channel, the penalty is the fraction of that link's noise plus interference that this link
     causes.
 
-    ## Info
+    **Info**
 
     `step` gives each link its own `sinr_db` and `rate_mbps`. It also gives the whole network's
     `utility`, `vector_reward`, `objectives`, `feasible`, `outage` and, under sensing errors,
     `collisions`. With `obs_type="flat"`, both `reset` and `step` add the link's `action_mask`.
 
-    ## Episode end
+    **Episode end**
 
     No agent ever terminates. All are truncated after `scenario.slots` steps, and `agents` is then
     empty. A seed gives the same channels, positions and gains as in `CRAlloc-v0`.

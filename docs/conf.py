@@ -26,8 +26,7 @@ nb_execution_mode = "off"  # the notebook is saved with its outputs, and the tes
 default_role = "py:obj"  # `name` in a docstring is code, and a link if the name is documented
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints = "none"  # the docstrings give shapes and units, and NumPy's types are very long
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

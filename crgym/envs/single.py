@@ -75,13 +75,14 @@ class CRAllocEnv(WorldEnv):
     one link's receiver. A link is *barred* from a channel near a primary transmitter that is on.
 
     With `obs_type="graph"`, it is a Dict of float32 Boxes that describes a graph whose nodes are
-    the links. Its keys are the same in every scenario. docs/environments/cralloc.md defines each
-    column.
+    the links. Its keys are the same in every scenario. docs/environments/graph-observation.md
+    defines each column.
 
     | Key | Shape | Meaning |
     |---|---|---|
     | `node_features` | (L, 8) | SNR margin, airtime, flow count, last channel and positions |
     | `cross_gain` | (L, L) | log10 of i's interference at j / what j tolerates, at equal powers |
+    | `noise` | (channels, L) | log10 of the noise at j / what j tolerates, at the minimum power |
     | `same_flow` | (L, L) | 1 where two links share a flow |
     | `idle` | (channels,) | as above |
     | `stay_idle` | (channels,) | as above |

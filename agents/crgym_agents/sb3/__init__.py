@@ -1,10 +1,7 @@
 """Support for stable-baselines3 (SB3): what you need to train a model, and to score it.
 
-For training, `SB3VecEnv` (vec_env.py) steps many envs at once, and `GraphPolicy` (graph/) is a
-policy for the graph observation.
-
-For scoring, `crgym_agents.SB3Agent` turns a trained model into an agent. Read agent.py first. It
-names the modules that it builds on.
+For training, `SB3VecEnv` steps many envs at once, and `GraphPolicy` is a policy for the graph
+observation. For scoring, `crgym_agents.SB3Agent` turns a trained model into an agent.
 """
 
 import importlib
