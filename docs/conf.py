@@ -27,7 +27,9 @@ default_role = "py:obj"  # `name` in a docstring is code, and a link if the name
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give shapes and units, and NumPy's types are very long
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
+napoleon_use_rtype = False  # or the text before a colon in `Returns` is shown as a type
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
