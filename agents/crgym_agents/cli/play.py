@@ -214,7 +214,7 @@ def render(
 
     Each frame shows one slot (time step): the network with the channel of each
     link, beside the history of the episode. It marks the links in outage, whose
-    signal to interference plus noise ratio (SINR) is below the threshold.
+    signal-to-interference-plus-noise ratio (SINR) is below the threshold.
 
     Example:
         crgym render --agent greedy --slots 20 --out greedy.gif

@@ -70,7 +70,7 @@ def check(
 
     It also estimates how many slots (time steps) have a solution: a choice of
     channels and powers with which every link reaches the threshold for the
-    signal to interference plus noise ratio (SINR). If the three rewards are
+    signal-to-interference-plus-noise ratio (SINR). If the three rewards are
     badly balanced on your network, it suggests better reward scales. The check
     can take about 20 seconds.
 

@@ -122,7 +122,7 @@ def knee_table(problem: Problem, front: Front) -> Table:
         title="The allocation at the knee",
         header=header,
         rows=rows,
-        note="SINR: signal to interference plus noise ratio, at the link's receiver.",
+        note="SINR: signal-to-interference-plus-noise ratio, at the link's receiver.",
     )
 
 
