@@ -3,7 +3,7 @@
 Usage: python benchmarks/results.py [PART ...]
 
 The parts are `random`, `paper`, `primary`, `large`, `other-presets` and `comparators`. Together they
-take about 25 minutes on two cores. The runs are kept in runs/results, so the script can resume.
+take about 35 minutes on two cores. The runs are kept in runs/results, so the script can resume.
 """
 
 import sys
