@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/results.py [PART ...]
 
-The parts are `random`, `paper`, `primary`, `large`, `other-presets` and `comparators`. Together they
-take about 35 minutes on two cores. The runs are kept in runs/results, so the script can resume.
+The parts are `random`, `paper`, `primary`, `large`, `other-presets` and `comparators`. Together
+they take about 35 minutes on two cores. The runs are kept in runs/results, so the script resumes.
 """
 
 import sys
