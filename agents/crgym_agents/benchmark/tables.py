@@ -37,7 +37,7 @@ def benchmark_table(summary: Summary) -> Table:
     settings = summary["settings"]
     columns = [column for column in _score_columns(summary) if column.is_shown]
     return Table(
-        title=f"{settings['scenario']['name']}: {settings['seeds']} seeds × "
+        title=f"Scenario {settings['scenario']['name']}: {settings['seeds']} seeds × "
         f"{len(settings['preferences'])} preferences × {settings['slots']} slots",
         header=["Agent", *(column.header for column in columns)],
         rows=[
@@ -45,7 +45,11 @@ def benchmark_table(summary: Summary) -> Table:
             for label, scores in sorted_by_utility(summary["agents"])
         ],
         note=legends.legend(
-            legends.PREFERENCE, legends.OUTAGE, *(column.note for column in columns)
+            "Agent: it gives each link (a sender and its receiver) a channel and a power. "
+            "`crgym list` describes the shipped agents.",
+            legends.PREFERENCE,
+            legends.OUTAGE,
+            *(column.note for column in columns),
         ),
     )
 
@@ -90,7 +94,7 @@ def _score_columns(summary: Summary) -> list[_ScoreColumn]:
         _ScoreColumn(
             "Outage",
             lambda scores: _format_outage(scores["outage"]),
-            "Outage (column): the percentage of links in outage.",
+            "The column Outage has the percentage of links in outage.",
             is_shown=has_rates,
         ),
         _ScoreColumn(

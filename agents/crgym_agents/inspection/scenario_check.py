@@ -70,10 +70,8 @@ def _network_lines(sample: ScenarioSample) -> list[Line]:
     source = section.source
     if not source and not section.nodes:
         source = "random in each episode; these figures are for seed 0"
-    links = (
-        f"{len(lengths_m)} on {len(topology.flows)} flows, "
-        f"{lengths_m.min():,.1f} to {lengths_m.max():,.1f} m long"
-    )
+    flows = "1 flow" if len(topology.flows) == 1 else f"{len(topology.flows)} flows"
+    links = f"{len(lengths_m)} on {flows}, {lengths_m.min():,.1f} to {lengths_m.max():,.1f} m long"
     return [
         ("Nodes", f"{len(topology.positions)}, over {width_m:,.1f} m × {height_m:,.1f} m"),
         ("", source),

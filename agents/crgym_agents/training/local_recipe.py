@@ -219,10 +219,10 @@ class _ChoiceWrapper(VecEnvWrapper):
         return self._observe(observation), rewards, dones, infos
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> Any:
-        """Return this wrapper's masks for "action_masks". Call other methods without arguments."""
+        """Return this wrapper's masks for "action_masks". Pass all other calls on."""
         if method_name == "action_masks":
             return self._masks
-        return super().env_method(method_name)
+        return super().env_method(method_name, *args, **kwargs)
 
     def _observe(self, observation: Any) -> dict[str, np.ndarray]:
         """Convert the env's observations, and keep the choices and masks for the next step."""
