@@ -7,7 +7,7 @@ PREFERENCE = (
 FEASIBLE = "Feasible: a slot (time step) is feasible if no link is in outage."
 OUTAGE = (
     "Outage: a link is in outage if its signal-to-interference-plus-noise ratio (SINR) is below "
-    "the threshold, or if it has no channel that it may use."
+    "the threshold, or if it may not use its channel."
 )
 UTILITY = (
     "Utility: the smallest of the three rewards, after each is divided by its weight. It is "
