@@ -169,9 +169,10 @@ class _SlotSearch:
         if moves < _MIN_MOVES_PER_LINK * self._link_count and self.archive.size.any():
             return
         steps = int(_STEPS_PER_MOVE * moves)
+        constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
         if _suits_local_search(self._network):
-            self._repair(earlier_ranks, earlier_power_mw, steps)
-        steps_spent = self._minimise_channels(steps)
+            self._repair(constraints, earlier_ranks, earlier_power_mw, steps)
+        steps_spent = self._minimise_channels(constraints, steps)
         moves_left = max(moves - _MOVES_PER_STEP * steps_spent, 0)
         if not self.archive.size.any():
             self._anneal_fallback(moves_left)
@@ -186,14 +187,15 @@ class _SlotSearch:
             search = new_local_search(self._network)
             improve_archive(self._stream, search, self.archive, self._work, local_moves)
 
-    def _repair(self, ranks: Ints, power_mw: Floats, steps: int) -> None:
+    def _repair(
+        self, constraints: PowerConstraints, ranks: Ints, power_mw: Floats, steps: int
+    ) -> None:
         """Repair some of the (n, L) allocations that are infeasible, in so many steps in all."""
         broken = ranks[self._slot.score(ranks, power_mw)[:, OUTAGE] > 0]
         if len(broken) == 0:
             return
         stride = math.ceil(len(broken) / _MAX_REPAIRS)
         broken = broken[::stride]
-        constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
         idle_count = len(self._slot.idle)
         packing = new_packing(self._link_count, idle_count)
         for old_ranks in broken:
@@ -215,9 +217,8 @@ class _SlotSearch:
             trial = new_dedication(self._network, flows)
             dedicate_channels(self._stream, trial, self.archive, self._work)
 
-    def _minimise_channels(self, steps: int) -> int:
+    def _minimise_channels(self, constraints: PowerConstraints, steps: int) -> int:
         """Pack into ever fewer channels, minimise the power on the last, and return the steps."""
-        constraints = power_constraints(self._network, STRICT_MARGIN * TABLE_MARGIN)
         idle_count = len(self._slot.idle)
         packing = new_packing(self._link_count, idle_count)
         ranks = self.fallbacks[0][0]
@@ -343,7 +344,7 @@ def _flows_to_dedicate(network: Network) -> Ints:
 
 
 def _least_powers(constraints: PowerConstraints, packing: Packing, count: int) -> Floats:
-    """Return the (L,) least powers of a packing on `count` channels. Waiting links get P_min."""
+    """Return the (L,) least powers of a packing. Waiting links get the minimum power."""
     power_mw = np.full(len(packing.ranks), constraints.min_mw)
     fill_least_powers(constraints, packing, count, power_mw)
     return power_mw
