@@ -11,7 +11,7 @@ import multiprocessing
 
 import gymnasium as gym
 from env_speed import STEPS, single_env_task
-from reporting import print_row
+from reporting import print_header, print_row
 from timing import median_seconds
 
 from crgym import Scenario
@@ -93,7 +93,7 @@ def main():
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--envs", type=int, default=256, help="the size of a batch")
     arguments = parser.parse_args()
-    columns = (
+    print_header(
         f"{arguments.envs:,} envs",
         "Steps/s, 1 thread",
         "× CartPole, 1 thread",
@@ -101,8 +101,6 @@ def main():
         "2 threads / 1",
         "2 processes / 1",
     )
-    print_row(*columns)
-    print_row(*["---"] * len(columns))
     for name in arguments.cases:
         print_case(name, arguments.envs)
 

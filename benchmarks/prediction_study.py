@@ -22,7 +22,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from reporting import format_mean, print_row
+from reporting import format_mean, print_header, print_row
 
 from crgym import Allocation, Scenario, utility
 from crgym.envs.single import CRAllocEnv
@@ -187,8 +187,7 @@ def print_starts(scenario):
     """Print the utility by generation for each first population, and paired differences."""
     generations = [f"Generation {number}" for number in [*EARLY_GENERATIONS, GENERATIONS]]
     header = ["Start", *generations, "Final hypervolume"]
-    print_row(*header)
-    print_row(*["---"] * len(header))
+    print_header(*header)
     columns = {}
     for name, variant in STARTS.items():
         result = measure(scenario, variant)
@@ -203,8 +202,7 @@ def print_starts(scenario):
 def print_terms(scenario):
     """Print the final utility for each variant of the prediction."""
     header = ["Forecast", "Offset noise", "Feasible", "Utility", "Minus random start"]
-    print_row(*header)
-    print_row(*["---"] * len(header))
+    print_header(*header)
     baseline = measure(scenario, STARTS[RANDOM])
     for name, variant in VARIANTS.items():
         result = measure(scenario, variant)

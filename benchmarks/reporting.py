@@ -11,6 +11,12 @@ def print_row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
 
+def print_header(*columns):
+    """Print the heading of a Markdown table, with the line below it."""
+    print_row(*columns)
+    print_row(*["---"] * len(columns))
+
+
 def print_check(subject, measured, target, is_met):
     """Print a row with a measurement, its target, and whether the target is met."""
     print_row(subject, measured, target, "met" if is_met else "MISSED")

@@ -9,7 +9,7 @@ they take about 35 minutes on two cores. The runs are kept in runs/results, so t
 import sys
 from pathlib import Path
 
-from reporting import format_mean, format_score, print_row
+from reporting import format_mean, format_score, print_header, print_row
 from running import score_agents
 
 from crgym_agents.output.tables import format_percent
@@ -21,15 +21,10 @@ DECENTRALISED = ["local-policy", "least-interference", "local-random"]
 COMPARATORS = ["nsga2", "dnsga2", "nsga2-fixed", "spea2-fixed", "eemax", "fairmin", "specmax"]
 
 
-def print_header(*columns):
-    print()
-    print_row(*columns)
-    print_row(*["---"] * len(columns))
-
-
 def print_preset(preset, agents, folder_name=None, **options):
     """Print a table with a row for each agent, best first."""
     results = score_agents(agents, preset, out=FOLDER / (folder_name or preset), **options)
+    print()
     print_header("Agent", "Utility", "Hypervolume", "Feasible", "ms per decision")
     for name in sorted(agents, key=lambda name: -results[name]["utility"]):
         result = results[name]
@@ -49,6 +44,7 @@ def print_dynamic_presets(agents, folder_name, **options):
             score_agents(agents, preset, out=FOLDER / folder_name / preset, **options)
             for preset in presets
         ]
+        print()
         print_header("Agent", *(f"`{preset}`" for preset in presets))
         for name in agents:
             print_row(f"`{name}`", *(format_score(results[name]) for results in columns))
